@@ -1,0 +1,81 @@
+"""The one error that bad input raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+
+
+@dataclass(frozen=True)
+class Mistake:
+    """One fault in the input. The message gives the value received and the remedy."""
+
+    message: str
+    key: str = ""
+    file: str = ""
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.message) if part)
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Its text has a line for each mistake: file, key, fault and remedy."""
+
+    def __init__(self, mistakes: str | Iterable[Mistake], key: str = "", file: str | PathLike[str] = ""):
+        found = [Mistake(mistakes, key, str(file))] if isinstance(mistakes, str) else mistakes
+        self.mistakes = tuple(dict.fromkeys(found))
+        super().__init__(self.mistakes)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.mistakes))
+
+    def placed(self, key: str = "", file: str | PathLike[str] = "") -> list[Mistake]:
+        """The mistakes as seen from further out. One that already names its own file is left alone."""
+        return [
+            mistake if mistake.file else replace(mistake, key=join_keys(key, mistake.key), file=str(file))
+            for mistake in self.mistakes
+        ]
+
+
+@contextmanager
+def located(key: str = "", file: str | PathLike[str] = "") -> Iterator[None]:
+    """Add the enclosing key, or the file, to mistakes raised by code that does not know them."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.placed(key, file)) from None
+
+
+@contextmanager
+def collected(mistakes: list[Mistake], key: str = "") -> Iterator[None]:
+    """Note the mistakes of a step and carry on, so that all of a file's are reported together."""
+    try:
+        yield
+    except InputError as error:
+        mistakes.extend(error.placed(key))
+
+
+def join_keys(outer: str, inner: str) -> str:
+    return f"{outer}.{inner}" if outer and inner and not inner.startswith("[") else outer + inner
+
+
+def shown(value: object) -> str:
+    """A received value, short and free of control characters."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # an integer of thousands of digits, or endless nesting
+        return "an enormous value"
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest known one, or else the list."""
+    names = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(str(word).casefold()[:200], names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    listed = list(names.values())
+    return f"Use one of: {', '.join(listed[:24])}{', ...' if len(listed) > 24 else ''}."

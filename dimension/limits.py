@@ -1,0 +1,15 @@
+"""Sizes past which input is refused at once. docs/limits.md states them for users."""
+
+DOCUMENT_BYTES = 64 * 2**20
+EXPRESSION_LENGTH = 2_000
+EXPRESSION_DEPTH = 50
+
+BUFFER = 10_000_000
+SERVERS = 1_000_000
+CLASSES = 100
+PHASES = 256
+SMALLEST_RATE, LARGEST_RATE = 1e-100, 1e100
+
+POLICY_STATES = 50_000_000
+SOLVER_BYTES = 1_500 * 2**20
+CUSTOMERS = 10**11

@@ -1,0 +1,1 @@
+"""Markov chain numerics that know no queue. Small probabilities never come from a subtraction."""

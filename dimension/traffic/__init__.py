@@ -1,0 +1,1 @@
+"""Arrival processes, service distributions, trace readers and fitted processes."""
