@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -25,7 +26,7 @@ class InputError(ValueError):
     """Input that cannot be used. Its text has a line for each mistake: file, key, fault and remedy."""
 
     def __init__(self, mistakes: str | Iterable[Mistake], key: str = "", file: str | PathLike[str] = ""):
-        found = [Mistake(mistakes, key, str(file))] if isinstance(mistakes, str) else mistakes
+        found = [Mistake(mistakes, key, shown_path(file))] if isinstance(mistakes, str) else mistakes
         self.mistakes = tuple(dict.fromkeys(found))
         super().__init__(self.mistakes)
 
@@ -34,8 +35,9 @@ class InputError(ValueError):
 
     def placed(self, key: str = "", file: str | PathLike[str] = "") -> list[Mistake]:
         """The mistakes as seen from further out. One that already names its own file is left alone."""
+        name = shown_path(file)
         return [
-            mistake if mistake.file else replace(mistake, key=join_keys(key, mistake.key), file=str(file))
+            mistake if mistake.file else replace(mistake, key=join_keys(key, mistake.key), file=name)
             for mistake in self.mistakes
         ]
 
@@ -46,7 +48,7 @@ def located(key: str = "", file: str | PathLike[str] = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error.placed(key, file)) from None
+        raise type(error)(error.placed(key, file)) from None
 
 
 @contextmanager
@@ -69,6 +71,11 @@ def shown(value: object) -> str:
     except (ValueError, RecursionError):  # an integer of thousands of digits, or endless nesting
         return "an enormous value"
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def shown_path(path: str | PathLike[str]) -> str:
+    """A path from the current folder if it lies inside it, and otherwise as it is."""
+    return os.fspath(path) and os.fspath(path).removeprefix(os.getcwd() + os.sep)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

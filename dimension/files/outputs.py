@@ -1,0 +1,79 @@
+"""An output folder, in which only our own earlier files are ever replaced."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from dimension.errors import InputError
+from dimension.files.writing import write_files
+
+MANIFEST = ".dimension-outputs.json"
+"""The name and digest of each file that was written here."""
+
+
+def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse a folder that cannot be written, or where one of these names is someone else's file."""
+    existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+        raise InputError("is not a folder that can be written. Choose another with --out.", file=existing)
+    ours, protected = _unchanged_outputs(folder), {path.resolve() for path in inputs}
+    for name in names:
+        path = folder / name
+        if path.resolve() in protected:
+            raise InputError(
+                "is an input, and would be overwritten. Choose another folder with --out.", file=path
+            )
+        if os.path.lexists(path) and name not in ours:
+            raise InputError(
+                "was not written by Dimension, or has been edited since, and would be overwritten. "
+                "Move it, or choose another folder with --out.",
+                file=path,
+            )
+
+
+def write_outputs(
+    folder: Path, contents: Mapping[str, bytes | str], inputs: Iterable[Path] = ()
+) -> list[Path]:
+    """Replace the folder's earlier outputs with these, so that no stale figure stands beside a new plan."""
+    inputs = [path.resolve() for path in inputs]
+    check_outputs(folder, contents, inputs)
+    encoded = {name: text.encode() if isinstance(text, str) else text for name, text in contents.items()}
+    earlier = _unchanged_outputs(folder)
+    digests = [[name, _digest(content)] for name, content in sorted(encoded.items())]
+    # Until the last file is in, the manifest lists the old and the new, so a kill disowns neither.
+    manifest = folder / MANIFEST
+    write_files(
+        {manifest: json.dumps([*digests, *earlier.items()])} | {folder / n: c for n, c in encoded.items()}
+    )
+    for name in earlier.keys() - encoded.keys():
+        if (folder / name).resolve() not in inputs:
+            with contextlib.suppress(OSError):
+                (folder / name).unlink()
+    write_files({manifest: json.dumps(digests) + "\n"})
+    return [folder / name for name in contents]
+
+
+def _unchanged_outputs(folder: Path) -> dict[str, str]:
+    try:
+        listed = [(str(name), digest) for name, digest in json.loads((folder / MANIFEST).read_bytes())]
+    except (OSError, ValueError, TypeError):
+        return {}
+    inside = [
+        (name, digest)
+        for name, digest in listed
+        if (folder / name).resolve().is_relative_to(folder.resolve())
+    ]
+    return {
+        name: digest
+        for name, digest in inside
+        if (folder / name).is_file() and _digest((folder / name).read_bytes()) == digest
+    }
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
