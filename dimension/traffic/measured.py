@@ -1,0 +1,133 @@
+"""Measured arrivals in a model file: replayed, or replaced by a fitted process."""
+
+from __future__ import annotations
+
+import datetime
+import hashlib
+from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
+
+from dimension.errors import InputError, Mistake, shown
+from dimension.schema import fields
+from dimension.schema.table import Table
+from dimension.traffic.process import Process
+from dimension.traffic.traces.trace import Trace, TraceOptions
+
+
+class Recording:
+    """A trace in memory. It travels with its model, so a worker needs neither the file nor a new fit."""
+
+    def __init__(self, path: Path, options: TraceOptions):
+        from dimension.traffic.traces import read_trace
+
+        self.source = (path, options)
+        self.trace = read_trace(path, options)
+
+    def __repr__(self) -> str:
+        return f"Recording({self.digest})"
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes whenever the data does."""
+        digest = hashlib.sha256(repr(self.trace.origin).encode())
+        for column in (self.trace.times, self.trace.sizes):
+            digest.update(b"" if column is None else column.tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def fitted(self) -> Process:
+        from dimension.traffic.fitting import best_fit
+
+        return best_fit(self.trace)
+
+
+@lru_cache(maxsize=8)
+def _recording(path: Path, options: TraceOptions, version: tuple[int, int]) -> Recording:
+    return Recording(path, options)
+
+
+def _moment(value: Any) -> str | float:
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return value if isinstance(value, str) else fields.number()(value)
+
+
+def _cell(value: Any) -> str | float:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str | int | float):
+        raise InputError(f"{shown(value)} cannot be matched with a cell. Give text or a number.")
+    return value
+
+
+def _where(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{shown(value)} is not a table. Give one such as {{ dscp = 46 }}.")
+    return {str(column): fields.one_or_list(_cell)(wanted) for column, wanted in value.items()}
+
+
+Moment = Annotated[str | float, fields.reads(_moment)]
+
+
+class MeasuredArrivals(Table):
+    """Arrivals read from a file."""
+
+    kind: Annotated[Literal["trace"], fields.word("trace")] | None = None
+    trace: fields.File = Field(description="the path of the trace, relative to this file.")
+    time: Annotated[str | tuple[str, ...], fields.reads(fields.one_or_list(str), str | list[str])] | None = (
+        None
+    )
+    unit: fields.Text | None = None
+    values: Annotated[Literal["times", "gaps"], fields.word("times", "gaps")] | None = None
+    where: Annotated[dict[str, Any], fields.reads(_where, dict[str, Any])] | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    size: fields.Text | None = None
+    speedup: Annotated[float, fields.reads(fields.number(low=1e-12, high=1e12))] = 1.0
+    fit: Annotated[Literal["poisson", "map"], fields.word("poisson", "map")] | None = None
+    recording: SkipJsonSchema[Recording | None] = Field(None, exclude=True, repr=False)
+
+    def mistakes(self) -> Iterator[Mistake]:
+        if self.recording is None or self.recording.source != (self.trace, self.options):
+            status = self.trace.stat()
+            self.__dict__["recording"] = _recording(
+                self.trace, self.options, (status.st_mtime_ns, status.st_size)
+            )
+        if self.fit and self.data.rate == 0:
+            yield Mistake(
+                f"{self.fit!r} needs arrivals at two different times. Replay this trace instead.", "fit"
+            )
+
+    @property
+    def options(self) -> TraceOptions:
+        where = tuple(
+            (column, wanted if isinstance(wanted, tuple) else (wanted,))
+            for column, wanted in (self.where or {}).items()
+        )
+        shared = TraceOptions.__dataclass_fields__.keys() - {"where"}
+        return TraceOptions(where=where, **{key: getattr(self, key) for key in shared})
+
+    @property
+    def data(self) -> Trace:
+        """The trace as read, before any speedup."""
+        assert self.recording is not None
+        return self.recording.trace
+
+    @property
+    def mean_rate(self) -> float:
+        return self.data.rate * self.speedup
+
+    @property
+    def process(self) -> Process | None:
+        assert self.recording is not None
+        if self.fit == "map":
+            return self.recording.fitted.scaled(self.speedup)
+        return Process.poisson(self.mean_rate) if self.fit else None
+
+    def scaled(self, factor: float) -> MeasuredArrivals:
+        return self.model_copy(update={"speedup": self.speedup * factor})

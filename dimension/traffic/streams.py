@@ -1,0 +1,74 @@
+"""A class's arrivals together with the service that they need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from dimension.arrays import Floats
+from dimension.errors import Mistake
+from dimension.traffic.arrivals import Arrivals, poisson_rate
+from dimension.traffic.measured import MeasuredArrivals
+from dimension.traffic.service import Distribution, Empirical
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The traffic of one class. Ask `service`, not `stated`, for the distribution that applies."""
+
+    name: str
+    arrivals: Arrivals
+    stated: Distribution
+
+    @property
+    def replayed(self) -> bool:
+        return isinstance(self.arrivals, MeasuredArrivals) and self.arrivals.fit is None
+
+    @property
+    def own_times(self) -> Floats | None:
+        """Each row's service time, where a trace has sizes and the server a link rate."""
+        sizes = self.arrivals.data.sizes if isinstance(self.arrivals, MeasuredArrivals) else None
+        return None if sizes is None or not self.stated.link_rate else sizes * 8 / self.stated.link_rate
+
+    @property
+    def service(self) -> Distribution:
+        if not self.stated.link_rate:
+            return self.stated
+        if (times := self.own_times) is not None:
+            return Empirical.read({"values": times})
+        return self.stated.model_copy(update={"size": self.size})
+
+    @property
+    def size(self) -> float | None:
+        """The mean bytes of a customer, if anything says."""
+        if isinstance(self.arrivals, MeasuredArrivals):
+            sizes = self.arrivals.data.sizes
+            return self.stated.size if sizes is None else float(sizes.mean())
+        return self.stated.size or self.arrivals.size
+
+    @property
+    def load(self) -> float:
+        """The work offered, in Erlang."""
+        return self.arrivals.mean_rate * self.service.mean_time
+
+    def mistakes(self, key: str) -> Iterator[Mistake]:
+        if self.stated.link_rate and not self.size:
+            yield Mistake(
+                f"{self.stated.link_rate:g} bit/s is a bit rate, and {self.name} has no size. Add a size "
+                'beside it, such as size = "1500 B", or name a size column of the trace.',
+                f"{key}.rate",
+            )
+
+
+def markovian_obstacle(streams: Sequence[Stream], *, one_speed: bool) -> str | None:
+    """Why these streams are not Poisson with exponential service, or None if they are."""
+    for stream in streams:
+        if stream.replayed:
+            return f"{stream.name} replays a trace"
+        if poisson_rate(stream.arrivals) is None:
+            return f"the arrivals of {stream.name} are not Poisson"
+        if not stream.service.exponential:
+            return "the service time is not exponential"
+    if one_speed and len({stream.service.mean_time for stream in streams}) > 1:
+        return "the classes differ in size, and so in service time"
+    return None

@@ -1,0 +1,106 @@
+"""The customers of one replication: who arrives when, and how much work each brings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from dimension.arrays import Floats, Integers
+from dimension.compiled import kernel
+from dimension.errors import InputError
+from dimension.traffic.measured import MeasuredArrivals
+from dimension.traffic.streams import Stream
+
+WARM_UP = 0.1
+"""The share of a replication that is run before, and half of it after, the part that is measured."""
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """Customers in order of arrival, the higher class first on a tie.
+
+    All randomness is drawn here, so designs that share a workload differ by their design alone.
+    """
+
+    times: Floats
+    classes: Integers
+    work: Floats
+    coins: Floats
+    """One uniform number for each customer, for a random decision of the queue's own."""
+    start: float
+    end: float
+    """Those who arrive from start to end are measured. A replay measures all."""
+    replay: bool
+
+
+def draw(streams: Sequence[Stream], customers: float, seed: np.random.SeedSequence) -> Workload:
+    """A workload of about this many measured customers, or the whole of any trace that is replayed."""
+    replayed = replay_times(streams)
+    if replayed:
+        start, end = 0.0, max(float(times[-1]) for times in replayed.values())
+        horizon = end
+    else:
+        span = customers / (sum(stream.arrivals.mean_rate for stream in streams) or customers)
+        start, end, horizon = WARM_UP * span, (1 + WARM_UP) * span, (1 + 1.5 * WARM_UP) * span
+    parts: list[tuple[Floats, Integers, Floats, Floats]] = []
+    for index, (stream, own_seed) in enumerate(zip(streams, seed.spawn(len(streams)), strict=True)):
+        arriving, serving, tossing = map(np.random.default_rng, own_seed.spawn(3))
+        process = stream.arrivals.process
+        times = replayed[index] if process is None else process.sample(horizon, arriving)
+        work = stream.own_times if process is None else None
+        if work is None:
+            work = stream.service.sample(len(times), serving)
+        parts.append((times, np.full(len(times), index, np.int8), work, tossing.random(len(times))))
+    times, classes, work, coins = reduce(lambda first, second: _merge(*first, *second), parts)
+    return Workload(times, classes, work, coins, start, end, bool(replayed))
+
+
+def replay_times(streams: Sequence[Stream]) -> dict[int, Floats]:
+    """The arrival times of each replayed class. Traces with dates share one clock."""
+    traces = {
+        index: stream.arrivals
+        for index, stream in enumerate(streams)
+        if stream.replayed and isinstance(stream.arrivals, MeasuredArrivals)
+    }
+    earliest = min(
+        (trace.data.origin for trace in traces.values() if trace.data.origin is not None), default=0
+    )
+    shifts = {
+        index: 0 if t.data.origin is None else (t.data.origin - earliest) / 1e9 for index, t in traces.items()
+    }
+    times = {index: (trace.data.times + shifts[index]) / trace.speedup for index, trace in traces.items()}
+    span = max((float(own[-1]) for own in times.values()), default=0)
+    drawn = span * sum(stream.arrivals.mean_rate for stream in streams if not stream.replayed)
+    if drawn > 3e7:
+        raise InputError(
+            f"the other classes would bring {drawn:.3g} customers while the trace lasts, over the limit of "
+            "3e7. Replay a part of the trace, with start and end."
+        )
+    return times
+
+
+@kernel
+def _merge(
+    times_a: Floats,
+    classes_a: Integers,
+    work_a: Floats,
+    coins_a: Floats,
+    times_b: Floats,
+    classes_b: Integers,
+    work_b: Floats,
+    coins_b: Floats,
+) -> tuple[Floats, Integers, Floats, Floats]:
+    count = len(times_a) + len(times_b)
+    times, classes, work, coins = np.empty(count), np.empty(count, np.int8), np.empty(count), np.empty(count)
+    a = b = 0
+    for n in range(count):
+        if b == len(times_b) or (a < len(times_a) and times_a[a] <= times_b[b]):
+            times[n], classes[n], work[n], coins[n] = times_a[a], classes_a[a], work_a[a], coins_a[a]
+            a += 1
+        else:
+            times[n], classes[n], work[n], coins[n] = times_b[b], classes_b[b], work_b[b], coins_b[b]
+            b += 1
+    return times, classes, work, coins
