@@ -1,0 +1,1 @@
+"""The kinds of queue: a folder for each, and what they share."""

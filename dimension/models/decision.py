@@ -1,0 +1,70 @@
+"""What the policy optimizer needs from a kind of queue."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from dimension.arrays import Flags, Floats
+
+
+class Ratio(NamedTuple):
+    """A metric as one weighted sum of averages over another. No weight is negative."""
+
+    above: Mapping[str, float]
+    below: Mapping[str, float]
+
+    def value(self, averages: Mapping[str, float]) -> float:
+        above = below = 0.0
+        for name, weight in self.above.items():
+            above += weight * averages[name]
+        for name, weight in self.below.items():
+            below += weight * averages[name]
+        return above / below if below else math.inf if above else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    """The long run of one policy."""
+
+    policy: Floats
+    averages: Floats
+    """In the order of the process's `averages`."""
+    visits: Floats
+    """The frequency of each state, with the policy's shape."""
+    detail: Any = None
+    """Whatever the process wants back in `advantages`."""
+
+
+class DecisionProcess(Protocol):
+    """A queue with a choice, 0 or 1, in some states.
+
+    A policy here has the shape (i, j, phase), and gives the probability of choice 1. A deployed policy
+    cannot see the phase, so where there are several, the best of these policies is only a bound.
+
+    Each average is linear in the state-action frequencies, visits * policy and visits * (1 - policy). So
+    a mixture of frequencies is the behaviour of a policy, and has the same mixture of averages.
+    """
+
+    choices: Flags
+    """The states (i, j, phase) that offer a choice."""
+    averages: tuple[str, ...]
+    """Names of non-negative long-run averages. The first is "one", the constant."""
+    ratios: Mapping[str, Ratio]
+    """Each metric that the averages determine."""
+
+    def behaviour(self, policy: Floats) -> Behaviour:
+        """Solve the queue under a policy."""
+
+    def advantages(self, behaviour: Behaviour, weights: Floats) -> tuple[Floats, Floats]:
+        """In each state, what choice 1 costs over choice 0, and the size of the terms that this came from.
+
+        The cost is weights @ averages, and weights may have either sign. For any other policy,
+
+            its cost - this cost = sum(its visits * (its policy - this policy) * advantages).
+
+        Rounding moves an advantage by no more than about 1e-13 of the size. States that this policy
+        never visits have advantages too.
+        """

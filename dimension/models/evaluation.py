@@ -1,0 +1,174 @@
+"""The metrics of one design, by whichever method applies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dimension import limits
+from dimension.errors import InputError, located, shown
+from dimension.models.base import Model, Wanted
+from dimension.models.metrics import is_percentile
+from dimension.schema import fields
+from dimension.schema.table import choose
+from dimension.units import format_number
+from dimension.workers import Workers
+
+DEFAULT_SEED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Metrics as the search uses them: NaN has no meaning, and infinity is past any double."""
+
+    method: str
+    metrics: dict[str, float]
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Only of the metrics that were simulated."""
+    warnings: tuple[str, ...] = ()
+
+    def stored_metrics(self) -> dict[str, float | None]:
+        """The metrics as results give them, with None for those that are not finite."""
+        return {name: finite(value) for name, value in self.metrics.items()}
+
+    def stored_intervals(self) -> dict[str, list[float]]:
+        return {
+            name: [float(low), float(high)]
+            for name, (low, high) in self.intervals.items()
+            if math.isfinite(self.metrics[name])
+        }
+
+
+def finite(value: float) -> float | None:
+    """The value as JSON holds it."""
+    if not math.isfinite(value):
+        return None
+    return value if isinstance(value, int) else float(value)
+
+
+def read_seed(seed: Any) -> int:
+    with located("seed"):
+        return DEFAULT_SEED if seed is None else fields.integer(0, 2**63)(seed)
+
+
+def evaluate(
+    model: Model,
+    method: str | None = None,
+    customers: int | None = None,
+    seed: int | None = None,
+    *,
+    named: Wanted = (),
+    workers: Workers | None = None,
+) -> Outcome:
+    """Every metric, with all that a user should be told. Percentiles that are `named` are never left out."""
+    methods = {name: name for name in ("exact", "simulation", *model.approximations)}
+    asked = choose(
+        "exact" if method is None else method, methods, f"a method for a {model.kind} queue", "method"
+    )
+    if customers is not None:
+        with located("customers"):
+            customers = fields.integer(1, limits.CUSTOMERS)(customers)
+    warnings = [
+        sentence for trace in model.traces.values() for sentence in (trace.data.reading, *trace.data.warnings)
+    ]
+    obstacle = None if asked == "simulation" else model.exact_obstacle()
+    if asked in model.approximations:
+        if obstacle:
+            raise InputError(f"{shown(asked)} does not apply, because {obstacle}. Use simulation.", "method")
+        solution = model.approximate(asked)
+        outcome = _complete(model, asked, solution.metrics, {}, solution.warnings)
+    else:
+        outcome = measure(
+            model, None, asked == "simulation", customers, read_seed(seed), named=named, workers=workers
+        )
+    if obstacle:
+        warnings.append(f"The model is simulated, because {obstacle}.")
+    warnings += [*outcome.warnings, *_unbounded_warnings(model, outcome)]
+    metrics = {name: outcome.metrics.get(name, math.nan) for name in model.catalogue}
+    return Outcome(outcome.method, metrics, outcome.intervals, tuple(dict.fromkeys(filter(None, warnings))))
+
+
+def needs_simulation(model: Model, named: Wanted) -> bool:
+    return bool(model.exact_obstacle() or _simulated_percentiles(model, named))
+
+
+def measure(
+    model: Model,
+    wanted: Wanted,
+    simulated: bool = False,
+    customers: int | None = None,
+    seed: int = DEFAULT_SEED,
+    *,
+    named: Wanted = None,
+    workers: Workers | None = None,
+) -> Outcome:
+    """The wanted metrics, exactly where that is possible and not refused. This is the search's hot path."""
+    if simulated or model.exact_obstacle():
+        from dimension.models.simulation.replications import simulate
+
+        estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
+        return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
+    solution = model.solve(wanted)
+    percentiles = _simulated_percentiles(model, wanted if named is None else named)
+    if not percentiles:
+        return _complete(model, "exact", solution.metrics, {}, solution.warnings)
+    # Only the percentiles are simulated: a loss of 1e-9 beside them stays exact.
+    sampled = measure(model, wanted, True, customers, seed, workers=workers)
+    taken = [name for name in sampled.intervals if is_percentile(name)]
+    note = f"{', '.join(percentiles)} needs simulation. Every metric but the delay percentiles is exact."
+    return _complete(
+        model,
+        "simulation",
+        solution.metrics | {name: sampled.metrics[name] for name in taken},
+        {name: sampled.intervals[name] for name in taken},
+        (*solution.warnings, note),
+    )
+
+
+def _simulated_percentiles(model: Model, named: Wanted) -> list[str]:
+    return [] if model.exact_percentiles else sorted(filter(is_percentile, named or ()))
+
+
+def _complete(
+    model: Model,
+    method: str,
+    found: Mapping[str, float],
+    intervals: Mapping[str, tuple[float, float]],
+    warnings: tuple[str, ...],
+) -> Outcome:
+    """Apply the rules that hold for every kind and method."""
+    metrics = {"total_buffer": model.total_buffer, **found}
+    unstable = [] if model.replays else model.unstable_classes()
+    silent = [name for name, rate in zip(model.names, model.arrival_rates, strict=True) if rate == 0]
+    for key, metric in model.class_metrics.items() if unstable or silent else ():
+        if key not in ("throughput", "busy_servers"):
+            value = math.nan if metric.quantity == "probability" else math.inf
+            metrics |= {f"{name}.{key}": value for name in unstable}
+        if metric.per_arrival and not model.replays:
+            metrics |= {f"{name}.{key}": math.nan for name in silent}
+    if unstable:
+        metrics["loss"] = math.nan
+    kept = {name: interval for name, interval in intervals.items() if math.isfinite(metrics[name])}
+    return Outcome(method, metrics, kept, warnings)
+
+
+def _unbounded_warnings(model: Model, outcome: Outcome) -> Iterator[str]:
+    unstable = [] if model.replays else model.unstable_classes()
+    if unstable:
+        yield (
+            f"The queue is unstable: at a load of {format_number(model.load)}, the unlimited buffer of "
+            f"{' and '.join(unstable)} grows without end, so its metrics are null. "
+            "It needs faster service or a finite buffer."
+        )
+    huge = [
+        name
+        for name, value in outcome.metrics.items()
+        if value == math.inf and name != "total_buffer" and name.partition(".")[0] not in unstable
+    ]
+    if huge:
+        yield (
+            f"{', '.join(huge)} is too large for a double, and is given as null: "
+            "those customers are almost never served."
+        )

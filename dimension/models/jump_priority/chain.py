@@ -1,0 +1,69 @@
+"""The Markov chain on (i, j), and how its long-run averages make the metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from dimension.arrays import Floats
+from dimension.models.decision import Ratio
+
+AVERAGES = (
+    "one",
+    "idle",
+    "first_lost",  # the probability that a first-class arrival is turned away,
+    "first_kept",  # or is not,
+    "first_place",  # and the mean of the place that it takes, counting 0 for one turned away
+    "second_lost",
+    "second_queued",
+    "second_jumped",
+    "jump_place",
+    "first_length",
+    "second_length",
+)
+(ONE, IDLE, FIRST_LOST, FIRST_KEPT, FIRST_PLACE, SECOND_LOST) = range(6)
+(SECOND_QUEUED, SECOND_JUMPED, JUMP_PLACE, FIRST_LENGTH, SECOND_LENGTH) = range(6, len(AVERAGES))
+
+
+class Chain(NamedTuple):
+    """The paper's (2.2), or (3.2) for a common buffer, with time in units of the mean service."""
+
+    first: float
+    second: float
+    rows: int
+    """The largest i."""
+    levels: int
+    """The largest j."""
+    common: bool
+    mean_time: float
+
+    def ratios(self, names: Sequence[str]) -> dict[str, Ratio]:
+        """Whoever takes place k in the first buffer stays for k services, which gives each class's delay."""
+        (one, two), first, second, time = names, self.first, self.second, self.mean_time
+        always = {"one": 1.0}
+        second_kept = {"second_queued": 1.0, "second_jumped": 1.0}
+        second_present = {"jump_place": second, "second_length": 1.0}
+        first_entering = {"first_kept": first, "second_jumped": second}
+        return {
+            "idle": Ratio({"idle": 1.0}, always),
+            "loss": Ratio({"first_lost": first, "second_lost": second}, {"one": first + second}),
+            f"{one}.loss": Ratio({"first_lost": 1.0}, always),
+            f"{one}.throughput": Ratio({"first_kept": first / time}, always),
+            f"{one}.occupancy": Ratio({"first_place": first}, always),
+            f"{one}.delay": Ratio({"first_place": time}, {"first_kept": 1.0}),
+            f"{one}.buffer_occupancy": Ratio({"first_length": 1.0}, always),
+            f"{one}.ctd": Ratio({"first_length": time}, first_entering),
+            f"{two}.loss": Ratio({"second_lost": 1.0}, always),
+            f"{two}.throughput": Ratio(dict.fromkeys(second_kept, second / time), always),
+            f"{two}.occupancy": Ratio(second_present, always),
+            f"{two}.delay": Ratio(
+                {"jump_place": second * time, "second_length": time}, dict.fromkeys(second_kept, second)
+            ),
+            f"{two}.buffer_occupancy": Ratio({"second_length": 1.0}, always),
+            f"{two}.ctd": Ratio({"second_length": time}, first_entering | {"second_queued": second}),
+            f"{two}.jumped": Ratio({"second_jumped": 1.0}, always),
+        }
+
+    def metrics(self, names: Sequence[str], averages: Floats) -> dict[str, float]:
+        values = dict(zip(AVERAGES, averages.tolist(), strict=True))
+        return {name: ratio.value(values) for name, ratio in self.ratios(names).items()}

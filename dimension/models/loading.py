@@ -1,0 +1,40 @@
+"""From a file, a dict or a model to a validated model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from dimension.errors import InputError, Mistake, collected, located
+from dimension.models.base import Model
+from dimension.models.paths import resolve, with_values
+from dimension.models.registry import KINDS, model_type
+from dimension.schema.source import Source, open_source
+from dimension.schema.table import peek, relative_to
+
+
+def load_model(source: Source | Model, values: Mapping[str, Any] | None = None) -> Model:
+    """Validate a model, after setting these paths in it."""
+    if isinstance(source, Model) and not values:
+        return source
+    document, file = open_source(source.to_dict() if isinstance(source, Model) else source, "model")
+    with located(file=file or ""), relative_to(file):
+        return read_model(document, values or {})
+
+
+def read_model(document: Mapping[str, Any], values: Mapping[str, Any]) -> Model:
+    """Validate a dict of the file's shape, which may leave out the paths in `values`."""
+    kind = peek(document, "kind")
+    if kind is None:
+        if peek(document, "model") is not None:
+            raise InputError("this is a study or a plan, not a model. Give a study to `dimension plan`.")
+        raise InputError(f"is missing. Add it: one of {', '.join(KINDS)}.", "kind")
+    chosen = model_type(kind)
+    raw = with_values(chosen, document, {resolve(document, path): value for path, value in values.items()})
+    mistakes: list[Mistake] = []
+    with collected(mistakes):
+        model = chosen.read(raw)
+    mistakes += chosen.costly_mistakes(raw)
+    if mistakes:
+        raise InputError(mistakes)
+    return model

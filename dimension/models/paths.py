@@ -1,0 +1,107 @@
+"""Paths, such as voice.buffer or service.rate, name the values of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dimension.errors import InputError, shown, suggestion
+from dimension.models.base import Model
+from dimension.schema.fields import is_list
+from dimension.schema.table import Table, fold, keys_of, peek
+
+Kind = TypeVar("Kind", bound=Model)
+
+
+def resolve(model: Model | Mapping[str, Any], path: str) -> str:
+    """The path in its standard spelling. Whether it exists shows when it is read or set."""
+    head, *rest = (fold(step) for step in str(path).replace("[", ".").replace("]", "").split("."))
+    names = _class_names(model)
+    if head == "classes" and rest and rest[0].isdecimal() and int(rest[0]) < len(names):
+        head = fold(names[int(rest.pop(0))])
+    head = next((name for name in names if fold(name) == head), head)
+    if rest[:2] == ["arrivals", "where"] and len(rest) > 2:  # a column keeps its spelling
+        rest[2:] = [str(path).split(".", 3)[3]]
+    return ".".join([head, *rest])
+
+
+def value_at(model: Model, path: str) -> Any:
+    """The value at a resolved path."""
+    node: Any = model
+    for step in path.split("."):
+        if node is model and step in model.names:
+            node = model.classes[model.names.index(step)]
+        elif isinstance(node, Table) and step in keys_of(type(node)):
+            node = node.value_of(step)
+        elif isinstance(node, Mapping) and step in node:
+            node = node[step]
+        elif is_list(node) and step.isdecimal() and int(step) < len(node):
+            node = node[int(step)]
+        else:
+            known = keys_of(type(node)) if isinstance(node, Table) else []
+            remedy = (
+                suggestion(step, known + (model.names if node is model else [])) if known else "Shorten it."
+            )
+            raise InputError(f"{shown(path)} is not a path of this model, at {shown(step)}. {remedy}")
+    return node.item() if isinstance(node, np.generic) else node
+
+
+def assign(model: Kind, values: Mapping[str, Any]) -> Kind:
+    """The model with these resolved paths set. Only what changes is validated again."""
+    return type(model).read(with_values(type(model), model, values)) if values else model
+
+
+def with_values(
+    kind: type[Model], model: Model | Mapping[str, Any], values: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The model's fields with these resolved paths set, not yet validated."""
+    raw = dict(model.__dict__ if isinstance(model, Model) else model)
+    names = _class_names(model)
+    # A whole table is set before the keys inside it.
+    for path in sorted(values, key=lambda path: path.count(".")):
+        steps = path.split(".")
+        if steps[0] in names:
+            steps[:1] = ["classes", str(names.index(steps[0]))]
+        elif steps[0] not in kind.__pydantic_fields__:
+            raise InputError(
+                f"is not a path of this model. {suggestion(steps[0], keys_of(kind) + names)}", path
+            )
+        raw = _set(raw, steps, values[path], path)
+    if any(path.endswith("buffer") for path in values):
+        kind.resize_tables(raw)
+    return raw
+
+
+def _set(node: Any, steps: list[str], value: Any, path: str) -> Any:
+    if not steps:
+        return value
+    step, rest = steps[0], steps[1:]
+    if is_list(node):
+        if not step.isdecimal() or int(step) >= len(node):
+            raise InputError(f"{shown(step)} is not an index of that list. Give 0 to {len(node) - 1}.", path)
+        entries = list(node)
+        entries[int(step)] = _set(entries[int(step)], rest, value, path)
+        return entries
+    if isinstance(node, str) and node[:1].isalpha():
+        node = {"kind": node}
+    if not (node is None or isinstance(node, Table | Mapping)):
+        raise InputError(f"goes on past the value {shown(node)}. Shorten the path.", path)
+    table = dict(node.__dict__ if isinstance(node, Table) else node or {})
+    if isinstance(node, Table) and step not in table and table.keys() == {"kind"}:
+        table = {}  # a scheme with no keys gives way to the one that this key implies
+    inner = peek(table, step)
+    replaced = next((keys for keys in _ALTERNATIVES if step in keys), (step,))
+    table = {key: entry for key, entry in table.items() if entry is not None and fold(key) not in replaced}
+    table[step] = _set(inner, rest, value, path)
+    return table
+
+
+_ALTERNATIVES = (("rate", "mean"), ("values", "file"))
+"""Keys that say the same thing, so that setting one clears the other."""
+
+
+def _class_names(model: Model | Mapping[str, Any]) -> list[str]:
+    classes = peek(model, "classes")
+    return [str(peek(each, "name")) for each in classes] if isinstance(classes, list | tuple) else []

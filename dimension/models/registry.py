@@ -1,0 +1,20 @@
+"""The kinds of queue. A new kind is one folder, and one line here."""
+
+from importlib import import_module
+
+from dimension.models.base import Model
+from dimension.schema.table import choose
+
+KINDS = {
+    "jump-priority": "dimension.models.jump_priority.model:JumpPriority",
+    "preemptive": "dimension.models.preemptive.model:Preemptive",
+    "scheduled": "dimension.models.scheduled.model:Scheduled",
+    "slotted": "dimension.models.slotted.model:Slotted",
+    "renovation": "dimension.models.renovation.model:Renovation",
+}
+
+
+def model_type(kind: object) -> type[Model]:
+    """The model of a kind. Only the kinds in use are imported."""
+    module, _, name = choose(kind, KINDS, "a kind of queue", "kind").partition(":")
+    return getattr(import_module(module), name)

@@ -1,0 +1,1 @@
+"""What every simulator shares: replications, the statistics of customers, and intervals."""

@@ -1,0 +1,1 @@
+"""Independent solvers and sample models, shared by the tests."""

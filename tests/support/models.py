@@ -1,0 +1,24 @@
+"""Short ways to write models."""
+
+SCHEMA_1 = {"kind": "formula", "probability": "(data + 1) / (voice + data + 2)"}
+
+
+def jump(buffers=(35, 75), policy=None, rates=(2.0, 0.5), service=3.0):
+    """A jump-priority model. One number for the buffers makes a common one."""
+    common = isinstance(buffers, int)
+    classes = [
+        {"name": name, "arrivals": rate if isinstance(rate, dict) else {"rate": rate}}
+        | ({} if common else {"buffer": buffers[index]})
+        for index, (name, rate) in enumerate(zip(("voice", "data"), rates, strict=True))
+    ]
+    model = {"kind": "jump-priority", "service": service if isinstance(service, dict) else {"rate": service}}
+    return (
+        model
+        | ({"buffer": buffers} if common else {})
+        | ({"policy": policy} if policy else {})
+        | {"classes": classes}
+    )
+
+
+def matrix(values):
+    return {"kind": "matrix", "values": [list(map(float, row)) for row in values]}
