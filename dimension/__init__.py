@@ -1,3 +1,52 @@
-"""Buffer sizes and policies for priority queues."""
+"""How large the buffers of a priority queue must be, and which policy gets the most out of them.
+
+Only the names in `__all__` are public. They are imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dimension.errors import InputError
+
+if TYPE_CHECKING:
+    from dimension.api.estimating import OnlineEstimator, estimate
+    from dimension.api.evaluating import evaluate, load_model
+    from dimension.api.fitting import fit
+    from dimension.api.planning import load_study, plan
+    from dimension.api.sweeping import sweep
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "OnlineEstimator",
+    "estimate",
+    "evaluate",
+    "fit",
+    "load_model",
+    "load_study",
+    "plan",
+    "sweep",
+]
+
+_HOMES = {
+    "OnlineEstimator": "estimating",
+    "estimate": "estimating",
+    "evaluate": "evaluating",
+    "fit": "fitting",
+    "load_model": "evaluating",
+    "load_study": "planning",
+    "plan": "planning",
+    "sweep": "sweeping",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'dimension' has no attribute {name!r}")
+        return getattr(import_module(f"dimension.api.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

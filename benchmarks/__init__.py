@@ -1,0 +1,1 @@
+"""Dimension beside its peers, in one run. `make bench` runs them all."""

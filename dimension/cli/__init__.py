@@ -1,0 +1,53 @@
+"""Arguments in, terminal output and an exit code out.
+
+A command imports the library inside its function, so that --help loads none of it.
+"""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from dimension import __version__
+from dimension.cli import terminal
+from dimension.errors import InputError
+
+COMMANDS = ("evaluate",)
+"""Each is a function in the module of its name."""
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        terminal.say(f"dimension {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _dimension(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """How large the buffers of a priority queue must be, and which policy gets the most out of them.
+
+    Exit codes: 0 done, 2 bad input, 3 infeasible, 4 unknown.
+    """
+
+
+for _name in COMMANDS:
+    app.command(_name)(getattr(import_module(f"dimension.cli.{_name}"), _name))
+
+
+def main() -> None:
+    terminal.prepare()
+    try:
+        app(prog_name="dimension")
+    except InputError as error:
+        for mistake in error.mistakes:
+            terminal.tell(f"error: {mistake}")
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""A finished result becomes figures, HTML and CSV. Nothing is solved here."""

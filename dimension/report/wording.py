@@ -1,0 +1,48 @@
+"""Values in words and units, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from dimension.models.base import Model
+from dimension.units import Measure, format_number, format_quantity
+
+
+def quantity(model: Model, value: float | None, measure: Measure, digits: int = 3) -> str:
+    """A value with its unit, in the model's own time."""
+    if value is None:
+        return "n/a"
+    if model.slotted_time and measure in ("time", "rate"):
+        return format_number(value, digits) + (" slots" if measure == "time" else " per slot")
+    return format_quantity(value, measure, digits)
+
+
+def describe_metrics(
+    model: Model, metrics: Mapping[str, float | None], intervals: Mapping[str, Sequence[float]]
+) -> list[list[str]]:
+    """A header, and a row for each metric that has a value."""
+    rows = [["metric", "value", "95% interval" if intervals else ""]]
+    for name, metric in model.catalogue.items():
+        if metrics.get(name) is not None or name.endswith((".loss", ".delay")):
+            ends = [quantity(model, end, metric.measure, 4) for end in intervals.get(name, ())]
+            rows.append([name, quantity(model, metrics.get(name), metric.measure, 4), " to ".join(ends)])
+    return rows
+
+
+def describe_buffers(model: Model) -> Iterator[str]:
+    """Each finite buffer in bytes and in time to drain, where the size of a customer is known."""
+    for path, places in model.buffers.items():
+        streams = [stream for stream in model.streams if path in ("buffer", f"{stream.name}.buffer")]
+        shares = [stream.arrivals.mean_rate or 1e-300 for stream in streams]
+        if places == "unlimited" or not streams or not all(stream.size for stream in streams):
+            continue
+        size = sum(share * (s.size or 0) for share, s in zip(shares, streams, strict=True)) / sum(shares)
+        time = sum(share * s.service.mean_time for share, s in zip(shares, streams, strict=True)) / sum(
+            shares
+        )
+        servers = getattr(model, "servers", 1) if path == "buffer" else 1
+        yield (
+            f"{path} = {places} holds {format_quantity(places * size, 'size')} at a mean of "
+            f"{format_quantity(size, 'size', 4)} each, and drains in "
+            f"{format_quantity(places * time / servers, 'time')}."
+        )
