@@ -1,1 +1,29 @@
-SAMPLES = []
+def scheduled(arrivals, buffers, service=None, policy=None):
+    """A scheduled model of the classes data and voice. Service takes one unit of time unless it is given."""
+    classes = [
+        {"name": name, "arrivals": own if isinstance(own, dict) else {"rate": own}, "buffer": buffer}
+        for name, own, buffer in zip(("data", "voice"), arrivals, buffers, strict=False)
+    ]
+    model = {"kind": "scheduled", "service": service or {"kind": "deterministic", "mean": 1.0}}
+    return model | ({"policy": policy} if policy else {}) | {"classes": classes}
+
+
+def mmpp(rate, switching):
+    """The paper's source: two equally likely phases, one six times as busy as the other."""
+    return {
+        "kind": "mmpp",
+        "rates": [rate * 2 / 7, rate * 12 / 7],
+        "switching": [[0, switching], [switching, 0]],
+    }
+
+
+CHOI = (mmpp(0.4, 0.1), mmpp(0.4, 0.05))
+MAP = {"kind": "map", "d0": [[-1.5, 0.5], [0.1, -0.3]], "d1": [[0.7, 0.3], [0.15, 0.05]]}
+COXIAN = {"kind": "phase-type", "initial": [0.8, 0.2], "generator": [[-3, 1], [0.1, -0.7]]}
+
+SAMPLES = [
+    scheduled(CHOI, (10, 5), policy={"kind": "threshold", "threshold": 5, "probability": 0.5}),
+    scheduled((MAP, 0.5), (3, 4), COXIAN, {"kind": "longest-queue"}),
+    scheduled((0.7, 0.6), (0, 3), {"kind": "uniform", "min": 0.2, "max": 1.5}),
+    scheduled((MAP,), (4,), {"kind": "lognormal", "mean": 1.5, "cv": 1.2}),
+]

@@ -1,0 +1,1 @@
+"""Two buffers, one non-preemptive server, and a scheduling function."""

@@ -1,0 +1,182 @@
+"""The arrivals of two classes during one service: the paper's matrices A(k, l).
+
+Time is in units of the mean service. A joint phase is first * (phases of the second) + second. Counts stop
+at a cap, whose entry holds all that lies beyond, or earlier where the rest would underflow.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.compiled import kernel
+from dimension.markov.blocks import TINY, add_product, sojourns
+from dimension.models.base import TooLarge
+from dimension.models.scheduled.budget import Budget, require_work
+from dimension.traffic.counting import Counter
+from dimension.traffic.process import Process
+from dimension.traffic.quadrature import Quadrature, Rule
+from dimension.traffic.service import Distribution, PhaseType
+
+COPIES = 16
+"""How many arrays the size of `Counts.joint` may exist at once, those in the cache included."""
+
+_ROUGH_ERROR = 3e-5
+"""If the rule on every other node is this good, the whole one is good to about 1e-10."""
+_CHEAP = 1e8
+
+
+class Counts(NamedTuple):
+    joint: Floats
+    """[k, l, phase at the start, phase at the end]."""
+    spent: list[Floats]
+    """For each class, [its count, phase at the start]: the time spent at that count, and the arrivals then."""
+
+
+def count(processes: Sequence[Process], service: Distribution, caps: Sequence[int]) -> Counts:
+    if service.exponential:
+        return _phase_type(processes, np.ones(1), np.zeros((1, 1)), np.ones(1), caps)
+    if isinstance(service, PhaseType):
+        mean, initial = service.mean_time, service.initial / service.initial.sum()
+        return _phase_type(processes, initial, service.generator * mean, service.exit_rates * mean, caps)
+    return _general(processes, service, caps)
+
+
+def superpose(processes: Sequence[Process]) -> tuple[Floats, Floats, Floats]:
+    """On the joint phases: the moves without an arrival, and with one of each class."""
+    first, second = processes
+    before, after = np.eye(first.phases), np.eye(second.phases)
+    silent = np.kron(first.d0, after) + np.kron(before, second.d0)
+    return silent, np.kron(first.d1, after), np.kron(before, second.d1)
+
+
+def _phase_type(
+    processes: Sequence[Process], initial: Floats, generator: Floats, exits: Floats, caps: Sequence[int]
+) -> Counts:
+    """The service's phase joins the chain, so the time spent at each count follows from those below it."""
+    phases, stages = math.prod(each.phases for each in processes), len(initial)
+    size, budget = phases * stages, Budget()
+    budget.charge(12.0 * size**3, 160 * size**2)
+    silent, *arriving = superpose(processes)
+    moves = np.kron(silent, np.eye(stages)) + np.kron(np.eye(phases), generator)
+    marks = np.array([np.kron(each, np.eye(stages)) for each in arriving])
+    ending = np.tile(exits, phases)
+    stays = np.empty((2, 2, size, size))
+    for full in np.ndindex(2, 2):  # at its cap, a class's arrivals change only the phase
+        capped = np.array(full, dtype=bool)
+        stays[full] = sojourns(moves + marks[capped].sum(axis=0), ending + marks[~capped].sum(axis=(0, 2)))
+
+    tried = [min(cap, 1024) for cap in caps]
+    while True:
+        cells = (tried[0] + 1) * (tried[1] + 1)
+        budget.charge(3.0 * cells * phases * size**2, 8 * cells * phases * (size + COPIES * phases))
+        times = _times_at_counts(np.kron(np.eye(phases), initial), marks, stays, *tried)
+        lengths = [int(np.flatnonzero(times.any(axis=(other, 2, 3))).max()) + 1 for other in (1, 0)]
+        longer = [min(cap, 4 * t) if n > t else t for cap, t, n in zip(caps, tried, lengths, strict=True)]
+        if longer == tried:
+            break
+        tried = longer
+    times = times[: lengths[0], : lengths[1]].reshape(*lengths, phases, phases, stages)
+    spent = []
+    for other, marked in zip((1, 0), arriving, strict=True):
+        own = times.sum(axis=(other, 4))
+        spent.append(np.stack([own.sum(axis=2), (own * marked.sum(axis=1)).sum(axis=2)], axis=2))
+    return Counts(np.einsum("klabs,s->klab", times, exits), spent)
+
+
+@kernel
+def _times_at_counts(start: Floats, marks: Floats, stays: Floats, first_cap: int, second_cap: int) -> Floats:
+    phases, size = start.shape
+    times, entering = np.zeros((first_cap + 1, second_cap + 1, phases, size)), np.empty((phases, size))
+    zero = np.int64(0)
+    for k in range(first_cap + 1):
+        for m in range(second_cap + 1):
+            for a in range(phases):
+                for b in range(size):
+                    entering[a, b] = start[a, b] if k + m == 0 else 0.0
+            if k > 0:
+                add_product(entering, zero, times[k - 1, m], marks[0], zero, size)
+            if m > 0:
+                add_product(entering, zero, times[k, m - 1], marks[1], zero, size)
+            own = times[k, m]
+            add_product(own, zero, entering, stays[int(k == first_cap), int(m == second_cap)], zero, size)
+            for a in range(phases):
+                for b in range(size):
+                    own[a, b] *= own[a, b] >= TINY
+    return times
+
+
+def _general(processes: Sequence[Process], service: Distribution, caps: Sequence[int]) -> Counts:
+    """Given the service time the classes are independent. Average over it, ever more finely."""
+    budget = Budget()
+    counters = [Counter(process, cap, budget.charge) for process, cap in zip(processes, caps, strict=True)]
+    filling = max(2 * (each.cap + 1) / each.process.rate for each in counters if each.peak)
+    quadrature = Quadrature(service, 1 / sum(each.fastest for each in counters), filling)
+    for per_octave in (2**power for power in range(5, 15)):
+        rule = quadrature.rule(per_octave)
+        counts, unsettled = _average(counters, rule, filling, budget)
+        # A rare loss is made of many likelier counts, so the very rarest are refined only while it is cheap.
+        if unsettled < (1e-280 if budget.spent < _CHEAP else 1e-60):
+            return counts
+    raise TooLarge.because("the arrivals during a service vary too sharply with its length")
+
+
+def _average(counters: list[Counter], rule: Rule, filling: float, budget: Budget) -> tuple[Counts, float]:
+    """The counts by one rule, and the largest of their probabilities that it leaves in doubt."""
+    sizes = [each.process.phases for each in counters]
+    joint, fine, rough = _Sum(), _Sum(), _Sum()
+    spent = [_Sum(), _Sum()]
+    times = rule.times.tolist()
+    growing = int(rule.times.searchsorted(filling / 4))
+    marching = zip(*(each.along(times) for each in counters), strict=True)
+    before, least = budget.spent, math.inf
+    for node, (tables, time, weight, rough_weight) in enumerate(zip(marching, *rule, strict=True)):
+        ends = [table[:, :, :-2].transpose(1, 0, 2) for table in tables]
+        entries = ends[0].size * ends[1].size
+        budget.charge(10 * entries + 50_000, 8 * COPIES * entries)
+        # Steps grow costlier until the counts near their caps, so a hopeless job shows early.
+        before, least = budget.spent, min(least, budget.spent - before)
+        if node % 8 == 7:
+            require_work(budget.spent + least * (growing - node))
+            least = math.inf
+        joint.add(np.multiply.outer(weight * ends[0].ravel(), ends[1].ravel()))
+        for total, table in zip(spent, tables, strict=True):
+            total.add(weight * time * table[:, :, -2:].transpose(1, 0, 2).reshape(table.shape[1], -1))
+        chances = np.multiply.outer(
+            *(
+                np.einsum("a,nab->n", c.process.phase_probabilities, e)
+                for c, e in zip(counters, ends, strict=True)
+            )
+        )
+        fine.add(weight * chances)
+        rough.add(rough_weight * chances)
+
+    shaped = joint.value.reshape(-1, sizes[0], sizes[0], fine.value.shape[1], sizes[1], sizes[1])
+    together = shaped.transpose(0, 3, 1, 4, 2, 5).reshape(*fine.value.shape, *[sizes[0] * sizes[1]] * 2)
+    first, second = (
+        total.value.clip(0).reshape(-1, each.process.phases, 2) * [1, each.peak]
+        for total, each in zip(spent, counters, strict=True)
+    )
+    errors = abs(fine.value - rough.value)
+    return (
+        Counts(together.clip(0), [first.repeat(sizes[1], axis=1), np.tile(second, (1, sizes[0], 1))]),
+        float(abs(fine.value)[errors > _ROUGH_ERROR * fine.value].max(initial=0)),
+    )
+
+
+class _Sum:
+    """A sum of matrices, where the smaller ones are padded with zeros."""
+
+    def __init__(self) -> None:
+        self.value = np.zeros((0, 0))
+
+    def add(self, term: Floats) -> None:
+        (rows, columns), old = term.shape, self.value
+        if rows > len(old) or columns > old.shape[1]:
+            self.value = np.zeros((max(rows, len(old)), max(columns, old.shape[1])))
+            self.value[: len(old), : old.shape[1]] = old
+        self.value[:rows, :columns] += term
