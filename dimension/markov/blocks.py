@@ -3,6 +3,10 @@
 These are plain loops and not BLAS, whose last digits depend on its number of threads.
 """
 
+from typing import cast
+
+import numpy as np
+
 from dimension.arrays import Floats
 from dimension.compiled import kernel
 
@@ -10,6 +14,9 @@ TINY = 2.0**-1000
 """Smaller probabilities are dropped, since arithmetic on denormal numbers is a hundred times slower."""
 HUGE = 1 / TINY
 """With one factor scaled by this, no product of two probabilities is denormal."""
+
+ZERO = cast(int, np.int64(0))
+"""For passing to a kernel, which a literal 0 would have compiled a second time."""
 
 _TILE = 512
 

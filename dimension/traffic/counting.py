@@ -13,7 +13,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.blocks import HUGE, TINY, add_product
+from dimension.markov.blocks import HUGE, TINY, ZERO, add_product
 from dimension.traffic.process import Process
 
 _HALVINGS = 64
@@ -37,7 +37,7 @@ class Counter:
         """The table for one length of time."""
         halvings = _HALVINGS + max(math.frexp(self.fastest * time)[1], 0) if self.fastest * time else 0
         step, phases = math.ldexp(time, -halvings), self.process.phases
-        table = np.zeros((phases, min(self.cap, 1) + 1, phases + 2))
+        table: Floats = np.zeros((phases, min(self.cap, 1) + 1, phases + 2))
         table[:, 0, :phases] = np.eye(phases) + step * self.process.d0
         table[:, -1, :phases] += step * self.process.d1
         table[:, 0, phases] = 1
@@ -98,7 +98,7 @@ def _join(early: Floats, late: Floats, share: float, first: int, last: int) -> F
             for j in range(phases):
                 block[i, j] = early[i, count, j] * HUGE
         room = last - count
-        add_product(sums, count * columns, block, exactly, np.int64(0), min(room, span) * columns)
+        add_product(sums, count * columns, block, exactly, ZERO, min(room, span) * columns)
         if room < span:
             add_product(sums, last * columns, block, at_least, room * columns, columns)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,7 +82,7 @@ class Quadrature:
         return np.append(0.0, np.exp(logs))[masses > 0], masses[masses > 0] / masses.sum()
 
 
-def _log_density(service: Distribution) -> tuple[Callable[..., Floats], float]:
+def _log_density(service: Distribution) -> tuple[Callable[[Any], Any], float]:
     """The logarithm of the density of u = log t, less its peak, and the u of that peak."""
     if isinstance(service, Gamma):
         return lambda u: service.shape * (u - np.expm1(np.minimum(u, 600))), 0.0
@@ -91,7 +91,7 @@ def _log_density(service: Distribution) -> tuple[Callable[..., Floats], float]:
     return lambda u: -(((u - mode) / service.sigma) ** 2) / 2, mode
 
 
-def _crossing(concave: Callable[..., Floats], start: float, direction: float, level: float | Floats) -> float:
+def _crossing(concave: Callable[[Any], Any], start: float, direction: float, level: float) -> float:
     """A point just past where a function falls below a level for good."""
     points = start + direction * np.geomspace(1e-13, 1e7, 2000)
     return float(points[min(np.flatnonzero(concave(points) >= level).max(initial=0) + 1, len(points) - 1)])

@@ -52,7 +52,7 @@ class Chain:
         self.shape = (self.buffers[0] + 1, self.buffers[1] + 1, traffic.phases)
         self.states = self.shape[0] * self.shape[1] * self.shape[2]
         require_memory(_BYTES_PER_STATE * self.states + 8 * self.states * min(self.shape[:2]) * self.shape[2])
-        self._require(Levels.of(*self.buffers, traffic.phases, 1))  # the tables may take long, so try first
+        self._require(Levels.of(self.buffers, traffic.phases, 1))  # the tables may take long, so try first
 
     @cached_property
     def tables(self) -> Tables:
@@ -60,7 +60,7 @@ class Chain:
 
     @cached_property
     def levels(self) -> Levels:
-        levels = Levels.of(*self.buffers, self.traffic.phases, sum(self.tables.arrivals.shape[3:5]) - 2)
+        levels = Levels.of(self.buffers, self.traffic.phases, sum(self.tables.arrivals.shape[3:5]) - 2)
         self._require(levels)
         return levels
 
@@ -142,7 +142,7 @@ class Chain:
             "loss": Ratio({"first_lost": first, "second_lost": second}, {"one": first + second}),
         }
         for name, own, load in zip(names, OWN, self.traffic.loads, strict=False):
-            lost, kept, length = AVERAGES[own]
+            lost, kept, length = list(AVERAGES)[own]
             ratios |= {
                 f"{name}.loss": Ratio({lost: 1.0}, always),
                 f"{name}.throughput": Ratio({kept: load / time}, always),

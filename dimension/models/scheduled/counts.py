@@ -14,7 +14,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.blocks import TINY, add_product, sojourns
+from dimension.markov.blocks import TINY, ZERO, add_product, sojourns
 from dimension.models.base import TooLarge
 from dimension.models.scheduled.budget import Budget, require_work
 from dimension.traffic.counting import Counter
@@ -34,7 +34,7 @@ class Counts(NamedTuple):
     joint: Floats
     """[k, l, phase at the start, phase at the end]."""
     spent: list[Floats]
-    """For each class, [its count, phase at the start]: the time spent at that count, and the arrivals then."""
+    """For each class, [its count, phase at the start]: the time spent at that count, and its arrivals."""
 
 
 def count(processes: Sequence[Process], service: Distribution, caps: Sequence[int]) -> Counts:
@@ -92,18 +92,17 @@ def _phase_type(
 def _times_at_counts(start: Floats, marks: Floats, stays: Floats, first_cap: int, second_cap: int) -> Floats:
     phases, size = start.shape
     times, entering = np.zeros((first_cap + 1, second_cap + 1, phases, size)), np.empty((phases, size))
-    zero = np.int64(0)
     for k in range(first_cap + 1):
         for m in range(second_cap + 1):
             for a in range(phases):
                 for b in range(size):
                     entering[a, b] = start[a, b] if k + m == 0 else 0.0
             if k > 0:
-                add_product(entering, zero, times[k - 1, m], marks[0], zero, size)
+                add_product(entering, ZERO, times[k - 1, m], marks[0], ZERO, size)
             if m > 0:
-                add_product(entering, zero, times[k, m - 1], marks[1], zero, size)
+                add_product(entering, ZERO, times[k, m - 1], marks[1], ZERO, size)
             own = times[k, m]
-            add_product(own, zero, entering, stays[int(k == first_cap), int(m == second_cap)], zero, size)
+            add_product(own, ZERO, entering, stays[int(k == first_cap), int(m == second_cap)], ZERO, size)
             for a in range(phases):
                 for b in range(size):
                     own[a, b] *= own[a, b] >= TINY

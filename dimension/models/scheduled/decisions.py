@@ -14,7 +14,7 @@ import numpy as np
 
 from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
-from dimension.markov.blocks import add_product
+from dimension.markov.blocks import ZERO, add_product
 from dimension.models.base import require_memory
 from dimension.models.decision import Behaviour, Ratio
 from dimension.models.scheduled import elimination
@@ -94,11 +94,10 @@ class _Values:
 def _add_sequel(serving: Floats, totals: Floats, arrivals: Floats, levels: Levels) -> None:
     """To what each service gathers, add the mean of the totals of the state in which it ends."""
     rows, columns, phases, kinds = serving.shape
-    zero = np.int64(0)
     for i in range(rows):
         for j in range(columns):
             base, end = levels.starts[i + j], levels.ends[i + j]
             endings = np.zeros((phases, end - base))
             for phase in range(phases):
                 add_service(endings[phase], base, 1.0, i, j, arrivals[phase], levels)
-            add_product(serving[i, j], zero, endings, totals[base:end], zero, kinds)
+            add_product(serving[i, j], ZERO, endings, totals[base:end], ZERO, kinds)

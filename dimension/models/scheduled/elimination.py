@@ -8,13 +8,14 @@ level, then i, then phase. Nothing is subtracted.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.blocks import HUGE, TINY, add_product, to_sojourns
+from dimension.markov.blocks import HUGE, TINY, ZERO, add_product, to_sojourns
 
 NO_STATE = -1
 
@@ -33,8 +34,9 @@ class Levels(NamedTuple):
     """The first state that is out of reach from each level."""
 
     @classmethod
-    def of(cls, first: int, second: int, phases: int, reach: int) -> Levels:
+    def of(cls, buffers: Sequence[int], phases: int, reach: int) -> Levels:
         """`reach` is the most arrivals in one service."""
+        first, second = buffers
         return cls(first, second, *_numbering(first, second, phases, reach))
 
 
@@ -108,7 +110,7 @@ def eliminate(levels: Levels, arrivals: Floats, waking: Floats, policy: Floats, 
     strips = np.empty((2, strip))
     # Of the level below: its stays, its rows scaled to sum to 1 above it, their sums, and what is absorbed.
     stay, old, rising, absorbed = np.empty((0, 0)), np.empty((0, 0)), np.empty(0), np.empty(0)
-    at_descent = at_stay = at_climb = zero = np.int64(0)
+    at_descent = at_stay = at_climb = 0
     for level in range(len(levels.ends)):
         below, size = len(stay), starts[level + 1] - starts[level]
         base = starts[level] - below
@@ -233,11 +235,11 @@ def stationary(levels: Levels, factors: Factors, phases: int) -> Floats:
 def accumulate(levels: Levels, factors: Factors, costs: Floats) -> Floats:
     """The costs [state, kind] gathered from each state until absorption. `costs` is overwritten."""
     starts, count, kinds = levels.starts, len(levels.ends), costs.shape[1]
-    at = zero = np.int64(0)
+    at = 0
     for level in range(1, count):
         own, below = costs[starts[level] : starts[level + 1]], costs[starts[level - 1] : starts[level]]
         descent = factors.descents[at : at + len(own) * len(below)].reshape(len(own), len(below))
-        add_product(own, zero, descent, below, zero, kinds)
+        add_product(own, ZERO, descent, below, ZERO, kinds)
         at += descent.size
     totals, at_stay, at_climb = np.zeros(costs.shape), len(factors.stays), len(factors.climbs)
     for level in range(count - 1, -1, -1):
@@ -245,7 +247,7 @@ def accumulate(levels: Levels, factors: Factors, costs: Floats) -> Floats:
         size = len(own)
         at_stay, at_climb = at_stay - size * size, at_climb - size * len(above)
         climb = factors.climbs[at_climb : at_climb + size * len(above)].reshape(size, len(above))
-        add_product(own, zero, climb, above, zero, kinds)
+        add_product(own, ZERO, climb, above, ZERO, kinds)
         stay = factors.stays[at_stay : at_stay + size * size].reshape(size, size)
-        add_product(totals[starts[level] : starts[level + 1]], zero, stay, own, zero, kinds)
+        add_product(totals[starts[level] : starts[level + 1]], ZERO, stay, own, ZERO, kinds)
     return totals

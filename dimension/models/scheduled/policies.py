@@ -17,7 +17,7 @@ from dimension.schema.table import fold
 
 class Priority(Policy):
     kind: Annotated[Literal["priority"], fields.word("priority")] = "priority"
-    first: fields.Text | None = Field(None, description="the name of the class that goes first.")
+    first: fields.Text | None = None
 
     def probabilities(self, i: Integers, j: Integers, names: Sequence[str]) -> float:
         return float(self.first is None or fold(self.first) == fold(names[0]))

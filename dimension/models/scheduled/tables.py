@@ -78,7 +78,7 @@ class Tables(NamedTuple):
     arrivals: Floats
     """[phase, whether k means k or more, whether l does, k, l, next phase]: the counts in one service."""
     rewards: list[Floats]
-    """For each class, [free places, phase]: those LOST and KEPT in one service, and the newcomers' WAITING."""
+    """For each class, [free places, phase]: one service's arrivals LOST and KEPT, and their WAITING."""
     times: list[Floats]
     """For each class, [count, phase]: the time that a service spends with so many arrivals behind it."""
     idle_time: Floats
