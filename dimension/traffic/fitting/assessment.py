@@ -1,0 +1,87 @@
+"""A fitted process beside its trace, and beside Poisson arrivals, in the buffers that each needs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dimension.traffic.fitting.curves import Curve, loss_curves
+from dimension.traffic.fitting.description import unit_gaps
+from dimension.traffic.fitting.replay import least_buffers, replay_curves
+from dimension.traffic.process import Process
+from dimension.traffic.traces.trace import Trace
+from dimension.units import format_number
+
+LOADS = (0.2, 0.4, 0.7, 0.9)
+TARGETS = (1e-2, 1e-3, 1e-4)
+FACTOR, PLACES = 1.5, 2
+"""A fit misses where its buffer is off by more than both of these."""
+_EXACT_AT = np.arange(4097)
+
+
+class Need(NamedTuple):
+    """The least waiting places that keep the loss to a target, under deterministic service."""
+
+    load: float
+    loss: float
+    replay: int
+    fitted: int
+    poisson: int
+
+    @property
+    def factor(self) -> float:
+        """How many times too large or too small the fitted buffer is."""
+        return max(self.fitted, self.replay, 1) / max(min(self.fitted, self.replay), 1)
+
+    @property
+    def missed(self) -> bool:
+        return self.factor > FACTOR and abs(self.fitted - self.replay) > PLACES
+
+
+@dataclass(frozen=True)
+class Assessment:
+    needs: list[Need]
+    curves: dict[str, list[Curve]]
+    """For "replay", "fitted" and "poisson", a curve for each of the loads."""
+    count: int
+
+    @property
+    def warning(self) -> str | None:
+        """Where the fit misses the replay, and by how much."""
+        missed = [need for need in self.needs if need.missed]
+        if not missed:
+            return None
+        # Too small a buffer is the miss that hurts.
+        worst = max(missed, key=lambda need: (need.fitted < need.replay, need.factor))
+        few = worst.loss * self.count < 100
+        return (
+            f"The fit misses the replay's buffer by more than a factor of {FACTOR} in {len(missed)} of "
+            f"{len(self.needs)} cases. At load {worst.load} and a loss of {format_number(worst.loss)} "
+            f"it asks for {worst.fitted:,} places where the replay needs {worst.replay:,}, a factor of "
+            f"{format_number(worst.factor)} too {'few' if worst.fitted < worst.replay else 'many'}"
+            f"{', though the replay loses so few there that chance plays a part' if few else ''}. "
+            "Check any plan by replaying the trace."
+        )
+
+
+def assess(trace: Trace, process: Process) -> Assessment:
+    """Compare at each target that the trace is long enough to show."""
+    gaps, loads, count = unit_gaps(trace), np.array(LOADS), len(trace.times)
+    targets = np.array([target for target in TARGETS if count * target >= (1 if target >= 1e-3 else 10)])
+    curves = {
+        "replay": replay_curves(gaps, loads),
+        "fitted": loss_curves(process.scaled(1 / process.rate), loads, _EXACT_AT, 0.5 / count),
+        "poisson": loss_curves(Process.poisson(1), loads, _EXACT_AT, 0.5 / count),
+    }
+    replayed = least_buffers(gaps, loads, curves["replay"], targets)
+    fitted, poisson = (
+        np.ceil([c.buffers_for(targets) for c in curves[name]]) for name in ("fitted", "poisson")
+    )
+    needs = [
+        Need(load, float(target), int(replayed[i, j]), int(fitted[i, j]), int(poisson[i, j]))
+        for i, load in enumerate(LOADS)
+        for j, target in enumerate(targets)
+    ]
+    return Assessment(needs, curves, count)
