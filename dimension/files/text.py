@@ -32,8 +32,15 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return _code_page(head)
+        return "utf-8" if _mostly_utf8(head) else _code_page(head)
     return "utf-8"
+
+
+def _mostly_utf8(head: bytes) -> bool:
+    """Whether the faults are stray bytes, as from a paste. A code page would then garble all the rest."""
+    text = head.decode(errors="replace")
+    faults = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - faults > 2 * faults
 
 
 def _code_page(head: bytes) -> str:
@@ -83,6 +90,9 @@ def read_text(path: Path) -> tuple[str, str]:
     encoding = detect_encoding(raw)
     try:
         text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        raise InputError("is not text in a known encoding. Save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"line {line} is not {encoding} text like the rest. Save the file as UTF-8."
+        ) from None
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a"), encoding

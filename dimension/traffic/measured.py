@@ -71,6 +71,12 @@ def _where(value: Any) -> dict[str, Any]:
     return {str(column): fields.one_or_list(_cell)(wanted) for column, wanted in value.items()}
 
 
+def _mark(value: Any) -> str:
+    if value not in (".", ","):
+        raise InputError(f'{shown(value)} is not a decimal mark. Give "." or ",".')
+    return value
+
+
 Moment = Annotated[str | float, fields.reads(_moment)]
 
 
@@ -88,6 +94,11 @@ class MeasuredArrivals(Table):
     start: Moment | None = None
     end: Moment | None = None
     size: fields.Text | None = None
+    dates: Annotated[Literal["day-first", "month-first"], fields.word("day-first", "month-first")] | None = (
+        None
+    )
+    decimal: Annotated[Literal[".", ","], fields.reads(_mark, Literal[".", ","])] | None = None
+    sheet: fields.Text | None = None
     speedup: Annotated[float, fields.reads(fields.number(low=1e-12, high=1e12))] = 1.0
     fit: Annotated[Literal["poisson", "map"], fields.word("poisson", "map")] | None = None
     recording: SkipJsonSchema[Recording | None] = Field(None, exclude=True, repr=False)

@@ -19,6 +19,9 @@ class TraceOptions:
     start: str | float | None = None
     end: str | float | None = None
     size: str | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,122 @@
+"""What a column's name says: which column is meant, what it holds, and in what unit."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Literal
+
+from dimension import units
+from dimension.errors import InputError, shown, suggestion
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TIMES = _set(
+    "time times timestamp timestamps ts t epoch unixtime datetime arrival arrivals arrived "
+    "zeit zeitstempel temps heure horodatage tiempo hora tempo tijd tid czas время 时间 時間 時刻 시간"
+)
+_GAPS = _set("gap gaps iat iats interarrival interarrivals inter delta deltas dt interval intervals since")
+_CLOCK_STARTS = _set("start epoch midnight boot reference beginning first")
+_DURATIONS = _set(
+    "duration service response latency delay wait waiting processing handle handling hold holding talk "
+    "taken rtt ttl live zone cpu exec execution run queue total count"
+)
+_SYNONYMS = {"millis": "ms", "msecs": "ms", "micros": "us", "usecs": "us", "nanos": "ns", "nano": "ns"}
+_SYNONYMS |= {"nsecs": "ns", "milli": "ms", "micro": "us", "octets": "B", "b": "B"}
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+
+
+def words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def matching(name: str, names: Sequence[str]) -> list[int]:
+    """The columns that a name may mean: itself, or else itself with other case, spacing, unit or nesting."""
+    readings = (
+        lambda text: text,
+        lambda text: "".join(words(text)),
+        lambda text: "".join(words(_BRACKETED.sub("", text))),
+        lambda text: "".join(words(text.rpartition(".")[2])),
+    )
+    for step, reading in enumerate(readings):
+        wanted = readings[min(step, 1)](name)
+        if wanted and (found := [index for index, own in enumerate(names) if reading(own) == wanted]):
+            return found
+    return []
+
+
+def find(name: str, names: Sequence[str], option: str) -> int:
+    """The one column of this name, or with this number from 1."""
+    found = matching(name, names)
+    if not found and re.fullmatch("[0-9]{1,4}", name) and 1 <= int(name) <= len(names):
+        return int(name) - 1
+    if not found:
+        raise InputError(f"has no column {shown(name)}{option}. {suggestion(name, filter(None, names))}")
+    if len(found) > 1:
+        numbers = " and ".join(str(index + 1) for index in found[:8])
+        raise InputError(f"columns {numbers} are all called {shown(name)}{option}. Rename all but one.")
+    return found[0]
+
+
+def role(name: str) -> Literal["times", "gaps", "durations"] | None:
+    """What a column of this name holds."""
+    found = set(words(name))
+    if found & _DURATIONS:
+        return "durations"
+    if found & _GAPS and not found & _CLOCK_STARTS:
+        return "gaps"
+    return "times" if found & _TIMES else None
+
+
+def seconds_in(unit: str) -> Fraction:
+    """The length of a unit that the user gave, such as "ms" or "10 us"."""
+    try:
+        quantity = units.parse(unit if unit.strip()[:1].isdigit() else f"1 {unit}")
+    except InputError:
+        quantity = None
+    if not quantity or quantity.measure != "time" or not 1e-18 <= quantity.value <= 1e9:
+        raise InputError(
+            f'unit {shown(unit)} is not a unit of time. Give "ns", "us", "ms", "s", "min" or "h".'
+        )
+    return Fraction(repr(quantity.value))
+
+
+def time_unit(name: str) -> str | None:
+    """The unit in a name such as "time (ms)", "timestamp_ns" or "Seconds since start"."""
+    found = [_SYNONYMS.get(word, word) for word in words(re.sub(r"(?i)of[ _]?day", "", name))]
+    # "d", "h", "min" and "day" are too often something else, unless they come last.
+    plain = [word for word in found[:-1] if word not in ("d", "h", "hr", "hour", "min", "day", "s")]
+    return next((word for word in found[-1:] + plain if _measure(word) == "time"), None)
+
+
+def bytes_in(name: str) -> float:
+    """The unit of a size column, which is bytes unless its name says otherwise, as "size (kB)" does."""
+    for word in reversed(re.findall(r"[^\W\d_]+", name)):
+        if re.fullmatch("[kmg]b", word, re.IGNORECASE) and word[1] == "b":
+            raise InputError(
+                f"the name of column {shown(name)} may mean bits or bytes. "
+                f"Write {word[0].upper()}bit or {word[0].upper()}B in it."
+            )
+        spelt = _SYNONYMS.get(word.lower(), word.lower() if len(word) > 3 or word == "BIT" else word)
+        for unit in (spelt, spelt.capitalize(), spelt.capitalize().replace("ib", "iB")):
+            if _measure(unit) == "size":
+                return units.parse(f"1 {unit}").value
+    return 1.0
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell below a header could be its column's unit."""
+    return bool(_BRACKETED.fullmatch(cell)) or _measure(_SYNONYMS.get(cell, cell)) in ("time", "size")
+
+
+def _measure(word: str) -> str | None:
+    try:
+        return units.parse(f"1 {word}").measure
+    except InputError:
+        return None
