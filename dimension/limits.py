@@ -13,3 +13,11 @@ SMALLEST_RATE, LARGEST_RATE = 1e-100, 1e100
 POLICY_STATES = 50_000_000
 SOLVER_BYTES = 1_500 * 2**20
 CUSTOMERS = 10**11
+
+REQUIREMENTS = 200
+SCENARIOS = 100
+RANGES = 64
+CHOICES = 10_000
+TRIALS = 100_000
+BUFFER_COMBINATIONS = 10**9
+"""Unless the objective is known from the design alone, so that sizes can be taken in order of cost."""

@@ -65,8 +65,8 @@ def simulate(
     warnings = []
     if unseen:
         warnings.append(
-            f"No losses were seen, so there is only an upper limit: {', and '.join(unseen)} if losses come one "
-            "at a time, and some times that if they come in bursts."
+            f"No losses were seen, so there is only an upper limit: {', and '.join(unseen)} if losses come "
+            "one at a time, and some times that if they come in bursts."
         )
     if DRIFT in samples and not model.replays and _drifts(*samples[DRIFT]):
         warnings.append(

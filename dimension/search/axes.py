@@ -1,0 +1,91 @@
+"""The ranges of a study. A point has one coordinate on each: an index, or a share of a continuous range."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from dimension.expressions.intervals import ANYTHING, Interval
+
+Point = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Evenly spaced values, of the type of `low`."""
+
+    path: str
+    low: float
+    step: float
+    count: int
+    ordered = True
+
+    def value(self, index: float) -> Any:
+        if isinstance(self.low, int):
+            return self.low + int(index) * int(self.step)
+        # In decimals, three steps of 0.1 are 0.3.
+        return type(self.low)(Decimal(repr(float(self.low))) + int(index) * Decimal(repr(float(self.step))))
+
+    def span(self, first: int, last: int) -> Interval:
+        return self.value(first), self.value(last)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Listed values. Numbers are in increasing order."""
+
+    path: str
+    values: tuple[Any, ...]
+
+    @property
+    def count(self) -> int:
+        return len(self.values)
+
+    @property
+    def ordered(self) -> bool:
+        return not any(math.isnan(as_number(value)) for value in self.values)
+
+    def value(self, index: float) -> Any:
+        return self.values[int(index)]
+
+    def span(self, first: int, last: int) -> Interval:
+        return (as_number(self.values[first]), as_number(self.values[last])) if self.ordered else ANYTHING
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """Every value from low to high, on a log scale where they are far apart."""
+
+    path: str
+    low: float
+    high: float
+    ordered = True
+
+    def value(self, share: float) -> Any:
+        if share in (0, 1):
+            return self.high if share else self.low
+        if self.low > 0 and self.high > 20 * self.low:
+            value = self.low * (self.high / self.low) ** share
+        else:
+            value = self.low + share * (self.high - self.low)
+        return type(self.low)(min(max(value, self.low), self.high))
+
+    def span(self, first: float, last: float) -> Interval:
+        return self.value(first), self.value(last)
+
+
+Axis = Steps | Choices | Continuum
+
+
+def end_of(axis: Axis) -> int:
+    """The largest coordinate."""
+    return 1 if isinstance(axis, Continuum) else axis.count - 1
+
+
+def as_number(value: Any) -> float:
+    """A model's value as expressions see it."""
+    if isinstance(value, int | float):
+        return value
+    return math.inf if isinstance(value, str) and value == "unlimited" else math.nan

@@ -1,0 +1,161 @@
+"""What can be proved about a whole box of points, without solving any of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+
+from dimension.errors import InputError
+from dimension.expressions.intervals import ANYTHING, Interval, enclose
+from dimension.models.base import Floor, Model
+from dimension.models.paths import value_at
+from dimension.search.axes import Point, as_number, end_of
+from dimension.search.goals import Requirement, absent_names
+from dimension.search.problem import Problem
+
+Box = tuple[tuple[int, int], ...]
+"""The first and last coordinate on each axis."""
+
+_ROUNDING = 1e-10
+"""Floors are lowered by this share, so that rounding never rules out a design that just fits."""
+
+
+class Bounds:
+    """Interval arithmetic on the goals, with the kind's floors for the metrics."""
+
+    def __init__(self, problem: Problem):
+        self.problem = problem
+        self.whole: Box = tuple((0, end_of(axis)) for axis in problem.axes)
+        self._first = problem.models(problem.design(lowest(self.whole)))
+        catalogue = problem.model.catalogue
+        self._natural = {
+            name: (0.0, 1.0 if m.quantity == "probability" else math.inf) for name, m in catalogue.items()
+        }
+        # Floors hold for any policy and any smaller buffers. The other axes must be fixed first.
+        self.rigid = [
+            place
+            for place, axis in enumerate(problem.axes)
+            if not (axis.path in problem.model.buffers and axis.ordered)
+            and axis.path.split(".")[0] != "policy"
+        ]
+        self._unfloored = [
+            place for place, axis in enumerate(problem.axes) if axis.path.split(".")[0] == "policy"
+        ]
+        self._floors_at: dict[Point, list[tuple[list[Floor], tuple[str, ...]]]] = {}
+
+    def least_costs(self, box: Box, *, floors: bool = True) -> tuple[float, ...] | None:
+        """A lower limit on each cost in the box, or None if nothing in it can meet the requirements."""
+        problem = self.problem
+        costs: tuple[float, ...] = ()
+        for index, (facts, absent) in enumerate(
+            self._floors(box) if floors else [([], ())] * len(problem.scenarios)
+        ):
+            binding = [
+                each for each in problem.requirements if not any(name in absent for name in each.names)
+            ]
+            known = self._natural | self._stated(box, index)
+            interval_of = _lookup(_raised(known, facts, binding) if facts else known)
+            for each in binding:
+                if not each.can_hold(enclose(each.subject, interval_of), enclose(each.limit, interval_of)):
+                    return None
+            if index == 0:
+                costs = tuple(enclose(objective.cost, interval_of)[0] for objective in problem.objectives)
+        return costs
+
+    def count(self, most: int) -> int:
+        """How many points the requirements on the ranges themselves leave, counted to just past `most`."""
+        stated = [each for each in self.problem.requirements if self.problem.stated.issuperset(each.names)]
+        found, boxes = 0, [self.whole]
+        for _ in range(200_000):
+            if not boxes or found > most:
+                return found
+            box = boxes.pop()
+            if self.least_costs(box, floors=False) is None:
+                continue
+            interval_of = _lookup(self._stated(box, 0))
+            size = math.prod(last - first + 1 for first, last in box)
+            sides = (
+                (each, enclose(each.subject, interval_of), enclose(each.limit, interval_of))
+                for each in stated
+            )
+            if size == 1 or all(each.holds(*each.worst(value, limit)) for each, value, limit in sides):
+                found += size
+            else:
+                boxes += self.split(box, ())
+        return most + 1
+
+    def split(self, box: Box, first: Iterable[int] | None = None) -> list[Box]:
+        """Halve the widest axis, taking these before the others."""
+        places = [
+            place for place in (self.rigid if first is None else first) if box[place][0] < box[place][1]
+        ]
+        place = max(places or range(len(box)), key=lambda place: box[place][1] - box[place][0])
+        low, high = box[place]
+        middle = (low + high) // 2
+        return [(*box[:place], half, *box[place + 1 :]) for half in ((low, middle), (middle + 1, high))]
+
+    def _stated(self, box: Box, index: int) -> dict[str, Interval]:
+        problem, model = self.problem, self._first[index]
+        overridden = problem.scenarios[index].values
+        spans = {
+            axis.path: axis.span(*ends)
+            for axis, ends in zip(problem.axes, box, strict=True)
+            if not any(f"{axis.path}.".startswith(f"{path}.") for path in overridden)
+        }
+
+        def span(path: str) -> Interval:
+            return spans.get(path) or (as_number(value_at(model, path)),) * 2
+
+        stated = {name: span(name) for name in problem.stated if name != "total_buffer"}
+        if "total_buffer" in problem.stated:
+            lows, highs = zip(*map(span, model.buffers), strict=True)
+            stated["total_buffer"] = (sum(lows), sum(highs))
+        return stated
+
+    def _floors(self, box: Box) -> list[tuple[list[Floor], tuple[str, ...]]]:
+        """For each scenario, the floors and the metrics that mean nothing."""
+        if any(box[place][0] < box[place][1] for place in self.rigid):
+            return [([], absent_names(model)) for model in self._first]
+        corner = tuple(0 if place in self._unfloored else last for place, (_, last) in enumerate(box))
+        if corner not in self._floors_at:
+            if len(self._floors_at) > 50_000:
+                self._floors_at.clear()
+            self._floors_at[corner] = self._facts(corner)
+        return self._floors_at[corner]
+
+    def _facts(self, corner: Point) -> list[tuple[list[Floor], tuple[str, ...]]]:
+        try:
+            models: list[Model] = self.problem.models(self.problem.design(corner))
+            return [
+                ([] if model.exact_obstacle() else model.floors(), absent_names(model)) for model in models
+            ]
+        except InputError:  # the corner itself may be past a limit, while points inside are not
+            return [([], absent_names(model)) for model in self._first]
+
+
+def lowest(box: Box) -> Point:
+    return tuple(first for first, _ in box)
+
+
+def _lookup(known: Mapping[str, Interval]) -> Callable[[str], Interval]:
+    return lambda name: known.get(name, ANYTHING)
+
+
+def _raised(
+    known: dict[str, Interval], floors: list[Floor], requirements: list[Requirement]
+) -> dict[str, Interval]:
+    """The least that each metric can be, with the others in its floor as large as is allowed."""
+    ceilings: dict[str, float] = {}
+    for name, limit in filter(None, (each.ceiling for each in requirements)):
+        ceilings[name] = min(limit, ceilings.get(name, math.inf))
+    for weights, least in floors:
+        for name, weight in weights.items():
+            if weight > 0:
+                others = sum(
+                    w * min(known[n][1], ceilings.get(n, math.inf))
+                    for n, w in weights.items()
+                    if n != name and w
+                )
+                low, high = known[name]
+                known[name] = (min(max(low, (least * (1 - _ROUNDING) - others) / weight), high), high)
+    return known

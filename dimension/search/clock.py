@@ -1,0 +1,52 @@
+"""When a search must stop: at its time limit, or at Ctrl-C."""
+
+from __future__ import annotations
+
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Stopped(Exception):
+    """Unwinds a search, whose results so far are kept."""
+
+
+class Clock:
+    """It travels to workers, so it keeps wall time."""
+
+    def __init__(self, limit: float | None = None):
+        self.limit = limit
+        self.deadline = math.inf
+        self.interrupted = False
+
+    def start(self) -> None:
+        """Called once the kernels are loaded, so that compiling uses none of the limit."""
+        if self.limit is not None and self.deadline == math.inf:
+            self.deadline = time.time() + self.limit
+
+    @property
+    def expired(self) -> bool:
+        return self.interrupted or time.time() >= self.deadline
+
+    @contextmanager
+    def hearing_interrupts(self) -> Iterator[None]:
+        """The first Ctrl-C stops the search at a safe point. A second one raises as usual."""
+
+        def note(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            logging.getLogger("dimension").info("Stopping with the best design so far.")
+
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,64 @@
+"""Which search suits a problem, and why."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from dimension.errors import InputError
+from dimension.search.bounds import Bounds
+from dimension.search.problem import Problem
+
+METHODS = ("enumeration", "optuna", "local-search")
+
+
+class Effort(NamedTuple):
+    """How many designs each search may examine. Counts, unlike times, give every run the same plan."""
+
+    enumerated: int
+    trials: int
+    polished: int
+
+
+def effort(problem: Problem, share: float = 1.0) -> Effort:
+    enumerated, trials, polished = _full_effort(problem)
+    return Effort(int(enumerated * share), int(trials * share**0.5), int(polished * share**0.5))
+
+
+def _full_effort(problem: Problem) -> Effort:
+    if problem.noisy:
+        return Effort(48, 96, 250)
+    if problem.simulated:
+        rows = max((len(trace.data.times) for trace in problem.model.traces.values()), default=1)
+        return Effort(min(max(2_000_000_000 // (rows * len(problem.scenarios)), 100), 100_000), 200, 600)
+    return Effort(5_000, 48, 150) if problem.open_policy else Effort(300_000, 160, 3_000)
+
+
+def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str]:
+    """The method, and the reason as a clause."""
+    tuned = problem.open_policy and problem.simulated
+    if problem.method == "enumeration" and (tuned or not problem.discrete):
+        cause = (
+            "a policy can only be tuned on a simulated model"
+            if tuned
+            else "a range is continuous; give it a step"
+        )
+        raise InputError(
+            f"'enumeration' is not possible, because {cause}. Or leave the method out.", "search.method"
+        )
+    if problem.method and (problem.axes or tuned):
+        return problem.method, "the study asks for it"
+    if tuned:
+        return "optuna", "the model is simulated, so its policy cannot be solved as a decision process"
+    if not problem.discrete:
+        return "optuna", "a range is continuous"
+    in_order = problem.cost_is_stated and len(problem.objectives) == 1
+    if in_order and not problem.noisy:
+        return "enumeration", "the designs can be taken in order of cost, and each has an exact answer"
+    if bounds.count(most) <= most:
+        return "enumeration", "the designs are few enough to cover them all"
+    if in_order:
+        return "local-search", "each design takes a simulation, and the cost is known without one"
+    return (
+        "optuna",
+        f"there are more than {most:,} designs{', and each takes a simulation' * problem.simulated}",
+    )

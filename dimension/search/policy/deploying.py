@@ -1,0 +1,114 @@
+"""Makes an optimal matrix fit to deploy: regular where it is almost never read, and seldom randomized."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dimension.arrays import Flags, Floats
+from dimension.search.clock import Clock
+from dimension.search.policy import shapes
+from dimension.search.policy.landscape import Position
+from dimension.search.policy.mixing import Mixer, Mixture, rounding
+from dimension.search.policy.program import Program
+
+_SACRIFICE = 2e-7
+"""The share of the cost that a tidier matrix may give up, well inside the 1e-6 that `optimal` allows."""
+_MOST_ATTEMPTS = 80
+
+
+def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
+    """Settle the disputed states, half at a time, and mix afresh in those that are left.
+
+    In the end there is at most one randomized state for each constraint that binds.
+    """
+    goal = program.goal(mixture.columns[0].averages)
+    allowed = mixture.value + _SACRIFICE * abs(mixture.value)
+    if abs(mixture.value) < (
+        noise := rounding(goal[0], mixture.averages)
+    ):  # as when two losses are made equal
+        allowed = noise
+    if not program.costs:
+        allowed = min(allowed, max(mixture.value, 1 - 1e-9))
+
+    def settled(states: Flags, choices: Flags, free: Flags) -> Mixture | None:
+        first = [np.where(states, choices, column.choices) for column in mixture.columns]
+        found = Mixer(program.process, clock, first, free & ~states).minimize(
+            *goal, enough=allowed, hopeless=allowed
+        )
+        return found if found.value <= allowed else None
+
+    here = Position([program], mixture.matrix())
+    for states, regular in (_all_but_edges(here), _regular(here, 1e-8), _regular(here, 1e-11)):
+        if found := settled(states[:, :, None], regular[:, :, None] > 0, program.process.choices):
+            mixture = found
+            break
+    impact = here.impact[:, :, None]
+    attempts = 0
+    while mixture.disputed.sum() >= len(mixture.columns) and not clock.expired:
+        options = (
+            (states, column.choices)
+            for states in _parts(mixture.disputed, impact)
+            for column in mixture.columns
+        )
+        for states, choices in options:
+            attempts += 1
+            if attempts > _MOST_ATTEMPTS:
+                return mixture.matrix()
+            if found := settled(states, choices, mixture.disputed):
+                mixture = found
+                break
+        else:
+            break
+    return mixture.matrix()
+
+
+def tidy_position(here: Position) -> Floats:
+    """For a matrix from a local search: round and regularize whatever changes next to nothing."""
+    for share in (1e-7, 1e-9, 1e-12):
+        rare, regular = _regular(here, share)
+        fraction = abs(here.matrix - here.matrix.round())
+        rounded = np.where(_least(here.impact * fraction, share), here.matrix.round(), here.matrix)
+        there = Position(here.programs, np.where(rare, regular, rounded))
+        if there.rank <= (here.rank[0], here.cost + _SACRIFICE * abs(here.cost)):
+            return there.matrix
+    return here.matrix
+
+
+def _regular(here: Position, share: float) -> tuple[Flags, Floats]:
+    """The states that are almost never visited and move almost nothing, and the rest's thresholds."""
+    model = here.programs[0].model
+    visits = sum(behaviour.visits.sum(axis=2) / behaviour.visits.sum() for behaviour in here.behaviours)
+    rare = _least(here.impact, share) & (visits < 1e-9) & model.choices
+    weights = np.where(rare, 1e-30, np.maximum(here.impact, 1e-20))
+    return rare, shapes.matrix_of(model, shapes.nearest_thresholds(model, here.matrix, weights))
+
+
+def _all_but_edges(here: Position) -> tuple[Flags, Floats]:
+    """Thresholds, but for the states right beside them. Where many policies tie, one often has this shape."""
+    model = here.programs[0].model
+    rare, regular = _regular(here, 1e-8)
+    thresholds = shapes.nearest_thresholds(model, regular, np.ones(regular.shape))
+    beside = abs(np.arange(len(regular))[:, None] - thresholds - 0.5) < 1
+    return model.choices & (rare | ~beside), regular
+
+
+def _least(amounts: Floats, total: float) -> Flags:
+    """The smallest entries, that together stay within the total."""
+    ordered = np.sort(amounts, axis=None)
+    count = int(ordered.cumsum().searchsorted(total))
+    return amounts < (ordered[count] if count < len(ordered) else math.inf)
+
+
+def _parts(states: Flags, impact: Floats) -> Iterator[Flags]:
+    """Halves, quarters and so on of these states, the least important first."""
+    ordered = np.flatnonzero(states)[np.argsort(impact[states], kind="stable")]
+    parts: Sequence[np.ndarray] = [ordered]
+    while len(parts) < len(ordered):
+        parts = [half for part in parts for half in np.array_split(part, 2) if len(half)]
+        for part in parts:
+            chosen = np.zeros_like(states)
+            chosen.flat[part] = True
+            yield chosen

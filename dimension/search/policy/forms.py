@@ -1,0 +1,156 @@
+"""Goals in terms of a process's averages: as ratios where they are, and otherwise by gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.expressions import tree
+from dimension.expressions.tree import Expression, Name, Number, Operation
+from dimension.models.decision import DecisionProcess
+
+_MOST_PIECES = 64
+
+
+class Form(NamedTuple):
+    """(above @ averages) / (below @ averages), where the divisor is positive."""
+
+    above: Floats
+    below: Floats
+
+    @property
+    def is_sum(self) -> bool:
+        return not self.below[1:].any()
+
+    @property
+    def constant(self) -> float | None:
+        return self.above[0] / self.below[0] if self.is_sum and not self.above[1:].any() else None
+
+
+def pieces(expression: Expression, sign: int = 1) -> list[Expression]:
+    """Expressions whose largest is this one, or its negative. Each abs and max that can be is opened."""
+    whole = [expression if sign > 0 else Operation("neg", (expression,))]
+    if not isinstance(expression, Operation):
+        return whole
+    symbol, parts = expression.symbol, expression.operands
+    found = whole
+    if symbol == "neg":
+        found = pieces(parts[0], -sign)
+    elif symbol == ("max" if sign > 0 else "min"):
+        found = [piece for part in parts for piece in pieces(part, sign)]
+    elif symbol == "abs" and sign > 0:
+        found = pieces(parts[0], 1) + pieces(parts[0], -1)
+    elif symbol in ("+", "-"):
+        pairs = product(pieces(parts[0], sign), pieces(parts[1], sign if symbol == "+" else -sign))
+        found = [Operation("+", pair) for pair in pairs]
+    elif symbol in ("*", "/"):
+        varying, fixed = parts if symbol == "/" or tree.names(parts[0]) else parts[::-1]
+        if not tree.names(fixed):
+            factor = float(tree.compute(fixed, {}))
+            found = [
+                Operation(symbol, (piece, Number(abs(factor))))
+                for piece in pieces(varying, sign if factor > 0 else -sign)
+            ]
+    return found if len(found) <= _MOST_PIECES else whole
+
+
+def with_constants(expression: Expression, values: Mapping[str, float]) -> Expression:
+    return tree.substitute(expression, lambda name: Number(values[name]) if name in values else Name(name))
+
+
+class Forms:
+    """Reads expressions in terms of one process."""
+
+    def __init__(self, process: DecisionProcess):
+        self.one = np.eye(len(process.averages))[0]
+        self.metrics = {
+            name: Form(*(np.array([side.get(key, 0.0) for key in process.averages]) for side in ratio))
+            for name, ratio in process.ratios.items()
+        }
+
+    def ratio(self, expression: Expression) -> Form | None:
+        """The expression as one ratio, or None if it is not one."""
+        if not tree.names(expression):
+            return Form(self.one * tree.compute(expression, {}), self.one)
+        if not isinstance(expression, Operation):
+            return self.metrics.get(tree.names(expression)[0])
+        parts = [form for form in map(self.ratio, expression.operands) if form]
+        rule = _RATIOS.get(expression.symbol)
+        form = rule(*parts) if rule and len(parts) == len(expression.operands) else None
+        return form if form and np.isfinite(form.above).all() and form.below.any() else None
+
+    def slope(self, expression: Expression, averages: Floats) -> tuple[float, Floats]:
+        """The value, and its gradient in the averages."""
+
+        def metric(name: str) -> tuple[Any, Floats]:
+            above, below = self.metrics[name]
+            return _SLOPES["/"]((above @ averages, above), (below @ averages, below))
+
+        with np.errstate(all="ignore"):
+            value, gradient = tree.interpret(expression, metric, _SLOPES)
+        return float(value), gradient + 0 * averages
+
+
+def _proportion(a: Floats, b: Floats) -> float | None:
+    """The factor that makes b into a, if there is one."""
+    if not (a.any() and b.any()):
+        return None
+    factor = a.sum() / b.sum()
+    return float(factor) if np.allclose(a, factor * b, rtol=1e-15, atol=0) else None
+
+
+def _add(a: Form, b: Form) -> Form | None:
+    for fixed, other in ((a, b), (b, a)):
+        if fixed.constant is not None:
+            return Form(other.above + fixed.constant * other.below, other.below)
+    factor = _proportion(a.below, b.below)
+    return None if factor is None else Form(a.above + factor * b.above, a.below)
+
+
+def _multiply(a: Form, b: Form) -> Form | None:
+    for fixed, other in ((a, b), (b, a)):
+        if fixed.constant is not None:
+            return Form(fixed.constant * other.above, other.below)
+    for one, other in ((a, b), (b, a)):  # as in delay * throughput
+        if one.above.min() >= 0 and (factor := _proportion(one.above, other.below)):
+            return Form(factor * other.above, one.below)
+    return None
+
+
+def _divide(a: Form, b: Form) -> Form | None:
+    if b.constant is not None:
+        return Form(a.above / b.constant, a.below) if b.constant else None
+    return _multiply(a, Form(b.below, b.above)) if b.above.min() >= 0 else None
+
+
+_RATIOS: dict[str, Callable[..., Form | None]] = {
+    "neg": lambda a: Form(-a.above, a.below),
+    "+": _add,
+    "-": lambda a, b: _add(a, Form(-b.above, b.below)),
+    "*": _multiply,
+    "/": _divide,
+}
+
+
+def _power(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
+    value = np.float_power(a[0], b[0])
+    through_exponent = value * np.log(a[0]) * b[1] if np.any(b[1]) else 0.0
+    return value, b[0] * np.float_power(a[0], b[0] - 1) * a[1] + through_exponent
+
+
+_SLOPES: tree.Algebra = {
+    "number": lambda value: (np.float64(value), 0.0),
+    "+": lambda a, b: (a[0] + b[0], a[1] + b[1]),
+    "-": lambda a, b: (a[0] - b[0], a[1] - b[1]),
+    "*": lambda a, b: (a[0] * b[0], a[1] * b[0] + a[0] * b[1]),
+    "/": lambda a, b: (a[0] / b[0], (a[1] - a[0] / b[0] * b[1]) / b[0]),
+    "**": _power,
+    "neg": lambda a: (-a[0], -a[1]),
+    "abs": lambda a: a if a[0] >= 0 else (-a[0], -a[1]),
+    "min": lambda *parts: min(parts, key=lambda part: part[0]),
+    "max": lambda *parts: max(parts, key=lambda part: part[0]),
+}

@@ -1,0 +1,62 @@
+"""One matrix in all scenarios: its true costs and excesses, and their gradients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.search.policy.mixing import MARGIN
+from dimension.search.policy.program import Program
+
+
+class Position:
+    """The rows are the pieces of the cost, and then each limit's excess relative to its size."""
+
+    def __init__(self, programs: Sequence[Program], matrix: Floats):
+        self.programs, self.matrix = programs, matrix
+        self.behaviours = [program.behaviour(matrix) for program in programs]
+        self.pieces = len(programs[0].costs)
+        self._rows = [
+            (0, *programs[0].forms.slope(piece, self.behaviours[0].averages)) for piece in programs[0].costs
+        ]
+        for index, (program, behaviour) in enumerate(zip(programs, self.behaviours, strict=True)):
+            for limit in program.limits:
+                value, weights = program.forms.slope(limit.excess, behaviour.averages)
+                size = program.size(limit, behaviour.averages)
+                spare = (
+                    -5e-10 if limit.equality else MARGIN * float(abs(weights) @ behaviour.averages) / size / 4
+                )
+                self._rows.append((index, value / size + spare, weights / size))
+        self.values = np.nan_to_num(
+            [value for _, value, _ in self._rows], nan=1e300, posinf=1e300, neginf=-1e300
+        )
+        self.excess = float(self.values[self.pieces :].max(initial=-math.inf))
+        self.cost = float(self.values[: self.pieces].max()) if self.pieces else self.excess
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Smaller is better."""
+        return max(self.excess, 0.0), self.cost
+
+    @cached_property
+    def gradients(self) -> Floats:
+        """For each row, in the shape of the matrix."""
+        rows = [
+            self.programs[index].gradient(self.behaviours[index], weights) for index, _, weights in self._rows
+        ]
+        return np.array(rows).reshape(len(rows), *self.matrix.shape)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """What a change in each row should be measured against."""
+        terms = [float(abs(weights) @ self.behaviours[index].averages) for index, _, weights in self._rows]
+        return np.maximum(np.nan_to_num(terms, posinf=0), 1e-250)
+
+    @property
+    def impact(self) -> Floats:
+        """About how far the opposite choice in each state would move any row, relative to its scale."""
+        return (abs(self.gradients) / self.scales[:, None, None]).sum(axis=0)

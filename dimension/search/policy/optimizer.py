@@ -1,0 +1,190 @@
+"""The best policy at one point of the ranges."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.expressions.tree import Number
+from dimension.models.evaluation import measure
+from dimension.search.axes import Point
+from dimension.search.clock import Clock
+from dimension.search.goals import Requirement
+from dimension.search.policy import deploying, shapes, thresholds
+from dimension.search.policy.improving import improve
+from dimension.search.policy.landscape import Position
+from dimension.search.policy.packing import pack, unpack
+from dimension.search.policy.program import Program, Relaxed
+from dimension.search.problem import Problem
+from dimension.search.trials import Trial, best, gap_is_closed, judge
+
+FRONT_POINTS = 21
+ALL_THRESHOLDS_TRIED = "Every threshold policy was tried, so none does better; the bound is for any policy."
+
+
+def best_policies(problem: Problem, point: Point, clock: Clock) -> list[Trial]:
+    """The best policy, or a front of them where the policy trades several objectives off."""
+    moved = [objective for objective in problem.objectives if not problem.is_stated(objective.expression)]
+    # With a single point to examine, there is no later pass in which to be thorough.
+    thorough = not problem.axes or len(problem.objectives) > 1
+    if len(moved) <= 1:
+        return [
+            best_policy(
+                replace(problem, objectives=tuple(moved) or problem.objectives[:1]), point, clock, thorough
+            )
+        ]
+    alone = [replace(problem, objectives=(objective,)) for objective in moved]
+    extremes = [best_policy(each, point, clock, False) for each in alone]
+    trials = [_reread(problem, trial) for trial in extremes]
+    if not all(judge(problem, trial).met for trial in trials):
+        return trials
+    # The first objective is minimized under a grid of limits on the others, which gives exact points.
+    steps = max(round(FRONT_POINTS ** (1 / (len(moved) - 1))), 2)
+    costs = np.array([judge(replace(problem, objectives=tuple(moved)), trial).costs for trial in trials])
+    trials = []
+    for limits in product(*(_levels(column.min(), column.max(), steps) for column in costs.T[1:])):
+        extra = [
+            Requirement("", each.cost, "<=", Number(limit))
+            for each, limit in zip(moved[1:], limits, strict=True)
+        ]
+        limited = replace(alone[0], requirements=(*problem.requirements, *extra))
+        trial = best_policy(limited, point, clock, True)
+        standing = judge(limited, trial)
+        if standing.met:
+            trials.append(
+                replace(
+                    _reread(problem, trial),
+                    bound=None if gap_is_closed(limited, standing, trial.bound) else -math.inf,
+                )
+            )
+        if clock.expired:
+            break
+    return trials or [replace(_reread(problem, trial), bound=-math.inf) for trial in extremes]
+
+
+def best_policy(problem: Problem, point: Point, clock: Clock, thorough: bool) -> Trial:
+    """For one objective. A thorough pass also tidies the matrix, and finds the very nearest miss."""
+    models = problem.models(problem.design(point))
+    cost = problem.objectives[0].cost if problem.objectives else None
+    programs = [Program(problem, model, None if index else cost) for index, model in enumerate(models)]
+    relaxed = [program.relax(clock, thorough=thorough) for program in programs]
+    bound = math.inf if any(each.bound == math.inf for each in relaxed) else relaxed[0].bound
+    if problem.open_policy == "thresholds":
+        return _best_thresholds(problem, point, programs, relaxed, bound, clock, thorough)
+    mixture, seen = relaxed[0].mixture, programs[0].process.choices.shape[2] == 1
+    tidy = (
+        [deploying.tidy_mixture(programs[0], mixture, clock)]
+        if thorough and seen and bound < math.inf
+        else []
+    )
+    if seen and len(programs) == 1 and programs[0].linear:
+        trials = (_trial(problem, point, _matrix(matrix), bound) for matrix in [*tidy, mixture.matrix()])
+        return _first_that_meets(problem, trials)
+    for matrix in tidy if programs[0].costs else ():  # what the relaxation left out may not bind
+        trial = _trial(problem, point, _matrix(matrix), bound)
+        standing = judge(problem, trial)
+        if standing.met and gap_is_closed(problem, standing, bound):
+            return trial
+    starts = sorted(
+        (Position(programs, matrix) for matrix in _starts(programs, relaxed)), key=lambda start: start.rank
+    )
+    here = starts[0]
+    if thorough or bound < math.inf:
+        settled = here.excess <= 0 and (
+            here.cost - bound <= 1e-7 * abs(bound) if here.pieces else not thorough
+        )
+        for start in [] if settled else starts[: 3 if thorough else 1]:
+            here = min(
+                here, improve(start, clock, 150 if thorough else 40), key=lambda position: position.rank
+            )
+    matrices = [deploying.tidy_position(here), here.matrix] if thorough else [here.matrix]
+    return _first_that_meets(problem, (_trial(problem, point, _matrix(matrix), bound) for matrix in matrices))
+
+
+def _best_thresholds(
+    problem: Problem,
+    point: Point,
+    programs: list[Program],
+    relaxed: list[Relaxed],
+    bound: float,
+    clock: Clock,
+    thorough: bool,
+) -> Trial:
+    model = programs[0].model
+    visits = relaxed[0].mixture.visits.sum(axis=2) + 1e-300
+    starts = [shapes.nearest_thresholds(model, matrix, visits) for matrix in _starts(programs, relaxed)]
+    starts.sort(key=lambda start: Position(programs, shapes.matrix_of(model, start)).rank)
+    hopeless = bound == math.inf and not thorough
+    found = (
+        starts[0]
+        if hopeless
+        else thresholds.search(programs, starts if thorough else starts[:2], clock, 300 if thorough else 30)
+    )
+    trial = _trial(problem, point, shapes.as_policy(model, "thresholds", found), bound)
+    standing = judge(problem, trial)
+    done = standing.met and (gap_is_closed(problem, standing, bound) or not (thorough or programs[0].costs))
+    if bound == math.inf or done or thresholds.count(programs[0]) > thresholds.MOST_ENUMERATED:
+        return trial
+    # Those at the very edge of a limit rank as misses, so the true verdict is asked of several.
+    ranked = islice(thresholds.every(programs, clock), 16)
+    trials = [
+        trial,
+        *(_trial(problem, point, shapes.as_policy(model, "thresholds", each), bound) for each in ranked),
+    ]
+    chosen = best(judge(problem, each) for each in trials) or standing
+    if clock.expired:
+        return chosen.trial
+    if not chosen.met:
+        return replace(chosen.trial, bound=math.inf)
+    return replace(chosen.trial, note=ALL_THRESHOLDS_TRIED if programs[0].costs else "")
+
+
+def _starts(programs: list[Program], relaxed: list[Relaxed]) -> Iterator[Floats]:
+    """Each scenario's own best, the policies that it mixes, and the two extremes."""
+    for each in relaxed:
+        yield each.mixture.matrix()
+        yield from (
+            column.choices.mean(axis=2)
+            for column in each.mixture.columns[:3]
+            if len(each.mixture.columns) > 1
+        )
+    yield from (programs[0].model.choices * choice for choice in (0.0, 1.0))
+
+
+def _levels(low: float, high: float, steps: int) -> list[float]:
+    """Limits from just above the least, evenly on a log scale where they span one."""
+    low, high = low + 1e-7 * abs(low), min(high + 1e-7 * abs(high), 1e300)
+    spacing = np.geomspace if 0 < 10 * low < high else np.linspace
+    return sorted(set(spacing(low, high, steps).tolist()))
+
+
+def _matrix(values: Floats) -> dict[str, Any]:
+    return {"kind": "matrix", "values": values}
+
+
+def _trial(problem: Problem, point: Point, policy: dict[str, Any], bound: float | None) -> Trial:
+    """The optimizer's own figures are never reported: the policy is evaluated like any other."""
+    models = problem.models(problem.design(point) | {"policy": policy})
+    return Trial(
+        point,
+        [problem.reading(model, measure(model, problem.metrics)) for model in models],
+        pack(policy),
+        bound,
+    )
+
+
+def _reread(problem: Problem, trial: Trial) -> Trial:
+    return _trial(problem, trial.point, unpack(trial.policy), trial.bound)
+
+
+def _first_that_meets(problem: Problem, trials: Iterator[Trial]) -> Trial:
+    for trial in trials:
+        if judge(problem, trial).met:
+            break
+    return trial

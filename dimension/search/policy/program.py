@@ -1,0 +1,136 @@
+"""The question of the best policy at one point, in one scenario, and its linear relaxation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.expressions import tree
+from dimension.expressions.intervals import ANYTHING, Interval, enclose
+from dimension.expressions.tree import Expression, Name, Number, Operation
+from dimension.models.base import Model
+from dimension.models.controlled import ControlledModel
+from dimension.models.decision import Behaviour
+from dimension.search.clock import Clock
+from dimension.search.goals import absent_names
+from dimension.search.policy.forms import Form, Forms, pieces, with_constants
+from dimension.search.policy.mixing import MARGIN, Mixer, Mixture
+from dimension.search.problem import Problem
+
+
+class Limit(NamedTuple):
+    """A smooth piece of a requirement, which holds where it is at most 0."""
+
+    excess: Expression
+    size: Expression
+    """What slack is measured against."""
+    equality: bool
+
+
+class Relaxed(NamedTuple):
+    mixture: Mixture
+    bound: float
+    """On the cost: infinite where no policy meets the requirements."""
+
+
+class Program:
+    """With no cost that the policy moves, the goal is the most slack."""
+
+    def __init__(self, problem: Problem, model: Model, cost: Expression | None):
+        assert isinstance(model, ControlledModel)
+        self.model, self.process = model, model.decision_process()
+        self.forms = Forms(self.process)
+        paths, absent = problem.paths_in(model), absent_names(model)
+        self.limits = [
+            Limit(piece, with_constants(each.limit, paths), each.symbol == "==")
+            for each in problem.requirements
+            if not any(name in absent for name in each.names)
+            for piece in pieces(with_constants(each.excess, paths))
+            if tree.names(piece)
+        ]
+        self.cost = with_constants(cost, paths) if cost else Number(0.0)
+        moves = tree.names(self.cost) and not any(name in absent for name in tree.names(self.cost))
+        self.costs = pieces(self.cost) if moves else []
+        self._limit_forms = [self.forms.ratio(limit.excess) for limit in self.limits]
+        self._cost_forms = [self.forms.ratio(piece) for piece in self.costs]
+        self.linear = all(self._limit_forms) and all(self._cost_forms)
+
+    def goal(self, averages: Floats) -> tuple[list[Form], list[Floats]]:
+        """The costs and limits of the relaxation, which leaves out whatever is not a ratio."""
+        if any(self._cost_forms):
+            return list(filter(None, self._cost_forms)), [form.above for form in self._limit_forms if form]
+        equalities = [
+            form.above
+            for form, limit in zip(self._limit_forms, self.limits, strict=True)
+            if form and limit.equality
+        ]
+        strains = [
+            Form(form.above + form.below, form.below) for form in self._misses(averages, equalities=False)
+        ]
+        return strains or [Form(self.forms.one, self.forms.one)], equalities
+
+    def relax(self, clock: Clock, *, thorough: bool = False) -> Relaxed:
+        """Unless thorough, it stops improving the nearest miss as soon as a miss is certain."""
+        mixer = Mixer(self.process, clock)
+        misses = self._misses(mixer.pool[0].averages, equalities=True)
+        if misses:
+            tight = [Form(above + 2 * MARGIN * abs(above), below) for above, below in misses]
+            equalities = any(limit.equality for limit in self.limits)
+            nearest = mixer.minimize(misses if equalities else tight, enough=0.0, hopeless=1e-3)
+            if nearest.value > 0:
+                nearest = mixer.minimize(misses, enough=-1e-9, hopeless=math.inf if thorough else 0.0)
+                if nearest.bound > 0:
+                    return Relaxed(nearest, math.inf)
+        mixture = mixer.minimize(*self.goal(mixer.pool[0].averages))
+        if mixture.value == math.inf and misses:
+            return Relaxed(nearest, -math.inf)
+        bound = mixture.bound if any(self._cost_forms) else -math.inf
+        return Relaxed(mixture, bound if self.linear else max(bound, self._bound_by_ranges(mixer)))
+
+    def _misses(self, averages: Floats, *, equalities: bool) -> list[Form]:
+        """Each limit's excess, relative to its size."""
+        return [
+            Form(form.above / self.size(limit, averages), form.below)
+            for form, limit in zip(self._limit_forms, self.limits, strict=True)
+            if form and (equalities or not limit.equality)
+        ]
+
+    def size(self, limit: Limit, averages: Floats) -> float:
+        size = abs(self.forms.slope(limit.size, averages)[0])
+        return size if 1e-250 < size < math.inf else 1.0
+
+    def _bound_by_ranges(self, mixer: Mixer) -> float:
+        """For what is not a ratio: interval arithmetic on the least and most that each metric can be."""
+        limits = [form.above for form in self._limit_forms if form]
+        curved = [
+            limit.excess for form, limit in zip(self._limit_forms, self.limits, strict=True) if not form
+        ]
+        ranges: dict[str, Interval] = {}
+        for name in tree.names(*curved, *(() if all(self._cost_forms) else self.costs)):
+            sides: Sequence[Expression] = (Name(name), Operation("neg", (Name(name),)))
+            low, high = (
+                mixer.minimize([form], limits).bound if (form := self.forms.ratio(side)) else -math.inf
+                for side in sides
+            )
+            ranges[name] = (max(low, 0.0), -high)
+
+        def least(expression: Expression) -> float:
+            return enclose(expression, lambda name: ranges.get(name, ANYTHING))[0]
+
+        return math.inf if any(least(excess) > 0 for excess in curved) else least(self.cost)
+
+    def gradient(self, behaviour: Behaviour, weights: Floats) -> Floats:
+        """Of weights @ averages, in the entries of a matrix that cannot see the phase."""
+        scale = max(abs(weights).max(), 1e-300)
+        with np.errstate(all="ignore"):
+            gradient = (behaviour.visits * self.process.advantages(behaviour, weights / scale)[0]).sum(
+                axis=2
+            ) * scale
+        return np.nan_to_num(gradient, posinf=0, neginf=0) * self.model.choices
+
+    def behaviour(self, matrix: Floats) -> Behaviour:
+        return self.process.behaviour(matrix[:, :, None] * self.process.choices)

@@ -1,0 +1,102 @@
+"""The best threshold for each level, with no randomization."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from dimension.arrays import Floats, Integers
+from dimension.search.clock import Clock
+from dimension.search.policy import shapes
+from dimension.search.policy.landscape import Position
+from dimension.search.policy.program import Program
+
+MOST_ENUMERATED = 8_000
+_MOVES = 240
+_TRIES = 24
+
+
+def count(program: Program) -> int:
+    least, most = shapes.threshold_ranges(program.model)
+    return math.prod((most - least + 1).tolist())
+
+
+def every(programs: Sequence[Program], clock: Clock) -> Iterator[Integers]:
+    """All threshold policies, the best first."""
+    least, most = shapes.threshold_ranges(programs[0].model)
+    ranked: list[tuple[tuple[float, float], tuple[int, ...]]] = []
+    for thresholds in product(*map(range, least, most + 1)):
+        if ranked and clock.expired:
+            break
+        ranked.append((_at(programs, np.array(thresholds)).rank, thresholds))
+    return (np.array(thresholds) for _, thresholds in sorted(ranked))
+
+
+def search(programs: Sequence[Program], starts: Sequence[Integers], clock: Clock, steps: int) -> Integers:
+    """From each start, make the best move of one or two levels, until none helps."""
+    found = []
+    for thresholds in map(np.array, dict.fromkeys(tuple(start.tolist()) for start in starts)):
+        here = _at(programs, thresholds)
+        for _ in range(steps):
+            tries = (
+                (_at(programs, moved), moved) for moved in _promising(here, thresholds) if not clock.expired
+            )
+            better = next(((there, moved) for there, moved in tries if _gains(there, here)), None)
+            if better is None:
+                break
+            here, thresholds = better
+        found.append((here.rank, thresholds.tolist()))
+    return np.array(min(found)[1])
+
+
+def _at(programs: Sequence[Program], thresholds: Integers) -> Position:
+    return Position(programs, shapes.matrix_of(programs[0].model, thresholds))
+
+
+def _gains(there: Position, here: Position) -> bool:
+    return there.rank < (here.rank[0] * (1 - 1e-9), here.cost - 1e-9 * abs(here.cost))
+
+
+def _promising(here: Position, thresholds: Integers) -> Iterator[Integers]:
+    """Single and paired moves, in the order that the gradients predict."""
+    if not len(here.values):
+        return
+    levels, targets, changes = _moves(here, thresholds)
+    first, second = np.triu_indices(len(levels))
+    usable = (first == second) | (levels[first] != levels[second])
+    first, second = first[usable], second[usable]
+    predicted = here.values[:, None] + changes[:, first] + changes[:, second] * (first != second)
+    excess = predicted[here.pieces :].max(axis=0, initial=-math.inf)
+    cost = predicted[: here.pieces].max(axis=0) if here.pieces else excess
+    # Large moves are predicted poorly, so half the tries go to single ones.
+    order = np.lexsort((cost, np.maximum(excess, 0)))
+    singles = order[first[order] == second[order]]
+    for index in dict.fromkeys([*order[:_TRIES], *singles[: _TRIES // 2]]):
+        moved = thresholds.copy()
+        moved[levels[[first[index], second[index]]]] = targets[[first[index], second[index]]]
+        yield moved
+
+
+def _moves(here: Position, thresholds: Integers) -> tuple[Integers, Integers, Floats]:
+    """The level, new threshold and predicted change of each row, for the moves that matter most."""
+    model = here.programs[0].model
+    least, most = shapes.threshold_ranges(model)
+    raising = here.gradients * (1 if model.below_threshold else -1)
+    moves = []
+    for level, now in enumerate(thresholds.tolist()):
+        for target in sorted(
+            {*(now + step for step in (-8, -4, -2, -1, 1, 2, 4, 8)), least[level], most[level]} - {now}
+        ):
+            if least[level] <= target <= most[level]:
+                passed = raising[:, min(now, target) + 1 : max(now, target) + 1, level]
+                moves.append((level, target, passed.sum(axis=1) * np.sign(target - now)))
+    changes = np.array([change for _, _, change in moves]).reshape(len(moves), len(here.values)).T
+    sizes = (abs(changes) / here.scales[:, None]).sum(axis=0)
+    # An even spread of sizes, since the small moves are what fills the last of the slack.
+    order = np.argsort(-sizes, kind="stable")[: max(int((sizes > 1e-10).sum()), min(len(moves), _MOVES))]
+    kept = order[np.unique(np.linspace(0, len(order) - 1, min(_MOVES, len(order))).astype(int))]
+    levels, targets = (np.array([move[part] for move in moves], int)[kept] for part in (0, 1))
+    return levels, targets, changes[:, kept]
