@@ -1,0 +1,42 @@
+"""dimension plan"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dimension.cli import options, terminal
+
+EXIT_CODES = {"infeasible": 3, "unknown": 4}
+
+
+def plan(
+    study: Annotated[str, typer.Argument(help="A study file, TOML or JSON.")],
+    out: options.Out = None,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Skip report.html and its evidence.")
+    ] = False,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from where an earlier search stopped.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Find the best design, and write its plan and report to DIR (reports/<study>/ by default)."""
+    from dimension.api import planning
+
+    loaded = planning.load_study(study)
+    folder = out or Path("reports", loaded.file.stem if loaded.file else "study")
+    result = planning.plan(
+        loaded,
+        out=folder,
+        report=not no_report,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        resume=resume,
+    )
+    terminal.show(result, as_json, lambda: [result.status])
+    raise typer.Exit(EXIT_CODES.get(result.status, 0))

@@ -1,0 +1,94 @@
+"""Objectives and requirements, from their text to the search's terms."""
+
+from __future__ import annotations
+
+from dimension.errors import InputError, shown, suggestion
+from dimension.expressions import tree
+from dimension.expressions.parser import parse_comparison, parse_expression
+from dimension.expressions.tree import Expression, Name, Number, Operation
+from dimension.models.base import Model
+from dimension.models.paths import resolve, value_at
+from dimension.search.axes import as_number
+from dimension.search.goals import Objective, Requirement
+from dimension.units import BitRate, Measure
+
+
+def read_objective(text: str, maximize: bool, model: Model | None) -> Objective:
+    """With no model, because it has mistakes of its own, only the syntax is checked."""
+    expression = parse_expression(text)
+    if model:
+        expression = _resolved(expression, text, model)
+        _measure(expression, text, model)
+    return Objective(text, expression, maximize)
+
+
+def read_requirement(text: str, model: Model | None) -> Requirement:
+    parsed = parse_comparison(text)
+    left, right = parsed.left, parsed.right
+    if not tree.names(left, right):
+        raise InputError(f"{shown(text)} compares two constants. Name a metric or a path in it.")
+    if model:
+        left, right = _resolved(left, text, model), _resolved(right, text, model)
+        _measure(Operation("max", (left, right)), text, model)
+    return Requirement.of(text, left, parsed.symbol, right)
+
+
+def measure_of(name: str, model: Model) -> Measure:
+    """What a metric or a path is measured in."""
+    if name in model.catalogue:
+        return model.catalogue[name].measure
+    if isinstance(value_at(model, name), BitRate):
+        return "bit rate"
+    by_key: dict[str, Measure] = {
+        "rate": "rate",
+        "mean": "time",
+        "min": "time",
+        "max": "time",
+        "size": "size",
+    }
+    return by_key.get(name.rpartition(".")[2], "number")
+
+
+def _resolved(expression: Expression, text: str, model: Model) -> Expression:
+    def standard(written: str) -> Name:
+        name = resolve(model, written)
+        if name in model.catalogue:
+            return Name(name)
+        try:
+            value = value_at(model, name)
+        except InputError:
+            remedy = suggestion(name, [*model.catalogue, *model.buffers])
+            raise InputError(
+                f"{shown(written)} in {shown(text)} is not a metric or a path of this model. {remedy}"
+            ) from None
+        if as_number(value) != as_number(value):
+            raise InputError(
+                f"{shown(written)} in {shown(text)} is not a number in this model. Name a metric, or "
+                f"a path to a number."
+            )
+        return Name(name)
+
+    return tree.substitute(expression, standard)
+
+
+def _measure(expression: Expression, text: str, model: Model) -> Measure | None:
+    """Refuse a unit that does not fit, as in `voice.loss <= 5 ms`. None is a measure that is not known."""
+    if isinstance(expression, Name):
+        return measure_of(expression.name, model)
+    if isinstance(expression, Number):
+        if model.slotted_time and expression.measure != "number":
+            raise InputError(f"{shown(text)} has a unit, but this queue counts in slots. Give a bare number.")
+        return None if expression.measure == "number" else expression.measure
+    parts = [(part, _measure(part, text, model)) for part in expression.operands]
+    if expression.symbol in ("*", "/", "**"):
+        return None
+    measures = list(dict.fromkeys(measure for _, measure in parts if measure))
+    if len(measures) > 1 and any(isinstance(part, Number) and measure for part, measure in parts):
+        first, second = (
+            "count or probability" if measure == "number" else measure for measure in measures[:2]
+        )
+        raise InputError(
+            f"{shown(text)} sets a {first} against a {second}. Use a unit that fits: buffers are in places, "
+            "throughputs in customers per second, and losses are bare numbers or percentages."
+        )
+    return measures[0] if len(measures) == 1 else None

@@ -1,0 +1,151 @@
+"""A plan: the answer to a study, with every number from a fresh evaluation."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dimension.expressions import tree
+from dimension.models.base import Model
+from dimension.models.evaluation import Outcome, evaluate, finite
+from dimension.schema.table import plain
+from dimension.search.examining import Sampling
+from dimension.search.goals import Check, Requirement
+from dimension.search.problem import Problem
+from dimension.study.study import Study
+from dimension.workers import Workers
+
+Folder = str | os.PathLike[str] | None
+
+
+class Verdict(NamedTuple):
+    """One requirement in one scenario."""
+
+    requirement: Requirement
+    scenario: str | None
+    check: Check
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "text": self.requirement.text,
+            "scenario": self.scenario,
+            "value": finite(self.check.value),
+            "limit": finite(self.check.limit),
+            "met": bool(self.check.met),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Values for the varied paths, and how they do."""
+
+    values: dict[str, Any]
+    models: list[Model]
+    outcomes: list[Outcome]
+    """Models and outcomes are by scenario, the base first."""
+    verdicts: list[Verdict]
+    objectives: list[float]
+    sampling: Sampling
+
+    @classmethod
+    def evaluated(
+        cls, problem: Problem, values: dict[str, Any], sampling: Sampling, workers: Workers | None = None
+    ) -> Design:
+        models = problem.models(values)
+        outcomes = [
+            evaluate(m, None, sampling.customers, sampling.seed, named=problem.metrics, workers=workers)
+            for m in models
+        ]
+        readings = list(map(problem.reading, models, outcomes))
+        verdicts = [
+            Verdict(requirement, scenario.name, requirement.check(reading))
+            for scenario, reading in zip(problem.scenarios, readings, strict=True)
+            for requirement in problem.requirements
+        ]
+        objectives = [
+            tree.compute(objective.expression, readings[0].values) for objective in problem.objectives
+        ]
+        return cls(values, models, outcomes, verdicts, objectives, sampling)
+
+    @property
+    def model(self) -> Model:
+        return self.models[0]
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.outcomes[0]
+
+    @property
+    def met(self) -> bool:
+        return all(verdict.check.met for verdict in self.verdicts)
+
+    def to_dict(self, folder: Folder = None) -> dict[str, Any]:
+        return {
+            "design": plain(self.values, folder),
+            "model": self.model.to_dict(folder),
+            "metrics": self.outcome.stored_metrics(),
+            **({"intervals": self.outcome.stored_intervals()} if self.outcome.method == "simulation" else {}),
+            "requirements": [verdict.to_dict() for verdict in self.verdicts],
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    study: Study
+    status: str
+    chosen: Design | None
+    """On a front, the design that balances the objectives."""
+    closest: Design | None
+    front: list[Design]
+    bound: float | None
+    method: str
+    reason: str
+    examined: int
+    warnings: list[str]
+    poisson: Design | None = None
+    """Where there is a trace: what a Poisson model of it asks for."""
+    replay: Design | None = None
+    """Where a fit stood in for a trace: the chosen design on the trace itself."""
+
+    @property
+    def shown(self) -> Design | None:
+        """The design to describe: the chosen one, or the nearest miss."""
+        return self.chosen or self.closest
+
+    @property
+    def objective(self) -> float | None:
+        return finite(self.chosen.objectives[0]) if self.chosen and len(self.chosen.objectives) == 1 else None
+
+    def to_dict(self, folder: Folder = None) -> dict[str, Any]:
+        """The plan's file, with paths relative to the folder that will hold it, or else absolute."""
+        from dimension import __version__
+
+        problem, shown = self.study.problem, self.shown
+        simulated = shown and any(outcome.method == "simulation" for outcome in shown.outcomes)
+        return {
+            "format": 1,
+            "title": self.study.title,
+            "status": self.status,
+            "objective": self.objective,
+            "bound": self.bound,
+            **(
+                self.chosen.to_dict(folder)
+                if self.chosen
+                else {"design": None, "model": None, "metrics": None, "requirements": []}
+            ),
+            "closest": self.closest and self.closest.to_dict(folder),
+            "front": [each.to_dict(folder) for each in self.front] if len(problem.objectives) > 1 else None,
+            **({"poisson": self.poisson.to_dict(folder)} if self.poisson else {}),
+            **({"replay": self.replay.to_dict(folder)} if self.replay else {}),
+            "method": self.method,
+            "search": {
+                "reason": self.reason,
+                "examined": self.examined,
+                "seed": problem.seed,
+                **({"evaluation": vars(shown.sampling)} if shown and simulated else {}),
+            },
+            "convention": problem.model.convention,
+            "version": __version__,
+            "warnings": list(self.warnings),
+        }

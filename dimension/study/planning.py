@@ -1,0 +1,185 @@
+"""From a study to its plan: search, confirm afresh, and state what is proved."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dimension.errors import located
+from dimension.models.base import TooLarge
+from dimension.models.paths import assign, value_at
+from dimension.search.axes import Point
+from dimension.search.clock import Clock
+from dimension.search.examining import Sampling, design_of
+from dimension.search.journal import Journal
+from dimension.search.policy import knots
+from dimension.search.problem import Problem, Scenario
+from dimension.search.running import Finding, Search
+from dimension.search.trials import Standing, gap_is_closed
+from dimension.study import sampling
+from dimension.study.plan import Design, Plan
+from dimension.study.study import Study
+from dimension.study.surrogate import poisson_problem
+from dimension.units import format_number
+from dimension.workers import Workers
+
+_CAUTIONS = (1.0, 1.5, 2.25, 3.5, 6.0)
+"""How much wider the search takes its intervals, each time that a design fails on fresh random numbers."""
+
+
+def make_plan(
+    study: Study, workers: Workers | None = None, journal: Journal | None = None, *, quiet: bool = False
+) -> Plan:
+    problem, clock = study.problem, Clock(study.problem.time_limit)
+    with located(file=study.file or ""), clock.hearing_interrupts():
+        search = Search(problem, workers, journal, clock, quiet=quiet)
+        poisson, starts = (
+            _poisson_answer(problem, clock) if problem.simulated or problem.model.traces else (None, [])
+        )
+        finding = search.run(starts, sampling.stages(problem))
+        finding, designs, closest = _confirmed(search, finding, workers)
+        chosen = _balanced(problem, designs) if designs else None
+        replay = _replayed(problem, chosen, workers) if chosen else None
+    status = _status(problem, finding, bool(designs), search)
+    bound = None
+    if len(problem.objectives) == 1 and math.isfinite(finding.bound):
+        objective = problem.objectives[0]
+        reached = objective.from_cost(chosen.objectives[0]) if chosen else math.inf
+        bound = objective.from_cost(reached if reached <= finding.bound else finding.bound)
+    plan = Plan(
+        study,
+        status,
+        chosen,
+        closest,
+        designs if len(problem.objectives) > 1 else [],
+        bound,
+        search.name,
+        search.reason,
+        search.examiner.examined,
+        [],
+        poisson if problem.model.traces and poisson and poisson.met else None,
+        replay,
+    )
+    return replace(plan, warnings=list(dict.fromkeys(_warnings(plan, search, finding))))
+
+
+def _poisson_answer(problem: Problem, clock: Clock) -> tuple[Design | None, list[Point]]:
+    simpler = poisson_problem(problem)
+    if simpler is None or len(problem.objectives) > 1:
+        return None, []
+    # It may take a fifth of the time, but an interrupt ends both searches.
+    own_clock = Clock(problem.time_limit / 5) if problem.time_limit else clock
+    finding = Search(simpler, clock=own_clock, quiet=True, share=0.05).run()
+    standing = finding.chosen[0] if finding.chosen else finding.closest
+    if not (standing and standing.trial.readings):
+        return None, []
+    design = _design(simpler, standing, Sampling(None, problem.seed), None)
+    shares = knots.shares_of(design.model) if problem.open_policy and problem.simulated else ()
+    return design, [(*standing.trial.point, *shares)] if standing.met else []
+
+
+def _confirmed(
+    search: Search, finding: Finding, workers: Workers | None
+) -> tuple[Finding, list[Design], Design | None]:
+    """The designs that meet the requirements when evaluated afresh, or else the nearest miss."""
+    problem, failed = search.problem, None
+    for attempt, caution in enumerate(_CAUTIONS):
+        finding = search.tighten(caution) if attempt else finding
+        designs = [
+            _design(problem, each, sampling.confirmation(problem, attempt), workers)
+            for each in finding.chosen
+        ]
+        if any(design.met for design in designs):
+            return finding, [design for design in designs if design.met], None
+        failed = designs[0] if designs else failed
+        if not designs or not problem.noisy:
+            break
+    if finding.closest and not finding.closest.trial.readings:
+        raise TooLarge(finding.closest.trial.note, "vary" if problem.axes else "model")
+    if finding.closest:
+        closest = _design(problem, finding.closest, sampling.confirmation(problem, len(_CAUTIONS)), workers)
+        # A longer simulation may show that the nearest miss is none.
+        return (finding, [closest], None) if closest.met else (finding, [], closest)
+    return finding, [], failed
+
+
+def _design(problem: Problem, standing: Standing, sample: Sampling, workers: Workers | None) -> Design:
+    values: dict[str, Any] = design_of(problem, standing.trial)
+    if "policy" in values:
+        values["policy"] = value_at(assign(problem.model, values), "policy")
+    return Design.evaluated(problem, values, sample, workers)
+
+
+def _balanced(problem: Problem, designs: list[Design]) -> Design:
+    """On a front, the design whose worst rank in any objective is the best."""
+    if len(designs) == 1:
+        return designs[0]
+    costs = np.array(
+        [
+            [o.from_cost(value) for o, value in zip(problem.objectives, d.objectives, strict=True)]
+            for d in designs
+        ]
+    )
+    return designs[int(costs.argsort(axis=0, kind="stable").argsort(axis=0).max(axis=1).argmin())]
+
+
+def _replayed(problem: Problem, chosen: Design, workers: Workers | None) -> Design | None:
+    fitted = {f"{name}.arrivals.fit": None for name, trace in chosen.model.traces.items() if trace.fit}
+    if not fitted:
+        return None
+    on_trace = replace(problem, model=assign(chosen.model, fitted), scenarios=(Scenario(),))
+    return replace(
+        Design.evaluated(on_trace, {}, Sampling(problem.customers, problem.seed), workers),
+        values=chosen.values,
+    )
+
+
+def _status(problem: Problem, finding: Finding, found: bool, search: Search) -> str:
+    if not found:
+        return "infeasible" if finding.bound == math.inf else "unknown"
+    if problem.noisy or not finding.chosen:
+        return "feasible"
+    if len(problem.objectives) > 1:
+        return "optimal" if finding.complete and not search.cut_short else "feasible"
+    return "optimal" if gap_is_closed(problem, finding.chosen[0], finding.bound) else "feasible"
+
+
+def _warnings(plan: Plan, search: Search, finding: Finding) -> Iterator[str]:
+    problem, shown = plan.study.problem, plan.shown
+    if search.cut_short or (search.clock.expired and plan.status in ("feasible", "unknown")):
+        cause = (
+            "was interrupted"
+            if search.clock.interrupted or not problem.time_limit
+            else "reached its time limit"
+        )
+        yield f"The search {cause}, so this is the best that it had found. --resume goes on from there."
+    if search.gave_up:
+        yield (
+            f"The search stopped after {plan.examined:,} designs. To go on, narrow the ranges, or "
+            f"under [search] "
+            'set a time_limit or method = "enumeration".'
+        )
+    if too_large := sum(not each.trial.readings for each in search.examiner.standings):
+        yield f"{too_large:,} designs were too large to solve, and are not ruled out."
+    if plan.status != "optimal":
+        yield from (each.trial.note for each in finding.chosen[:1] if each.trial.note)
+    for scenario, outcome in zip(problem.scenarios, shown.outcomes if shown else (), strict=False):
+        own = (
+            each
+            for each in outcome.warnings
+            if scenario.name is None or (shown and each not in shown.outcome.warnings)
+        )
+        yield from (f"In {scenario.name}: {each}" if scenario.name else each for each in own)
+    yield from sampling.resolution_warnings(problem)
+    for verdict in plan.replay.verdicts if plan.replay else ():
+        if not verdict.check.met:
+            yield (
+                f"This plan was made on a fitted process, and fails when the trace itself is replayed: "
+                f"{verdict.requirement.text} comes to {format_number(verdict.check.value)}. Remove "
+                f"`fit` to plan on the replay."
+            )
+    yield from search.examiner.journal.warnings

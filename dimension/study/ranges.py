@@ -1,0 +1,130 @@
+"""The [vary] table, and other tables of paths."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dimension import limits, units
+from dimension.errors import InputError, Mistake, located, shown, suggestion
+from dimension.models.base import Model
+from dimension.models.paths import assign, value_at
+from dimension.schema.fields import is_list
+from dimension.schema.table import fold
+from dimension.search.axes import Axis, Choices, Continuum, Steps, as_number
+
+_KEYS = ("min", "max", "step", "choices")
+
+
+@dataclass(frozen=True)
+class Range:
+    """A range as it was written. Only the model can say what its values mean."""
+
+    path: str
+    values: tuple[Any, ...]
+    """The choices, or the two ends."""
+    listed: bool
+    step: Any = None
+
+
+def flatten_ranges(table: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+    """Quoted and unquoted dotted keys mean the same. A table with a plain value in it is a range."""
+    found = []
+    for key, value in table.items():
+        inner = value.items() if isinstance(value, Mapping) and prefix.count(".") < 8 else ()
+        if inner and all(
+            isinstance(entry, Mapping) or (is_list(entry) and fold(name) not in _KEYS)
+            for name, entry in inner
+        ):
+            found += flatten_ranges(value, f"{prefix}{key}.")
+        else:
+            found.append((f"{prefix}{key}", value))
+    return found
+
+
+def flatten_values(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables are paths, unless one names its own kind or trace, and so replaces the model's whole."""
+    found: dict[str, Any] = {}
+    for key, value in table.items():
+        whole = not isinstance(value, Mapping) or not value or {"kind", "trace"} & set(map(fold, value))
+        found |= (
+            {f"{prefix}{key}": value}
+            if whole or prefix.count(".") > 8
+            else flatten_values(value, f"{prefix}{key}.")
+        )
+    return found
+
+
+def read_range(path: str, written: Any) -> Range:
+    table = {"choices": written} if is_list(written) else written
+    if not isinstance(table, Mapping):
+        raise InputError(
+            f"{shown(written)} is not a range. Give {{ min = 1, max = 200 }}, or {{ choices = [..] }}."
+        )
+    given = {fold(key): value for key, value in table.items()}
+    unknown = [
+        Mistake(f"is not a key of a range. {suggestion(key, _KEYS)}", key)
+        for key in given
+        if key not in _KEYS
+    ]
+    if unknown:
+        raise InputError(unknown)
+    if "choices" not in given:
+        if missing := [key for key in ("min", "max") if key not in given]:
+            raise InputError(f"has no {' or '.join(missing)}. Give both min and max, or choices.")
+        return Range(path, (given["min"], given["max"]), False, given.get("step"))
+    if len(given) > 1:
+        raise InputError("has both choices and limits. Keep one or the other.")
+    choices = given["choices"]
+    if not is_list(choices) or not 1 <= len(choices) <= limits.CHOICES:
+        raise InputError(
+            f"{shown(choices)} is not a list of 1 to {limits.CHOICES:,} values. Give one.", "choices"
+        )
+    return Range(path, tuple(choices), True)
+
+
+def axis_of(model: Model, written: Range) -> Axis:
+    """The range in the model's own types and units: it is integer where the model says so."""
+    path, values, mistakes = written.path, [], list[Mistake]()
+    for index, value in enumerate(written.values):
+        try:
+            values.append(value_at(assign(model, {path: value}), path))
+        except InputError as error:
+            key = f"choices[{index}]" if written.listed else ("min", "max")[index]
+            mistakes += [
+                Mistake(each.message if each.key == path else str(each), key) for each in error.mistakes
+            ]
+    if mistakes:
+        raise InputError(mistakes)
+    if written.listed:
+        ordered = not any(math.isnan(as_number(value)) for value in values)
+        return Choices(path, tuple(sorted(set(values), key=as_number) if ordered else values))
+    low, high = values
+    if not (math.isfinite(as_number(low)) and math.isfinite(as_number(high))):
+        raise InputError(
+            f"{shown(low)} to {shown(high)} is not a range of numbers. Use choices for other values."
+        )
+    if type(low) is not type(high):
+        raise InputError(
+            f"{shown(written.values[0])} and {shown(written.values[1])} are in different units. Use one."
+        )
+    if low > high:
+        raise InputError(
+            f"min, {shown(written.values[0])}, is above max, {shown(written.values[1])}. Swap them."
+        )
+    if written.step is None and not isinstance(low, int):
+        return Continuum(path, low, high) if low < high else Choices(path, (low,))
+    with located("step"):
+        step = (
+            1
+            if written.step is None
+            else units.read(written.step, "number", "time", "rate", "size", "bit rate")
+        )
+        if step <= 0 or (isinstance(low, int) and step % 1) or (high - low) / step > 1e12:
+            raise InputError(
+                f"{shown(written.step)} is not a step for this range. Give a "
+                f"{'whole ' * isinstance(low, int)}number above 0."
+            )
+    return Steps(path, low, step, int((high - low) / step + 1e-9) + 1)
