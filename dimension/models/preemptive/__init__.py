@@ -1,0 +1,1 @@
+"""Many servers and classes under preemptive priority, with one shared waiting room."""

@@ -1,0 +1,200 @@
+"""The mean metrics of one class, from its walks over the servers, the waiting room, and both."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+from dimension.models.preemptive.walk import Stretch, Walk, walk
+
+Metrics = dict[str, float]
+"""By their names within a class, with the mean service time as the unit."""
+
+WAITING = frozenset(
+    {"displaced_unserved", "first_wait", "total_wait", "waits", "interrupted", "interruptions"}
+    | {"queued_on_arrival", "buffer_occupancy"}
+)
+"""The metrics of `waiting`. The others come from `outcomes`."""
+
+
+class View(NamedTuple):
+    """The queue as one class sees it: lower classes do not exist, and higher ones are as one."""
+
+    higher: float
+    own: float
+    """Loads, in Erlang."""
+    spare: float
+    """The servers less both loads, or 0 if none are left. Only an unlimited room needs it."""
+    servers: int
+    room: int | None
+    """None if it is unlimited."""
+
+    @property
+    def load(self) -> float:
+        return self.higher + self.own
+
+    @property
+    def stable(self) -> bool:
+        return self.room is not None or self.spare > 0
+
+    def stretch(self, bottom: int, top: int) -> Stretch:
+        return Stretch(self.higher, self.load, self.servers, bottom, top)
+
+
+class FiniteRoom:
+    """A class of a queue with a finite waiting room, or none. Each walk is made only if it is needed."""
+
+    def __init__(self, view: View):
+        self.view = view
+        self.places = view.servers + (view.room or 0)
+
+    @cached_property
+    def whole(self) -> Walk:
+        return walk(self.view.stretch(1, self.places))
+
+    @cached_property
+    def service(self) -> Walk:
+        return walk(self.view.stretch(1, self.view.servers)) if self.view.room else self.whole
+
+    @cached_property
+    def room(self) -> Walk:
+        return walk(self.view.stretch(self.view.servers + 1, self.places))
+
+    @property
+    def admission(self) -> tuple[float, float]:
+        """The shares admitted and blocked."""
+        return _shares(self.view.servers, self.whole.at_top * self.view.load)
+
+    @property
+    def starts(self) -> tuple[float, float]:
+        """The shares of arrivals that start in a server, and in the waiting room."""
+        view, admitted = self.view, self.admission[0]
+        if not view.room:
+            return admitted, 0.0
+        at_once, queued = _shares(self.room.at_bottom * view.servers, self.service.at_top * view.load)
+        return admitted * at_once, admitted * queued
+
+    @property
+    def uninterrupted(self) -> float:
+        (at_once, queued), service = self.starts, self.service
+        later = self.room.passes + self.room.leaves * service.top_leaves if queued else 0.0
+        return min(self.admission[1] + at_once * service.leaves + queued * later, 1.0)
+
+    @property
+    def idle(self) -> float:
+        return self.admission[0] * self.whole.at_bottom
+
+    @property
+    def again(self) -> tuple[float, float]:
+        """Whether a call that has just been interrupted will be so again, and whether not."""
+        if not self.view.room:
+            return 0.0, 1.0
+        service, room = self.service, self.room
+        return (
+            room.bottom_leaves * service.top_passes,
+            service.top_leaves + service.top_passes * room.bottom_passes,
+        )
+
+    def outcomes(self) -> Metrics:
+        whole, own = self.whole, self.view.own
+        admitted, blocked = self.admission
+        carried = own * admitted * whole.leaves
+        return {
+            "loss": blocked + admitted * whole.passes,
+            "blocked": blocked,
+            "displaced": admitted * whole.passes,
+            "displaced_time": whole.pass_time if self.view.higher else math.nan,
+            "throughput": carried,
+            "busy_servers": carried,
+            "occupancy": own * admitted * whole.time,
+            "delay": whole.leave_time,
+        }
+
+    def waiting(self) -> Metrics:
+        view, service, (at_once, queued) = self.view, self.service, self.starts
+        if not view.room:
+            interrupted = at_once * service.passes
+            return dict.fromkeys(WAITING, 0.0) | {"interrupted": interrupted, "interruptions": interrupted}
+        room = self.room
+        interrupted = at_once * service.passes + queued * room.leaves * service.top_passes
+        interruptions = interrupted / self.again[1]
+        total_wait = queued * room.time + interruptions * room.bottom_time
+        return {
+            "queued_on_arrival": queued,
+            "displaced_unserved": queued * room.passes,
+            "waits": queued + at_once * service.passes,
+            "first_wait": queued * room.time,
+            "total_wait": total_wait,
+            "buffer_occupancy": view.own * total_wait,
+            "interrupted": interrupted,
+            "interruptions": interruptions,
+        }
+
+
+class UnlimitedRoom:
+    """A stable class of a queue that loses nobody. Each step down the room is an M/M/1 busy period."""
+
+    def __init__(self, view: View):
+        self.view = view
+        self.service = walk(view.stretch(1, view.servers))
+        self.at_once, self.queued = _shares(view.spare, self.service.at_top * view.load)
+        self.idle = self.at_once * self.service.at_bottom
+        self.admission = 1.0, 0.0
+        self.again = self.service.top_passes, self.service.top_leaves
+        self.uninterrupted = min(self.at_once * self.service.leaves + self.queued * self.again[1], 1.0)
+
+    def outcomes(self) -> Metrics:
+        own, delay = self.view.own, 1 + self.waiting()["total_wait"]
+        return {
+            **dict.fromkeys(("loss", "blocked", "displaced"), 0.0),
+            "displaced_time": math.nan,
+            "throughput": own,
+            "busy_servers": own,
+            "occupancy": own * delay,
+            "delay": delay,
+        }
+
+    def waiting(self) -> Metrics:
+        view, service, queued = self.view, self.service, self.queued
+        busy_period = 1 / (view.spare + view.own)
+        first_wait = queued * view.servers / view.spare * busy_period
+        interrupted = self.at_once * service.passes + queued * service.top_passes
+        interruptions = interrupted / service.top_leaves
+        total_wait = first_wait + interruptions * busy_period
+        return {
+            "queued_on_arrival": queued,
+            "displaced_unserved": 0.0,
+            "waits": queued + self.at_once * service.passes,
+            "first_wait": first_wait,
+            "total_wait": total_wait,
+            "buffer_occupancy": view.own * total_wait,
+            "interrupted": interrupted,
+            "interruptions": interruptions,
+        }
+
+
+Solved = FiniteRoom | UnlimitedRoom
+
+
+def solved(view: View) -> Solved:
+    """The solver of a stable class."""
+    return UnlimitedRoom(view) if view.room is None else FiniteRoom(view)
+
+
+def overloaded(view: View, above: Solved | None) -> Metrics:
+    """A class that is always there, and takes every server that the stable class above it leaves.
+
+    Its `interruptions` keep their meaning as a rate over the arrival rate, for the system's sum.
+    """
+    if not view.own or (view.higher and above is None):
+        return {"throughput": 0.0, "busy_servers": 0.0, "interruptions": 0.0} | (
+            {} if view.own else {"occupancy": 0.0, "buffer_occupancy": 0.0}
+        )
+    left = above.view.spare if above else float(view.servers)
+    rate = view.higher * above.at_once if isinstance(above, UnlimitedRoom) else 0.0
+    return {"throughput": left, "busy_servers": left, "interruptions": rate / view.own}
+
+
+def _shares(first: float, second: float) -> tuple[float, float]:
+    return first / (first + second), second / (first + second)

@@ -1,0 +1,44 @@
+"""The number present of the classes down to any one, which is a birth-death chain."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.markov.birth_death import birth_death
+from dimension.markov.transient import poisson_range, transient
+from dimension.models.base import TooLarge, require_memory
+from dimension.models.preemptive.exact import View
+
+MOST_WORK = 2e10
+
+
+def stationary(view: View) -> Floats:
+    """An unlimited room is cut off where what remains is beyond double precision."""
+    return birth_death(*_rates(view, view.servers + _room(view, 1e-17)))
+
+
+def at_time(view: View, start: int, time: float) -> Floats:
+    places = view.servers + _room(view, 1e-300)
+    if view.room is None:
+        places = start + min(places, poisson_range(min(view.load * time, 1e18))[1])
+    found = transient(*_rates(view, places), start, time, MOST_WORK)
+    if found is None:
+        raise TooLarge.because("the state probabilities at so late a time take too many steps")
+    return np.trim_zeros(found, "b") if view.room is None else found
+
+
+def _room(view: View, negligible: float) -> float:
+    if view.room is not None:
+        return view.room
+    if not view.stable:
+        return math.inf
+    decay = math.log1p(view.spare / view.load) if view.load else math.inf
+    return math.ceil(-math.log(negligible) / decay)
+
+
+def _rates(view: View, places: float) -> tuple[Floats, Floats]:
+    require_memory(80 * places)
+    return np.full(int(places), view.load), np.minimum(np.arange(1.0, places + 1), view.servers)

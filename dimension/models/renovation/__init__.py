@@ -1,0 +1,1 @@
+"""Two classes, where the end of a first-class service may drop the whole second class."""

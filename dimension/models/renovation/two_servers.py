@@ -1,0 +1,163 @@
+"""A second class with a server of its own, beside a finite first buffer.
+
+Between drops the second class is a plain M/M/1 queue, independent of the phases. With T for their generator,
+everything is then a function of T, and the queue's known spectrum writes each function as a product or a
+positive sum of terms 1 / (rate - T). Each term is one tridiagonal solve, and nothing is subtracted.
+
+A finite buffer is halved again and again, as in cyclic reduction: the middle level of a range follows from
+its two ends. That takes O(states x log(places)).
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.compiled import kernel
+from dimension.markov.busy_period import busy_period
+from dimension.markov.trees import Tree, factor, resolve
+from dimension.models.base import TooLarge, require_memory
+from dimension.models.renovation.phases import Phases, Queue, Second
+
+MOST_SOLVED = 6e9
+"""Phases over all solves: about a minute and a half."""
+
+
+def solve(phases: Phases, shares: Floats, second: Queue) -> Second:
+    """`shares` is the distribution of the phase."""
+    arrival, service, places = second
+    if places is None:
+        return _unlimited(phases, shares, second)
+    require_memory(8 * (places + 10) * (len(shares) + 6))
+    _require_time(2 * places * math.log2(places + 1) * (len(shares) + 8))
+    levels = _levels(phases.tree, phases.source, shares, arrival, service, places)
+    finishing, time = _finishers(phases.tree, levels, service)
+    lengths, totals = np.arange(places + 1.0), levels.sum(axis=1)
+    return Second(
+        blocked=totals[-1],
+        dropped=float(lengths @ levels @ phases.tree.kill) / arrival,
+        throughput=arrival * finishing,
+        occupancy=lengths @ totals,
+        idle=levels[0, 0],
+        delay=time / finishing,
+        lengths=totals,
+    )
+
+
+def _unlimited(phases: Phases, shares: Floats, second: Queue) -> Second:
+    """A customer finishes if no drop comes within a time that is distributed as a busy period."""
+    tree, (arrival, service, _) = phases.tree, second
+    rates, weights, endless, _ = busy_period(arrival, service, float(tree.kill @ shares) / len(shares) ** 2)
+    _require_time(4 * len(rates) * len(shares))
+    present = _mixed(tree, shares, np.append(rates, 0.0), np.append(weights, endless))
+    finishing = _mixed(tree, shares, rates, weights * rates).sum()
+    emptied = _mixed(tree, phases.source, rates, weights)[0]
+    return Second(
+        blocked=0.0,
+        dropped=float(present @ tree.kill),
+        throughput=arrival * finishing,
+        occupancy=arrival * present.sum(),
+        idle=max(service - arrival, 0) / service * shares[0] + second.load * emptied,
+        delay=_mixed(tree, present, rates, weights * rates).sum() / finishing,
+    )
+
+
+def _require_time(work: float) -> None:
+    if work > MOST_SOLVED:
+        raise TooLarge.because("it would take many minutes")
+
+
+@kernel
+def _mixed(tree: Tree, row: Floats, rates: Floats, weights: Floats) -> Floats:
+    """The sum of weight * row / (rate - T)."""
+    total = np.zeros(len(row))
+    for k in range(len(rates)):
+        term = row.copy()
+        resolve(tree, factor(tree, rates[k]), term, weights[k])
+        _add(total, term, 1.0)
+    return total
+
+
+@kernel
+def _add(total: Floats, term: Floats, weight: float) -> None:
+    for phase in range(len(total)):
+        total[phase] += weight * term[phase]
+
+
+@kernel
+def _spectrum(arrival: float, service: float, length: int) -> tuple[Floats, Floats]:
+    """The decay rates of a queue between two levels this far apart, and their weights next to either end."""
+    middle = math.sqrt(arrival) * math.sqrt(service)
+    gap = ((arrival - service) / (math.sqrt(arrival) + math.sqrt(service))) ** 2
+    rates, weights = np.empty(length - 1), np.empty(length - 1)
+    for k in range(1, length):
+        rates[k - 1] = gap + 4 * middle * math.sin(math.pi * k / (2 * length)) ** 2
+        weights[k - 1] = 2 * arrival / length * math.sin(math.pi * min(k, length - k) / length) ** 2
+    return rates, weights
+
+
+@kernel
+def _delayed(tree: Tree, row: Floats, rates: Floats, stride: int) -> None:
+    """Run the phases for an exponential time of each of these rates, and keep what is not dropped."""
+    for k in range(0, len(rates), stride):
+        resolve(tree, factor(tree, rates[k]), row, rates[k])
+
+
+@kernel
+def _last_share(forward: float, backward: float, length: int) -> float:
+    """The stationary probability of the last of the states 0..length of a walk with these rates."""
+    if forward == backward:
+        return 1 / (length + 1)
+    decay = -math.log1p(abs(forward - backward) / min(forward, backward))
+    likeliest = math.expm1(decay) / math.expm1(decay * (length + 1))
+    return likeliest if forward > backward else likeliest * math.exp(decay * length)
+
+
+@kernel
+def _levels(
+    tree: Tree, source: Floats, shares: Floats, arrival: float, service: float, places: int
+) -> Floats:
+    levels = np.zeros((places + 1, len(shares)))
+    rates, weights = _spectrum(arrival, service, places + 1)
+    _add(levels[places], shares, _last_share(arrival, service, places))
+    _delayed(tree, levels[places], rates, 1)
+    for k in range(places):
+        weights[k] /= rates[k]
+    _add(levels[0], shares, _last_share(service, arrival, places))
+    _add(levels[0], _mixed(tree, source, rates, weights), 1.0)
+
+    # Ranges of one length are all filled together. `starts` holds the lower end of each.
+    starts, count, length = np.zeros(places, np.int64), 1, places
+    while length > 1:
+        rates, weights = _spectrum(arrival, service, length)
+        half = length // 2
+        decay = half * math.log1p(abs(arrival - service) / min(arrival, service))
+        along, against = 1 / (1 + math.exp(-decay)), math.exp(-decay) / (1 + math.exp(-decay))
+        for index in range(count):
+            low, high = starts[index], starts[index] + length
+            if length % 2:  # take one level off the bottom
+                _add(levels[low + 1], levels[high], _last_share(service, arrival, length - 1))
+                _delayed(tree, levels[low + 1], rates, 1)
+                _add(levels[low + 1], _mixed(tree, levels[low], rates, weights), 1.0)
+                starts[index] += 1
+            else:
+                _add(levels[low + half], levels[low], along if arrival > service else against)
+                _add(levels[low + half], levels[high], against if arrival > service else along)
+                _delayed(tree, levels[low + half], rates, 2)
+                starts[count + index] = low + half
+        count, length = (count, length - 1) if length % 2 else (2 * count, half)
+    return levels
+
+
+@kernel
+def _finishers(tree: Tree, levels: Floats, service: float) -> tuple[float, float]:
+    """The share of arrivals that see all whom they find served, and then themselves; and their time."""
+    pivots, alive, time = factor(tree, service), np.zeros(levels.shape[1]), np.zeros(levels.shape[1])
+    for level in range(len(levels) - 2, -1, -1):
+        _add(alive, levels[level], 1.0)
+        resolve(tree, pivots, alive, service)
+        _add(time, alive, 1 / service)
+        resolve(tree, pivots, time, service)
+    return alive.sum(), time.sum()
