@@ -29,7 +29,7 @@ class Account:
     def warn(self, sentence: str) -> None:
         self.warnings.append(f"{self.path.name}: {sentence}")
 
-    def leave_out(self, count: int, reason: str) -> None:
+    def leave_out(self, count: int | np.integer, reason: str) -> None:
         if count:
             self.left_out[reason] = self.left_out.get(reason, 0) + int(count)
 
@@ -57,9 +57,8 @@ class Account:
         if not lacking.any():
             return kept
         if not kept.any():
-            raise InputError(
-                f"no row has {what}: {self._fault(forms, lacking, columns)}. Name the right column, or correct it."
-            )
+            fault = self._fault(forms, lacking, columns)
+            raise InputError(f"no row has {what}: {fault}. Name the right column, or correct it.")
         rows = int(np.count_nonzero(lacking | kept))
         # Text after the last value is a footer, unless it is so like data that it starts with a digit.
         after = len(good) - int(good[::-1].argmax())
@@ -87,7 +86,8 @@ class Account:
     def _fault(self, forms: Bytes, rows: Flags, columns: tuple[int, ...]) -> str:
         row = rows.argmax()
         text = self.table.unread.get((columns, int(self.table.places[row])), "a value that does not fit")
-        return f"{self.place(row)} has {'nothing' if forms[row] == BLANK else text} in {self.table.title(*columns)}"
+        held = "nothing" if forms[row] == BLANK else text
+        return f"{self.place(row)} has {held} in {self.table.title(*columns)}"
 
     def _faulty(self, count: int, rows: float, reason: str, first: str, strict: bool) -> None:
         summary = f"{counted(count, 'row')} {reason}"

@@ -20,6 +20,7 @@ NANOSECOND = Fraction(1, SECOND)
 YEAR = 365.25 * 86_400
 
 _EPOCH_SECONDS = (15 * YEAR, 130 * YEAR)  # from 1985 to 2100
+_LONGEST_SECONDS = 3000 * YEAR  # room for clocks that count from the year 1
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
 _SERIAL_DAYS, _SERIAL_OF_1970 = (36_526, 54_789), 25_569  # how spreadsheets count 2000 to 2050
 _UNIT_REMEDY = 'Set unit, as in unit = "ms".'
@@ -120,9 +121,7 @@ def _from_numbers(account: Account, column: int, options: TraceOptions) -> Clock
     unit = stated or epoch or _plain_unit(account, values, gaps, column)
     seconds = names.seconds_in(unit)
     largest = float(np.abs(values).max())
-    if largest > 1e30 or largest * seconds > 3 * _EPOCH_SECONDS[1] * (
-        1000 if options.unit or not name else 1
-    ):
+    if largest * seconds > _LONGEST_SECONDS:
         raise InputError(f"{title} reaches {largest:.4g}, which is too long a time in {unit}. {_UNIT_REMEDY}")
     serial = not gaps and seconds == 86_400 and _within(values, _SERIAL_DAYS)
     what = "gaps" if gaps else "epoch times" if epoch else "spreadsheet dates" if serial else "times"
@@ -142,6 +141,8 @@ def note_decimal_comma(account: Account, numbers: Numbers) -> None:
 def _epoch_unit(account: Account, values: Floats, rows: Flags, stated: str | None, title: str) -> str | None:
     """The unit in which the numbers are recent dates, if there is one."""
     typical = np.median(values[:: len(values) // 1000 + 1])
+    if stated and names.seconds_in(stated) > 1:
+        return None
     for unit in (stated,) if stated else _EPOCH_UNITS:
         low, high = (limit / float(names.seconds_in(unit)) for limit in _EPOCH_SECONDS)
         if low <= typical <= high:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 
@@ -10,12 +9,13 @@ import numpy as np
 
 from dimension.arrays import Flags, Integers
 from dimension.traffic.traces.layout import Layout
-from dimension.traffic.traces.splitting import Rows, split
+from dimension.traffic.traces.splitting import Rows, split, with_next
 from dimension.traffic.traces.table import Column, Request, Table, columns_of
 
 _FOOTER_ROWS = 10
 _SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|average|avg|mean|median|count|min|max|summe|gesamt|итого|合計|合计)\b.{0,12}",
+    r"(?:(?:grand |sub)?totals?|sum|average|avg|mean|median|count|min|max"
+    r"|summe|gesamt|итого|合計|合计)\b.{0,12}",
     re.IGNORECASE,
 )
 
@@ -38,7 +38,7 @@ class DelimitedTable(Table):
         # A summary has its label in the first column that is in use, or the next.
         labelled = self.used[:2]
         blocks = split(self._text(), layout.separator, sorted({*labelled, *columns_of(requests)}))
-        for rows, following in itertools.pairwise(itertools.chain(blocks, [None])):
+        for rows, following in with_next(blocks):
             rows = rows[int(np.searchsorted(rows.lines, layout.first_line)) :]
             kept = (rows.filled > 0) & ~rows.comments
             if following is None or len(following) < _FOOTER_ROWS:

@@ -56,10 +56,20 @@ class Labels:
         ]
         return np.array(matches, bool)[self.codes]
 
+    def near_miss(self, taken: Flags, left: Flags) -> str | None:
+        """A word in the rows left that differs from one in the rows taken by punctuation alone."""
+
+        def bare(rows: Flags) -> dict[str, str]:
+            present = (self.values[code] for code in np.flatnonzero(np.bincount(self.codes[rows])).tolist())
+            return {re.sub(r"[\W_]", "", _tidy(value)): value for value in present}
+
+        chosen = bare(taken)
+        return next((value for word, value in bare(left).items() if word in chosen and word.isalpha()), None)
+
     def listing(self, rows: Flags) -> str:
         """The values of these rows, the commonest first."""
         counts = np.bincount(self.codes[rows], minlength=len(self.values))
-        present = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        present = sorted(np.flatnonzero(counts).tolist(), key=lambda code: (-counts[code], self.values[code]))
         listed = ", ".join(shown(self.values[code]) for code in present[:12])
         return listed + (f" and {len(present) - 12:,} more" if len(present) > 12 else "")
 
@@ -74,8 +84,8 @@ class Vocabulary:
         values = [self.known.setdefault(value, value) for value in part.values]
         if len(self.known) > limits.DISTINCT_VALUES:
             raise InputError(
-                f"a column of where has over {limits.DISTINCT_VALUES:,} different values, which is the limit. "
-                "Select by another column."
+                f"a column of where has over {limits.DISTINCT_VALUES:,} different values, which is the "
+                "limit. Select by another column."
             )
         return Labels(part.codes, values)
 

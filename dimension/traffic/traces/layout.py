@@ -17,6 +17,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d{1,3}(?:[ ,.']\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII
 )
+_NAME_AND_UNIT = re.compile(r"[^,]{3,}, (?:[mnuµμ]?s(?:ec)?|seconds|min)")  # as in "time, s"
 _NO_NAME = re.compile(r"[-=:+_*]*|#?n/?a|nan|null|none|```\w*|sep=.?", re.IGNORECASE)
 
 
@@ -74,7 +75,7 @@ def _is_lone(lone: Layout, table: Layout, decimal: str | None) -> bool:
     if table.separator != ",":
         return False
     if all(table.names):
-        return len(table.names) == 2 and names.is_unit(table.names[1])  # as in "time, s"
+        return bool(_NAME_AND_UNIT.fullmatch(lone.names[0]))
     if decimal:
         return decimal == ","
     if lone.names[0] or any(re.search(r",0\d|,\d+[eE]|^[^,]*$", cell) for cell in cells):
@@ -115,10 +116,14 @@ def _layout(head: bytes, separator: str) -> Layout | None:
     for row, comment in zip(rows, block.comments, strict=True):
         if comment:  # which may be the header
             row[:1] = filter(None, [row[0].lstrip("# ")])
+        if separator == " " and len(row) > width:  # as in "time (ms)  size"
+            row[:] = re.split(r" (?![(\[])", " ".join(row))
     header, first = _header(rows, fits, list(usual), width, separator)
+    if width == 1 and header and not names.role(header[0]) and not names.time_unit(header[0]):
+        is_title = block.comments[first - 1] or not any(rows[first - 1]) or len(header[0].split()) > 2
+        header = [] if is_title else header
     data = [row for row, fit in zip(rows[first:], fits[first:], strict=True) if fit]
-    header += [""] * (width - len(header))
-    return Layout(separator, header, int(block.lines[first]), first - any(header), data)
+    return Layout(separator, header or [""] * width, int(block.lines[first]), first - any(header), data)
 
 
 def _header(
@@ -133,6 +138,8 @@ def _header(
         if seen >= 8 or not below:
             break
         named = [cell for cell in row if not _NO_NAME.fullmatch(cell)]
+        if header and not seen and not named and first == index and set("".join(row)) <= set("-=+:"):
+            first += 1  # a blank row or a rule under the header
         if fits[index] or not named or any(kind_of(row[column]) for column in valued if column < len(row)):
             continue
         if header and not seen and width > 1 and _are_units(named, header):
@@ -144,6 +151,8 @@ def _header(
             header, first = [f"{header[0]} ({row[0].strip('()[] ')})"], index + 1
             continue
         covers = sum(column >= len(row) or not row[column] for column in valued) <= (not row[0])
+        # Rows that are wider than their header are damaged, which must not hide the header.
+        covers |= not header and len(named) == len(row) > 1 and fits[index + 1]
         if not covers or len(named) < sum(map(bool, header)) or (separator == " " and len(row) != width):
             continue
         # Rows that look like data may yet be details of the export, such as "Exported,2024-01-31".

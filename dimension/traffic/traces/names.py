@@ -26,6 +26,8 @@ _DURATIONS = _set(
     "duration service response latency delay wait waiting processing handle handling hold holding talk "
     "taken rtt ttl live zone cpu exec execution run queue total count"
 )
+_PERIODS = _set("day hour minute second")
+_AFTER_A_UNIT = _TIMES | _GAPS | _set("from elapsed utc")
 _SYNONYMS = {"millis": "ms", "msecs": "ms", "micros": "us", "usecs": "us", "nanos": "ns", "nano": "ns"}
 _SYNONYMS |= {"nsecs": "ns", "milli": "ms", "micro": "us", "octets": "B", "b": "B"}
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
@@ -89,10 +91,17 @@ def seconds_in(unit: str) -> Fraction:
 
 def time_unit(name: str) -> str | None:
     """The unit in a name such as "time (ms)", "timestamp_ns" or "Seconds since start"."""
-    found = [_SYNONYMS.get(word, word) for word in words(re.sub(r"(?i)of[ _]?day", "", name))]
-    # "d", "h", "min" and "day" are too often something else, unless they come last.
-    plain = [word for word in found[:-1] if word not in ("d", "h", "hr", "hour", "min", "day", "s")]
-    return next((word for word in found[-1:] + plain if _measure(word) == "time"), None)
+    for inner in _BRACKETED.findall(name):
+        if _measure(unit := _SYNONYMS.get(inner.strip(), inner.strip())) == "time":
+            return unit
+    found = [_SYNONYMS.get(word, word) for word in words(name)]
+    for index, word in reversed(list(enumerate(found))):
+        # "Busy hour", "last 30 min" and "US traffic" name no unit.
+        if word in _PERIODS or (index and found[index - 1].isdigit()) or _measure(word) != "time":
+            continue
+        if index == len(found) - 1 or len(word) > 4 or (len(word) > 1 and found[index + 1] in _AFTER_A_UNIT):
+            return word
+    return found[0] if len(found) == 1 and found[0] in _PERIODS else None
 
 
 def bytes_in(name: str) -> float:

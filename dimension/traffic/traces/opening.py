@@ -22,11 +22,10 @@ from dimension.traffic.traces.workbook import open_workbook
 REMEMBERED_SECONDS = 10.0
 
 _ZIP = b"PK\x03\x04"
-_REPACK = "Unpack it, or compress it with gzip."
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an xls workbook, or an encrypted one. Save it as xlsx or CSV.",
-    rb"PAR1|ARROW1|\x93NUMPY|\x89HDF|SQLite format 3": "in a binary format that is not read. Export it as CSV.",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x04\x22\x4d\x18": f"not compressed with gzip. {_REPACK}",
+    rb"PAR1|ARROW1|\x93NUMPY|\x89HDF|SQLite format 3": "not in a format that is read. Export it as CSV.",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x04\x22\x4d\x18": "not packed with gzip. Unpack it.",
     rb"\x1f\x8b|PK\x03\x04": "packed twice. Unpack it once.",
     rb"(?s:.{257})ustar[\x00 ]": "a tar archive. Unpack it, and give one of its files.",
 }

@@ -28,10 +28,14 @@ def matching_rows(account: Account, rows: Flags, options: TraceOptions) -> Flags
         kept = rows & labels.among([table.spelt(column, value) for value in wanted], decimal)
         if not kept.any():
             others = "that meets the rest of where " * bool(np.count_nonzero(rows) < before)
+            present = labels.listing(rows)
             raise InputError(
                 f"no row {others}has {' or '.join(map(shown, wanted))} in {table.title(column)}. "
-                f"Give where one of the values present: {labels.listing(rows)}."
+                f"Give where one of the values present: {present}."
+                + ("" if present.isascii() else " If these are garbled, save the file as UTF-8.")
             )
+        if miss := labels.near_miss(kept, rows & ~kept):
+            account.warn(f"where left out {shown(miss)} in {table.title(column)}. If it belongs, add it.")
         rows = kept
     account.leave_out(before - np.count_nonzero(rows), "not matching where")
     return rows

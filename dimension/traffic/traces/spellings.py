@@ -36,7 +36,8 @@ _HALF = r"(?:[ _]?(?P<half>[ap])\.?m\.?)?"
 _CLOCK = rf"(?P<hour>\d\d?)(?P<colon>[:.])(?P<minute>\d\d)(?:(?P=colon)(?P<second>\d\d){_FRACTION})?{_HALF}"
 _ZONE = (
     r"[ _]?(?P<zone>z|utc?|[a-z]{2,3}t|msk)?"
-    r"(?:[ _]?(?P<sign>[-+])(?P<zone_hours>\d\d?)(?::?(?P<zone_minutes>\d\d))?(?: [a-z]{3,4}|\[[\w/]+\]| \(.*\))?)?"
+    r"(?:[ _]?(?P<sign>[-+])(?P<zone_hours>\d\d?)(?::?(?P<zone_minutes>\d\d))?"
+    r"(?: [a-z]{3,4}|\[[\w/]+\]| \(.*\))?)?"
 )
 _BETWEEN = r"(?:[t_:-]|,? +(?:at |@ |- )?)"
 _PATTERNS = (

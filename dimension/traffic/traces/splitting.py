@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from dimension.compiled import kernel
 from dimension.traffic.traces import limits
 from dimension.traffic.traces.cells import SPACE, Bytes, Cells
 
+Item = TypeVar("Item")
+
 _NEWLINE, _QUOTE, _TAB, _HASH, _END_OF_FILE = b'\n"\t#\x1a'
 _INSIDE_A_DATE = re.compile(
-    rb"([-/.]\d\d?[-/.]\d{1,4}) (?=\d\d?:\d\d)|(:\d\d(?:[.,]\d+)?) (?=(?:[AaPp][Mm]|UTC|GMT|[-+]\d\d:?\d\d)\b)"
+    rb"([-/.]\d\d?[-/.]\d{1,4}) (?=\d\d?:\d\d)"
+    rb"|(:\d\d(?:[.,]\d+)?) (?=(?:[AaPp][Mm]|UTC|GMT|[-+]\d\d:?\d\d)\b)"
 )
 
 
@@ -51,10 +55,8 @@ def split(blocks: Iterable[bytes], separator: str, columns: Sequence[int]) -> It
     """
     slots = np.full(max(columns) + 1, -1)
     slots[list(columns)] = range(len(columns))
-    blocks, rest, line = iter(blocks), b"", 1
-    block = next(blocks, None)
-    while block is not None:
-        following = next(blocks, None)
+    rest, line = b"", 1
+    for block, following in with_next(blocks):
         if separator == " " and b":" in block:
             block = _INSIDE_A_DATE.sub(rb"\1\2_", block)
         text = rest + block
@@ -69,7 +71,16 @@ def split(blocks: Iterable[bytes], separator: str, columns: Sequence[int]) -> It
         }
         lines, widths, filled, comments = facts[:, :count]
         yield Rows(lines, widths, filled, comments > 0, cells)
-        rest, block = text[used:], following
+        rest = text[used:]
+
+
+def with_next(items: Iterable[Item]) -> Iterator[tuple[Item, Item | None]]:
+    """Each item, and the one after it if there is one."""
+    remaining = iter(items)
+    item = next(remaining, None)
+    while item is not None:
+        yield item, (following := next(remaining, None))
+        item = following
 
 
 @kernel

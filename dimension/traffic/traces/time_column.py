@@ -27,6 +27,8 @@ def time_request(table: Table, named: str | tuple[str, ...] | None, unit: str | 
     contents = [content_of(table, column, unit) for column in range(len(table.names))]
     if named is None:
         columns = _only_candidate(table, contents)
+        if contents[columns[0]] == CLOCK and DATE not in contents:
+            _refuse_lost_dates(table, columns[0])
     else:
         columns = tuple(table.find(name, "time") for name in ((named,) if isinstance(named, str) else named))
     if len(columns) == 1 and contents[columns[0]] < CLOCK:
@@ -93,7 +95,7 @@ def _only_candidate(table: Table, contents: list[int]) -> tuple[int, ...]:
             or (contents[own] == NUMBER and roles[own] == "times")
         ),
         lambda own: roles[own] == "gaps",
-        lambda own: _rises(table.sample[own], above=6e8) and not names.words(table.names[own])[-1:] == ["id"],
+        lambda own: _rises(table.sample[own], above=6e8) and "id" not in names.words(table.names[own]),
         lambda own: not any(table.names) and _rises(table.sample[own]),
         lambda own: names.time_unit(table.names[own]) is not None,
     )
@@ -106,6 +108,15 @@ def _only_candidate(table: Table, contents: list[int]) -> tuple[int, ...]:
         f"does not show which column holds the arrival times: it has {table.title(*listed)}. "
         f"Name one, as in time = {example}."
     )
+
+
+def _refuse_lost_dates(table: Table, clock: int) -> None:
+    for column in table.used:
+        if column != clock and {"date", "day", "datum", "fecha"} & set(names.words(table.names[column])):
+            raise InputError(
+                f"{table.title(column)} holds {shown(table.sample[column][0])}, which is no date. Write "
+                f"dates as in 2024-01-31, or set time = {shown(table.names[clock])} to do without them."
+            )
 
 
 def _rises(cells: list[str], above: float = -np.inf) -> bool:

@@ -35,7 +35,7 @@ def open_workbook(path: Path, wanted: str | None) -> DelimitedTable:
         raise
     except Exception:  # a damaged workbook makes openpyxl, zipfile and the XML parser raise anything
         raise InputError(
-            "is a zip archive, but not an xlsx workbook that can be read. Unpack it, or save it as xlsx or CSV."
+            "is a zip archive, but not a sound xlsx workbook. Unpack it, or save it as xlsx or CSV."
         ) from None
     return DelimitedTable(f"sheet {shown(sheet.title)} of a workbook", lambda: iter(blocks), layout, "row")
 

@@ -1,0 +1,145 @@
+"""Captures of synthetic packets, which dpkt builds."""
+
+import gzip
+import io
+import ipaddress
+import struct
+
+import dpkt
+import pytest
+
+SECOND = 1_706_706_245
+
+
+def ip(source, dscp, transport, **fields):
+    address = ipaddress.ip_address(source)
+    protocol = 17 if isinstance(transport, dpkt.udp.UDP) else 6
+    ends = {"src": address.packed, "dst": (address + 100).packed, "data": transport}
+    if address.version == 4:
+        return dpkt.ip.IP(tos=dscp << 2 | 1, p=protocol, **ends, **fields)
+    packet = dpkt.ip6.IP6(nxt=protocol, plen=len(transport), **ends)
+    packet.fc = dscp << 2
+    return packet
+
+
+PACKETS = [
+    ip("10.0.0.1", 0, dpkt.tcp.TCP(sport=40_000, dport=443)),
+    ip("10.0.0.2", 46, dpkt.udp.UDP(sport=5004, dport=5060), hl=6, opts=b"\1\1\1\1"),
+    ip("2001:db8::1", 46, dpkt.udp.UDP(sport=5006, dport=5060)),
+    ip("2001:db8::2", 10, dpkt.tcp.TCP(sport=443, dport=40_000)),
+]
+
+
+def ether_type(packet):
+    return 0x0800 if packet.v == 4 else 0x86DD
+
+
+LINKS = {
+    "ethernet": (1, lambda own: bytes(dpkt.ethernet.Ethernet(type=ether_type(own)))[:14]),
+    "two vlans": (1, lambda own: bytes(12) + struct.pack(">5H", 0x88A8, 7, 0x8100, 9, ether_type(own))),
+    "mpls": (1, lambda own: bytes(12) + struct.pack(">HII", 0x8847, 0x1040, 0x2140)),
+    "pppoe": (1, lambda own: bytes(12) + struct.pack(">H6xH", 0x8864, 0x21 if own.v == 4 else 0x57)),
+    "raw": (101, lambda own: b""),
+    "loopback": (0, lambda own: struct.pack("<I", 2 if own.v == 4 else 30)),
+    "cooked": (113, lambda own: bytes(dpkt.sll.SLL(ethtype=ether_type(own)))),
+    "cooked 2": (276, lambda own: struct.pack(">H18x", ether_type(own))),
+}
+
+
+def pcap(link="ethernet", order="<", magic=0xA1B2C3D4, packets=PACKETS, snap=200):
+    """Packet n comes n ticks after the first, and had 1000 + n bytes on the wire."""
+    number, framing = LINKS[link]
+    frames = [(framing(own) + bytes(own))[:snap] for own in packets]
+    return struct.pack(f"{order}I2H4I", magic, 2, 4, 0, 0, snap, number) + b"".join(
+        struct.pack(f"{order}4I", SECOND, n, len(frame), 1000 + n) + frame for n, frame in enumerate(frames)
+    )
+
+
+def chosen(trace):
+    return (trace.sizes - 1000).tolist()
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("magic", "rate"), [(0xA1B2C3D4, 1e6), (0xA1B23C4D, 1e9)])
+def test_pcap_times_and_wire_lengths(read, order, magic, rate):
+    trace = read(gzip.compress(pcap(order=order, magic=magic)), size="size")
+    assert (trace.origin, trace.times.tolist()) == (SECOND * 10**9, [n / rate for n in range(4)])
+    assert chosen(trace) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_where_on_every_link(read, link):
+    cases = [
+        ({"dscp": 46}, [1, 2]),
+        ({"dscp": "AF11"}, [3]),
+        ({"protocol": "TCP"}, [0, 3]),
+        ({"protocol": 17}, [1, 2]),
+        ({"source": ["10.0.0.2", "2001:DB8:0::2"]}, [1, 3]),
+        ({"destination": "10.0.0.96/28"}, [0, 1]),
+        ({"destination_port": 5060, "sport": 5006}, [2]),
+        ({"dst_port": [443, 5060]}, [0, 1, 2]),
+    ]
+    for where, numbers in cases:
+        assert chosen(read(pcap(link), size="size", where=where)) == numbers
+
+
+def test_fields_that_a_packet_lacks_match_nothing(read, refusal):
+    later = ip("10.0.0.1", 0, dpkt.udp.UDP(dport=53))
+    later.offset = 64
+    extended = ip("::1", 0, dpkt.udp.UDP())
+    extended.nxt, extended.data = 0, bytes([17, 0, 1, 4, 0, 0, 0, 0]) + bytes(dpkt.udp.UDP(dport=53))
+    content = pcap(packets=[later, extended])
+    assert chosen(read(content, size="size", where={"protocol": "udp"})) == [0, 1]
+    assert chosen(read(content, size="size", where={"dport": 53})) == [1]
+    assert "present: ''" in refusal(pcap(snap=30), where={"destination": "10.0.0.101"})
+    assert len(read(pcap("two vlans"), where={"vlan": 7}).times) == 4
+
+
+def test_a_last_packet_cut_short(read):
+    trace = read(pcap()[:-5], size="length")
+    assert chosen(trace) == [0, 1, 2]
+    assert "ends in the middle of a packet" in trace.warnings[0]
+
+
+@pytest.mark.parametrize("writer", [dpkt.pcap.Writer, dpkt.pcapng.Writer])
+def test_files_that_dpkt_writes(read, small_blocks, writer):
+    saved = io.BytesIO()
+    frames = [bytes(dpkt.ethernet.Ethernet(type=ether_type(own), data=own)) for own in PACKETS] * 100
+    writer(saved).writepkts([(SECOND + n / 4, frame) for n, frame in enumerate(frames)])
+    trace = read(saved.getvalue(), size="size", where={"source_port": 443})
+    assert trace.times.tolist() == [n + 0.75 for n in range(100)]
+    assert set(trace.sizes) == {len(frames[3])}
+
+
+def section(order, interfaces, packets):
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        return (
+            struct.pack(f"{order}2I", kind, len(body) + 12) + body + struct.pack(f"{order}I", len(body) + 12)
+        )
+
+    content = block(0x0A0D0D0A, struct.pack(f"{order}I2Hq", 0x1A2B3C4D, 1, 0, -1))
+    for link, resolution, offset in interfaces:
+        content += block(1, struct.pack(f"{order}2HI2HB3x2Hq4x", link, 0, 0, 9, 1, resolution, 14, 8, offset))
+    for interface, ticks, frame in packets:
+        header = struct.pack(f"{order}5I", interface, ticks >> 32, ticks % 2**32, len(frame), 1000)
+        content += block(6, header + frame) + block(5, bytes(12))
+    return content
+
+
+def test_pcapng_with_several_sections_interfaces_and_resolutions(read, refusal):
+    raw = bytes(PACKETS[1])
+    framed = LINKS["ethernet"][1](PACKETS[1]) + raw
+    content = section(
+        "<", [(1, 9, 0), (101, 3, 0)], [(0, SECOND * 10**9 + 1, framed), (1, SECOND * 1000 + 2, raw)]
+    ) + section(">", [(101, 128 + 10, SECOND)], [(0, 512, raw)])
+    trace = read(content, where={"dscp": "ef"})
+    assert (trace.origin, trace.times.tolist()) == (SECOND * 10**9 + 1, [0, 0.001999999, 0.499999999])
+    assert read(content, where={"interface": 2}).times.tolist() == [0.499999999]
+    assert "damaged" in refusal(section("<", [], [(0, 0, raw)]))
+
+
+def test_an_unknown_link_has_times_but_no_headers(read, refusal):
+    content = section("<", [(127, 6, 0)], [(0, 0, bytes(40)), (0, 10**6, bytes(40))])
+    assert read(content).times.tolist() == [0, 1]
+    assert "link type 127" in refusal(content, where={"dscp": 0})

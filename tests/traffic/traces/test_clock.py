@@ -1,0 +1,165 @@
+"""Dates, units, gaps, and the choice of a column."""
+
+import datetime as dt
+import random
+
+import pytest
+
+EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+ORIGIN = 1_706_706_245 * 10**9  # 2024-01-31 13:04:05 UTC
+
+
+def nanoseconds(moment):
+    return (moment - EPOCH) // dt.timedelta(microseconds=1) * 1000
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d %H:%M:%S.%f",
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%Y-%m-%dT%H:%M:%S.%f%z",
+        "%Y-%m-%d %H:%M:%S,%f",
+        "%Y/%m/%d %H:%M:%S.%f",
+        "%d/%m/%Y %H:%M:%S.%f",
+        "%m/%d/%Y %I:%M:%S.%f %p",
+        "%d.%m.%y %H:%M:%S,%f",
+        "%d-%b-%y %I.%M.%S.%f %p",
+        "%d %B %Y %H:%M:%S.%f",
+        "%b %d, %Y %H:%M:%S.%f000 UTC",
+        "%a, %d %b %Y %H:%M:%S.%f %z",
+        "%a %b %d %H:%M:%S.%f %Y",
+        "[%d/%b/%Y:%H:%M:%S.%f %z]",
+        "%Y%m%dT%H%M%S.%f",
+        "%Y%m%d%H%M%S.%f",
+        "%Y年%m月%d日 %H:%M:%S.%f",
+        "%Y-%m-%d;%H:%M:%S.%f",
+        "%d/%m/%Y;%I:%M:%S.%f;%p",
+    ],
+)
+def test_dates_agree_with_the_standard_library(read, spelling):
+    generator = random.Random(spelling)
+    zones = [dt.timezone(dt.timedelta(minutes=own)) for own in (-480, 0, 330, -210)]
+    start = dt.datetime(2023, 12, 1, tzinfo=dt.UTC)
+    moments = [start + dt.timedelta(microseconds=generator.randrange(10**13)) for _ in range(200)]
+    local = [own.astimezone(generator.choice(zones)) if "%z" in spelling else own for own in moments]
+    header = ";".join(["id", "date", "time", "half"][: 2 + spelling.count(";")])
+    trace = read(header + "".join(f"\n1;{own.strftime(spelling)}" for own in local))
+    assert trace.origin == nanoseconds(min(moments))
+    assert trace.times.tolist() == sorted((own - min(moments)).total_seconds() for own in moments)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("1706706245.000000001", "1706706245.000000004"),
+        ("1706706245000.000001", "1706706245000.000004"),
+        ("1706706245000000.001", "1706706245000000.004"),
+        ("1706706245000000001", "1706706245000000004"),
+        ("1.706706245000000001e+09", "1.706706245000000004e+09"),
+        ("2024-01-31T13:04:05.000000001Z", "2024-01-31 14:04:05.000000004999 CET"),
+    ],
+)
+def test_every_spelling_of_an_instant_keeps_its_nanoseconds(read, pair):
+    for header in ("", "timestamp\n"):
+        trace = read(header + "\n".join(pair[::-1]))
+        assert (trace.origin, trace.times.tolist()) == (ORIGIN + 1, [0, 3e-9])
+
+
+def test_day_or_month_first(read, refusal):
+    text = "time\n01/02/2024 10:00\n02/02/2024 10:00\n"
+    assert "may be 2024-02-01 or 2024-01-02" in refusal(text)
+    assert read(text, dates="day-first").times[-1] == 86_400
+    assert read(text, dates="month-first").times[-1] == 31 * 86_400
+    assert read(text.replace("/", ".")).times[-1] == 86_400
+    assert "Use one order" in refusal(text + "13/02/2024 10:00\n02/13/2024 10:00\n")
+
+
+def test_one_late_row_settles_the_order(read, small_blocks):
+    trace = read("time\n" + "2/1/2024 0:00\n" * 1000 + "2/13/2024 0:00\n")
+    assert trace.times[-1] == 12 * 86_400
+    assert "month first" in trace.reading
+
+
+def test_a_date_that_does_not_exist_is_left_out(read):
+    trace = read("time\n2023-02-28 10:00\n2023-02-29 10:00\n2023-03-01 10:00\n")
+    assert trace.times.tolist() == [0, 86_400]
+    assert "line 3 has '2023-02-29 10:00'" in trace.warnings[0]
+
+
+def test_times_of_day_run_past_midnight(read):
+    trace = read("23:59:58\n23:59:59.5\n00:00:01\n")
+    assert (trace.times.tolist(), trace.origin) == ([0, 1.5, 3], None)
+
+
+def test_naming_the_time_of_day_takes_its_date_too(read):
+    text = "Time,Date\n10:00:00,2024-01-30\n10:00:00,2024-01-31\n"
+    for time in (None, "time", "date", ("time", "date")):
+        assert read(text, time=time).times.tolist() == [0, 86_400]
+
+
+@pytest.mark.parametrize("name", ["time (ms)", "Time [msec]", "time_ms", "timeMs", "elapsed milliseconds"])
+def test_a_unit_in_the_header(read, name):
+    text = f"{name},size\n100,1\n350,1\n"
+    assert read(text).times.tolist() == [0, 0.25]
+    assert read(text, unit="µs").times.tolist() == [0, 0.00025]
+
+
+def test_a_counter_since_boot_is_exact_and_undated(read):
+    trace = read("time_ns\n12345678901234567\n12345678901234568\n")
+    assert (trace.times.tolist(), trace.origin) == ([0, 1e-9], None)
+
+
+def test_spreadsheet_dates(read, refusal):
+    text = "time\n45322.5\n45322.75\n"
+    assert 'unit = "days"' in refusal(text)
+    trace = read(text, unit="days")
+    assert trace.origin == nanoseconds(dt.datetime(2024, 1, 31, 12, tzinfo=dt.UTC))
+    assert trace.times.tolist() == [0, 6 * 3600]
+
+
+def test_a_lone_column_is_gaps_if_over_a_tenth_of_its_steps_go_down(read):
+    rising = [1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 10]
+    assert read("\n".join(map(str, rising))).times[-1] == 10
+    gaps = read("\n".join(map(str, rising[1:])))
+    assert (len(gaps.times), gaps.times[-1]) == (10, sum(rising[2:]))
+
+
+def test_gaps_add_up_without_rounding(read):
+    assert read("gap\n" + "0.1\n" * 1001).times.tolist() == [n / 10 for n in range(1001)]
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("start,end\n2024-01-31 10:00,2024-01-31 11:00\n", "time = 'start'"),
+        ("a,b\n1,5\n2,3\n", "time = 'a'"),
+        ("id,response_time\n1,0.5\n2,0.3\n", "Name one"),
+        ("value\n3\n1\n2\n", 'values = "gaps"'),
+        ("gap\n3\n-1\n2\n", "line 3 has a negative gap"),
+        ("time\n50000000000\n50000000700\n", "Set unit"),
+        ("time\n1706706245\n0\n1706706246\n", "line 3 has 0"),
+        ("time\n1706706245\n1706706245500\n1706706246\n", "line 3 has 1706706245500"),
+        ("time_s\n1706706245000\n1706706246000\n", "Set unit"),
+        ("time\n2024-01-31 10:00Z\n2024-01-31 10:01\n", "time zone"),
+        ("date,time\n45322,10:00:00\n45323,11:00:00\n", "which is no date"),
+    ],
+)
+def test_doubts_are_refused_with_a_remedy(refusal, text, remedy):
+    assert remedy in refusal(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("time\n3\n1\n2\n", 'values = "gaps"'),
+        ("0.5\n0.5\n0.5\n", 'values = "gaps"'),
+        ("time\n0\n1500\n", "set unit"),
+        ("time\n2024-10-27 02:59:00\n2024-10-27 02:00:10\n", "summer time"),
+        ("time\n2024-01-31 10:00 CST\n2024-01-31 10:01 CST\n", "CST"),
+        ("time\n1970-01-01 00:00\n2024-01-31 10:00\n2024-01-31 10:01\n", "one pause"),
+    ],
+)
+def test_lesser_doubts_are_warned_of(read, text, doubt):
+    (warning,) = read(text).warnings
+    assert doubt in warning
