@@ -1,0 +1,29 @@
+"""How often the on-line estimator's 95% intervals cover the exact value, on Ishizaki's example."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import dimension
+from benchmarks.harness import Target
+from dimension.api.estimating import METRICS
+from dimension.models.paths import assign
+
+SEEDS, SLOTS, WATCHED, SIZES = 400, 2_000_000, 45, (20, 35)
+
+
+def run() -> Iterator[Target]:
+    model = dimension.load_model(Path(__file__).parents[1] / "models" / "slotted.toml")
+    exact = {size: dimension.evaluate(assign(model, {"data.buffer": size})).metrics for size in SIZES}
+    found = [dimension.estimate(model.observations("data", SLOTS, seed), WATCHED) for seed in range(SEEDS)]
+    for size in SIZES:
+        for name in METRICS:
+            right, entries = exact[size][f"data.{name}"], [result.buffers[size - 1] for result in found]
+            low, high = np.transpose([entry["intervals"][name] for entry in entries])
+            error = abs(np.mean([entry[name] for entry in entries]) / right - 1)
+            label = f"buffer {size}, {name}"
+            yield Target(f"{label}: share covered", np.mean((low <= right) & (right <= high)), at_least=0.9)
+            yield Target(f"{label}: relative error of the mean estimate", error, at_most=0.02)

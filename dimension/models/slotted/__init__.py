@@ -1,0 +1,1 @@
+"""The slotted priority queue with feedback, and the estimator that watches one."""

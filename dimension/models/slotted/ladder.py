@@ -1,0 +1,167 @@
+"""One class's results at every buffer size so far, kept so that the next size asked for is a look-up."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from typing import NamedTuple
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.markov.skyline import Skyline
+from dimension.models.base import TooLarge, require_memory
+from dimension.models.slotted import blocks
+from dimension.models.slotted.climb import FULL, LENGTH, RESULTS, SUMS, climb
+from dimension.models.slotted.cost import Problem, most_levels
+from dimension.models.slotted.environment import Environment
+
+_KEPT, _KEPT_BYTES = 512, 200 * 2**20
+_STRIDE = 4096
+
+
+class _Walks(NamedTuple):
+    landings: Floats
+    sums: Floats
+
+
+class _Climber:
+    """The arrays that `climb` needs."""
+
+    def __init__(self, problem: Problem):
+        self._traffic, service, above = problem
+        chain = self._traffic.chain
+        environment = Environment.constant(free=False) if above is None else Environment.of(above, service)
+        self._bottom = blocks.level(environment, chain, 0.0)
+        self._level = blocks.level(environment, chain, service)
+        self._top = blocks.full_buffer(self._level, chain)
+
+        gates, phases = self._level.falls.shape
+        self._gates = Skyline.dense(gates)
+        landings = np.zeros((gates + 1, max(self._traffic.largest_batch, 1), phases))
+        landings[gates, 0] = np.outer(chain.shares, environment.start).ravel()
+        self.start = _Walks(landings, np.zeros((gates + 1, SUMS)))
+        arrays = (*self._level, *self._bottom, *environment, self._top, landings, landings)
+        self.memory = sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
+
+    def climb(self, walks: _Walks, first: int, end: int, trail: Floats) -> tuple[_Walks | None, list[Floats]]:
+        """The walks after these levels, or None if no higher one is ever reached, and the results."""
+        walks = _Walks(walks.landings.copy(), walks.sums.copy())  # an interruption leaves the old ones whole
+        found: list[Floats] = []
+        while first < end:
+            count = min(end - first, _STRIDE) if first else 1
+            feedback = np.ascontiguousarray(self._traffic.feedback.rows(first, count))
+            results = np.empty((count, RESULTS))
+            level = self._level if first else self._bottom
+            reached = climb(level, self._top, self._gates, first, feedback, *walks, results, trail[first:])
+            found.append(results[: reached + 1])
+            if reached < count:
+                return None, found
+            first += count
+        return walks, found
+
+
+class Ladder:
+    """The pass of `climb`, resumed on demand. A size's result never depends on what was asked before."""
+
+    _climber: _Climber
+    _walks: _Walks | None
+
+    def __init__(self, problem: Problem):
+        self._problem, self._most = problem, most_levels(problem)
+        self._results: Floats = np.empty((0, RESULTS))
+        self._settled: dict[tuple[float, int | None], int] = {}
+        self._lock = threading.Lock()
+        self.memory = 0
+
+    def at(self, size: int) -> list[float]:
+        """The results with this buffer, by the columns of `climb`."""
+        if size > self._most:
+            # It can still be solved if the queue never gets that long, which takes hundreds of levels to show.
+            self._require_hope(512)
+            self._require(len(self._up_to(self._most)) <= self._most)
+        return self._up_to(size)[-1].tolist()
+
+    def settled(self, tolerance: float, size: int | None = None) -> int:
+        """The least buffer that is full too rarely to matter, or else `size`, if that comes first."""
+        if (tolerance, size) not in self._settled:
+            self._settled[tolerance, size] = self._settle(tolerance, size)
+        return self._settled[tolerance, size]
+
+    def distribution(self, size: int) -> Floats:
+        """Of the queue's length. This takes a second pass, which keeps its trail and follows it back."""
+        last, walks = len(self._up_to(size)) - 1, len(self._climber.start.sums)
+        require_memory(8 * last * (walks + 1) ** 2)
+        trail = np.empty((last + 1, walks + 1, walks + 1))
+        self._climber.climb(self._climber.start, 0, last + 1, trail)
+        slots = np.zeros(size + 1)
+        uses, slots[last] = trail[last, walks, :walks], trail[last, walks, walks]
+        for level in range(last - 1, -1, -1):
+            step = uses @ trail[level, :walks]
+            uses, slots[level] = step[:walks], step[walks]
+        return slots / slots.sum()
+
+    def _settle(self, tolerance: float, size: int | None) -> int:
+        first = self._problem.traffic.table_rows
+        while size is None or first < size:
+            if (size is None or size > self._most) and (first > self._most // 8 or self._most < 32):
+                self._require_hope(32)
+            self._require(first <= self._most)
+            last = min(first + first // 4 + 16, self._most, size or self._most)
+            results = self._up_to(last)
+            full, mean = results[first:, FULL], results[first:, LENGTH]
+            rare = full * np.arange(first, len(results)) <= tolerance * np.minimum(mean, 1)
+            if rare.any():
+                return first + int(rare.argmax())
+            if len(results) <= last:
+                return len(results) - 1
+            first = last + 1
+        return size
+
+    def _require_hope(self, levels: int) -> None:
+        """Refuse early a queue whose end will not come within the limit: it still fills an eighth of that."""
+        self._require(self._most >= levels)
+        probe = self._most // 8
+        self._require(self._up_to(probe)[-1, LENGTH] < 0.4 * probe)
+
+    def _require(self, within_limits: bool) -> None:
+        if not within_limits:
+            raise TooLarge.because("its states, which multiply with each class, are too many")
+
+    def _up_to(self, size: int) -> Floats:
+        """The results of the sizes from 0, which stop short where the queue never gets longer."""
+        with self._lock:
+            known = len(self._results)
+            if not known:
+                self._climber = _Climber(self._problem)
+                self._walks = self._climber.start
+            if size >= known and self._walks:
+                # Going a little further keeps a rising run of sizes from costing a call each.
+                end = min(max(size, known + known // 4), self._most) + 1
+                walks, found = self._climber.climb(self._walks, known, end, np.empty((0, 0, 0)))
+                self._walks, self._results = walks, np.concatenate([self._results, *found])
+                self.memory = self._climber.memory + self._results.nbytes
+            return self._results[: size + 1]
+
+
+_kept: OrderedDict[Problem, Ladder] = OrderedDict()
+_keeping = threading.Lock()
+
+
+def ladder(problem: Problem) -> Ladder:
+    """The problem's ladder, which is kept while it is among the latest."""
+    with _keeping:
+        found = _kept.get(problem)
+        if found:
+            _kept.move_to_end(problem)
+            return found
+        room = _KEPT_BYTES - sum(each.memory for each in _kept.values())
+        while len(_kept) >= _KEPT or room < 0:
+            room += _kept.popitem(last=False)[1].memory
+        return _kept.setdefault(problem, Ladder(problem))
+
+
+def forget() -> None:
+    """Drop every kept ladder, so that the next solution is a cold one."""
+    with _keeping:
+        _kept.clear()

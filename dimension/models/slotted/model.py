@@ -1,0 +1,239 @@
+"""The slotted queue.
+
+Ishizaki, "On-line concurrent estimation of priority queueing systems with feedback controlled and
+non-renewal input streams".
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from dimension import limits
+from dimension.arrays import Floats
+from dimension.errors import InputError, Mistake, located
+from dimension.models.base import CustomerClass, Floor, Model, Solution, TooLarge, Wanted
+from dimension.models.evaluation import read_seed
+from dimension.models.simulation.run import Run, Tally
+from dimension.models.slotted import exact, simulator
+from dimension.models.slotted.traffic import Traffic
+from dimension.schema import fields
+from dimension.schema.table import Table, choose, fold, peek
+from dimension.traffic.batches import BatchArrivals
+from dimension.traffic.feedback import Feedback, TableFeedback
+from dimension.traffic.streams import Stream
+
+if TYPE_CHECKING:
+    import pandas
+
+MOST_OBSERVATIONS = 50_000_000
+
+read_places = fields.integer(1, limits.BUFFER, unlimited=True)
+
+
+class SlotService(Table):
+    """A customer who has the server finishes with this probability in each slot."""
+
+    example = "{ probability = 0.8 }"
+
+    probability: Annotated[float, fields.reads(fields.number(high=1, positive=True))] = 1.0
+
+
+class SlottedClass(CustomerClass):
+    arrivals: BatchArrivals = Field(
+        description='such as { kind = "on-off", sources = 5, stay_on = 0.68, stay_off = 0.99 }.'
+    )
+    feedback: Feedback | None = None
+    buffer: Annotated[int | Literal["unlimited"], fields.reads(read_places, int | str)] = Field(
+        description='places, the one in service included, or "unlimited".'
+    )
+
+    def mistakes(self) -> Iterator[Mistake]:
+        if isinstance(self.feedback, TableFeedback) and self.buffer != "unlimited":
+            rows = len(self.feedback.batches)
+            if rows != self.buffer + 1:
+                yield Mistake(
+                    f"has {rows} rows. Give {self.buffer + 1}: one for each queue length, 0 included.",
+                    "feedback.batches",
+                )
+
+    def scaled(self, factor: float) -> Self:
+        with located(self.name):
+            feedback = self.feedback.scaled(factor) if self.feedback else None
+            return self.model_copy(update={"arrivals": self.arrivals.scaled(factor), "feedback": feedback})
+
+
+class Slotted(Model):
+    """Any number of classes with a buffer each, batches in slots, and one server with preemptive priority."""
+
+    kind: Annotated[Literal["slotted"], fields.word("slotted")]
+    service: SlotService = Field(default_factory=SlotService)
+    classes: tuple[SlottedClass, ...] = Field(description="[[classes]] tables, the highest priority first.")
+
+    slotted_time = True
+    assumptions = (
+        "Time is in slots. Batches arrive as a slot begins, and a customer finishes as one ends.",
+        "In each slot the server takes the highest class present, and each class in order of arrival.",
+        "A batch fills what room there is, and the rest of it is lost.",
+        "Feedback sees its own class's queue as it was in the slot before.",
+        "The sources of different classes are independent.",
+    )
+    starter = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+
+    @classmethod
+    def resize_tables(cls, raw: dict[str, Any]) -> None:
+        if fields.is_list(raw.get("classes")):
+            raw["classes"] = [_with_fitting_table(each) for each in raw["classes"]]
+
+    @property
+    def traffic(self) -> list[Traffic]:
+        return [Traffic.of(each.arrivals, each.feedback) for each in self.classes]
+
+    @property
+    def streams(self) -> list[Stream]:
+        return []
+
+    @property
+    def arrival_rates(self) -> list[float]:
+        return [each.most_rate for each in self.traffic]
+
+    @property
+    def load(self) -> float:
+        """With feedback at its most, but for an unlimited buffer, where it is that of a very long queue."""
+        rates = (traffic.most_rate if size else traffic.final_rate for traffic, size in self._queues)
+        return sum(rates) / self.service.probability
+
+    def with_traffic(self, factor: float, names: Collection[str] | None = None) -> Self:
+        classes = (
+            each.scaled(factor) if names is None or each.name in names else each for each in self.classes
+        )
+        return self.model_copy(update={"classes": tuple(classes)})
+
+    def with_speed(self, factor: float) -> Self:
+        with located("service"):
+            service = SlotService.read({"probability": self.service.probability * factor})
+        return self.model_copy(update={"service": service})
+
+    @property
+    def _queues(self) -> list[exact.Class]:
+        return [
+            (Traffic.of(each.arrivals, each.feedback), None if each.buffer == "unlimited" else each.buffer)
+            for each in self.classes
+        ]
+
+    def _solved(self) -> list[exact.Solved]:
+        return list(exact.solve(self._queues, self.service.probability))
+
+    def exact_obstacle(self) -> str | None:
+        # How far a long buffer is ever filled shows only in solving. Each step checks its cost before it
+        # takes any memory, and what it finds is kept for `solve`.
+        solved = 0
+        try:
+            for _ in exact.solve(self._queues, self.service.probability):
+                solved += 1
+        except TooLarge:
+            whose = self.names[solved] + " and the classes above it" * bool(solved)
+            return f"the states of {whose} are too many to solve exactly"
+        return None
+
+    def solve(self, wanted: Wanted = None) -> Solution:
+        return Solution(exact.metrics(self.names, self._solved()))
+
+    def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
+        """What `solve` gives at each size of the last class's buffer. None for any other path or size."""
+        names, service = self.names, self.service.probability
+        *queues, (traffic, _) = self._queues
+        if path != f"{names[-1]}.buffer" or not all(
+            type(n) is int and 1 <= n <= limits.BUFFER for n in sizes
+        ):
+            return None
+        if traffic.table_rows > min(sizes, default=0) + 1:  # the table is cut, and so differs by size
+            return None
+        try:
+            above = list(exact.solve(queues, service))
+            own = {
+                n: exact.solve_class((traffic, n), queues, above, service)
+                for n in sorted(sizes, reverse=True)
+            }
+        except TooLarge:
+            return None
+        return [Solution(exact.metrics(names, [*above, own[size]])) for size in sizes]
+
+    def unstable_classes(self) -> list[str]:
+        if all(each.buffer != "unlimited" for each in self.classes):
+            return []
+        growing = exact.unstable(self._queues, self.service.probability)
+        return [name for name, grows in zip(self.names, growing, strict=True) if grows]
+
+    def occupancy_distributions(self) -> dict[str, Floats]:
+        return {
+            name: exact.distribution(solved, size)
+            for name, solved, (_, size) in zip(self.names, self._solved(), self._queues, strict=True)
+            if solved.occupancy < math.inf
+        }
+
+    def floors(self) -> list[Floor]:
+        service, queues = self.service.probability, self._queues
+        active = [
+            (name, *queue) for name, queue in zip(self.names, queues, strict=True) if queue[0].most_rate
+        ]
+        floors = [
+            Floor({f"{name}.delay": 1}, 1 / service) for name, traffic, _ in active if traffic.least_rate
+        ]
+        # What cannot be served is lost, however far feedback cuts the traffic.
+        least = {
+            f"{name}.loss": traffic.least_rate
+            for name, traffic, size in active
+            if size and traffic.least_rate
+        }
+        for count in range(1, len(least) + 1):
+            weights = dict(list(least.items())[:count])
+            if (excess := sum(weights.values()) * (1 - 1e-12) - service) > 0:
+                floors.append(Floor(weights, excess))
+        if all(size for _, size in queues) and (rate := sum(least.values()) * (1 - 1e-12)) > service:
+            floors.append(Floor({"loss": 1}, 1 - service / rate))
+        # Without feedback, slot for slot, a class loses no less with a smaller buffer of its own, and no
+        # more with smaller buffers above it. With feedback neither need hold.
+        smallest: list[exact.Class] = []
+        with suppress(TooLarge):
+            for name, traffic, size in active:
+                if traffic.controlled:
+                    break
+                if size:
+                    *_, best = exact.solve([*smallest, (traffic, size)], service)
+                    floors.append(Floor({f"{name}.loss": 1}, best.lost / best.offered * (1 - 1e-11)))
+                smallest.append((traffic, 1))
+        return floors
+
+    def replicate(self, run: Run) -> Tally:
+        return simulator.replicate(self, run)
+
+    def observations(self, name: str | None, slots: int, seed: int | None = None) -> pandas.DataFrame:
+        """Synthetic observations of a class (None for the last), a row for each slot, as `estimate` reads."""
+        import pandas
+
+        indices = {each: index for index, each in enumerate(self.names)}
+        index = choose(self.names[-1] if name is None else name, indices, "a class of this model", "class")
+        with located("slots"):
+            count = int(fields.integer(1, MOST_OBSERVATIONS)(slots))
+        return pandas.DataFrame(simulator.observe(self, index, count, read_seed(seed)), copy=False)
+
+
+def _with_fitting_table(each: Any) -> Any:
+    """A class whose feedback table has a row for each queue length. Faults are left for validation."""
+    feedback = peek(each, "feedback")
+    if peek(feedback, "batches") is None:
+        return each
+    try:
+        table, size = TableFeedback.read(feedback), read_places(peek(each, "buffer"))
+    except InputError:
+        return each
+    if size in ("unlimited", len(table.batches) - 1):
+        return each
+    others = {key: value for key, value in dict(each).items() if fold(key) != "feedback"}
+    return others | {"feedback": table.resized(size + 1)}
