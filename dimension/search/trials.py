@@ -43,7 +43,7 @@ class Standing(NamedTuple):
     strain: float
     """Of the tightest inequality, or of the worst miss."""
     miss: tuple[bool, float, float]
-    """Smaller is nearer: whether a limit on the design itself is broken, the worst strain, and all together."""
+    """Smaller is nearer: whether a limit on the ranges is broken, the worst strain, and all of them."""
 
     @property
     def cost(self) -> float:

@@ -24,6 +24,7 @@ from dimension.study import sampling
 from dimension.study.plan import Design, Plan
 from dimension.study.study import Study
 from dimension.study.surrogate import poisson_problem
+from dimension.traffic.fitting import drift_warning
 from dimension.units import format_number
 from dimension.workers import Workers
 
@@ -174,6 +175,13 @@ def _warnings(plan: Plan, search: Search, finding: Finding) -> Iterator[str]:
             if scenario.name is None or (shown and each not in shown.outcome.warnings)
         )
         yield from (f"In {scenario.name}: {each}" if scenario.name else each for each in own)
+    if plan.closest and (load := max(model.load for model in plan.closest.models)) > 1:
+        yield (
+            f"At a load of {format_number(load)}, work arrives faster than it is served. "
+            "No buffer makes up for that: it needs a faster server, or less traffic."
+        )
+    for name, trace in problem.model.traces.items():
+        yield from (f"{name}: {each}" for each in filter(None, [drift_warning(trace.data)]))
     yield from sampling.resolution_warnings(problem)
     for verdict in plan.replay.verdicts if plan.replay else ():
         if not verdict.check.met:

@@ -22,3 +22,22 @@ def jump(buffers=(35, 75), policy=None, rates=(2.0, 0.5), service=3.0):
 
 def matrix(values):
     return {"kind": "matrix", "values": [list(map(float, row)) for row in values]}
+
+
+def scheduled(buffers=(10, 5), rates=(0.45, 0.45), service=None):
+    classes = [
+        {"name": name, "arrivals": rate if isinstance(rate, dict) else {"rate": rate}, "buffer": buffer}
+        for name, rate, buffer in zip(("voice", "data"), rates, buffers, strict=False)
+    ]
+    return {
+        "kind": "scheduled",
+        "service": service or {"kind": "deterministic", "mean": 1.0},
+        "classes": classes,
+    }
+
+
+def both_buffers(most, least=1):
+    return {f"{name}.buffer": {"min": least, "max": most} for name in ("voice", "data")}
+
+
+ONE_IN_A_MILLION = ["voice.loss <= 1e-6", "data.loss <= 1e-6"]

@@ -1,0 +1,121 @@
+"""Pruning must never change the answer of trying everything."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import dimension
+from dimension.models.paths import assign
+from tests.support.models import SCHEMA_1, both_buffers, jump
+from tests.support.reference import close
+
+POLICIES = [
+    None,
+    SCHEMA_1,
+    {"kind": "formula", "probability": "1 / (1 + abs(voice - 2 * data))"},
+    {"kind": "threshold", "threshold": 3},
+]
+
+
+def everything(model, most):
+    model = dimension.load_model(model)
+    for sizes in product(range(1, most + 1), repeat=2):
+        yield sizes, assign(model, dict(zip(model.buffers, sizes, strict=True))).solve().metrics
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_agrees_with_brute_force(seed):
+    random = np.random.default_rng(seed)
+    model = jump((3, 3), POLICIES[seed % 4], tuple(random.uniform(0.3, 1.8, 2)))
+    limits = {
+        "voice.loss": 10 ** random.uniform(-3, -0.5),
+        "data.loss": 10 ** random.uniform(-3, -0.5),
+        "data.delay": random.uniform(1, 9),
+    }
+    objective, cost = [
+        ("total_buffer", lambda sizes, metrics: sum(sizes)),
+        ("3 * voice.buffer + data.buffer", lambda sizes, metrics: 3 * sizes[0] + sizes[1]),
+        ("total_buffer + 300 * loss", lambda sizes, metrics: sum(sizes) + 300 * metrics["loss"]),
+    ][seed % 3]
+    require = [f"{name} <= {limit}" for name, limit in limits.items()]
+    plan = dimension.plan(
+        {"model": model, "minimize": objective, "require": require, "vary": both_buffers(12)}
+    )
+    ranked = [
+        (cost(sizes, m), max(m[name] / limit for name, limit in limits.items()), sizes)
+        for sizes, m in everything(model, 12)
+    ]
+    if fitting := [each for each in ranked if each[1] <= 1]:
+        assert (plan.status, tuple(plan.design.values())) == ("optimal", min(fitting)[2])
+    else:
+        assert plan.status == "infeasible"
+        assert max(each["value"] / each["limit"] for each in plan.closest["requirements"]) == close(
+            min(each[1] for each in ranked)
+        )
+
+
+def test_a_front_is_every_design_that_no_other_beats():
+    model = jump(policy=SCHEMA_1)
+    plan = dimension.plan(
+        {
+            "model": model,
+            "minimize": ["total_buffer", "data.loss"],
+            "maximize": "voice.throughput",
+            "vary": both_buffers(6),
+        }
+    )
+    costs = {sizes: (sum(sizes), m["data.loss"], -m["voice.throughput"]) for sizes, m in everything(model, 6)}
+    expected = {
+        s for s, c in costs.items() if not any(o != c and np.less_equal(o, c).all() for o in costs.values())
+    }
+    assert plan.status == "optimal"
+    assert {tuple(point["design"].values()) for point in plan.front} == expected
+
+
+def test_a_tie_goes_to_the_smaller_values():
+    plan = dimension.plan({"model": jump(), "minimize": "voice.loss", "vary": both_buffers(9, 2)})
+    assert plan.design == {"voice.buffer": 9, "data.buffer": 2}
+
+
+def test_maximizing_with_steps_and_choices():
+    vary = {
+        "voice.arrivals.rate": {"min": 0.1, "max": 3, "step": 0.1},
+        "policy": {"choices": [SCHEMA_1, "none"]},
+    }
+    plan = dimension.plan(
+        {
+            "model": jump((10, 10)),
+            "maximize": "voice.arrivals.rate",
+            "require": "voice.loss <= 1e-3",
+            "vary": vary,
+        }
+    )
+    assert (plan.status, plan.objective, plan.bound) == ("optimal", 1.6, 1.6)
+    assert plan.design["policy"] == {"kind": "none"}
+
+
+def test_a_class_with_no_arrivals_breaks_no_requirement():
+    vary = {"buffer": {"min": 1, "max": 99}}
+    plan = dimension.plan(
+        {
+            "model": jump(5, rates=(1.5, 0)),
+            "minimize": "buffer",
+            "require": ["voice.loss <= 0.01", "data.loss <= 1e-9"],
+            "vary": vary,
+        }
+    )
+    assert (plan.status, plan.objective) == ("optimal", 6)
+
+
+def test_a_time_limit_gives_a_design_and_an_honest_status():
+    study = {
+        "model": jump(rates=(2, 0.99)),
+        "minimize": "data.delay",
+        "require": "loss <= 0.05",
+        "vary": both_buffers(500),
+    }
+    plan = dimension.plan(study | {"search": {"time_limit": "0.5 s"}})
+    assert plan.status == "feasible"
+    assert plan.bound < plan.objective
+    assert any("time limit" in warning for warning in plan.warnings)
