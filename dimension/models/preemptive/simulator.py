@@ -102,16 +102,19 @@ def _serve(
             finished[done] = True
             serving[classes[done]] -= 1
             busy -= 1
+            while queued and head[best_waiting] == tail[best_waiting]:
+                best_waiting += 1
+            own = best_waiting
         else:
             now, own = times[n], classes[n]
             left[n], waiting[tail[own]] = now, n
             tail[own] += 1
             queued += 1
-            best_waiting, worst_waiting = min(best_waiting, own), max(worst_waiting, own)
             while busy == servers and not serving[worst_served]:
                 worst_served -= 1
             if busy == servers and worst_served <= own:
                 history[n] = _QUEUED | _WAITED
+                best_waiting, worst_waiting = min(best_waiting, own), max(worst_waiting, own)
             elif busy == servers:
                 history[n] = _PREEMPTS
                 top[worst_served] -= 1
@@ -123,7 +126,10 @@ def _serve(
                 needs[victim], left[victim] = left[victim] - now, now
                 head[worst_served] -= 1
                 waiting[head[worst_served]] = victim
-                worst_waiting = max(worst_waiting, worst_served)
+                best_waiting, worst_waiting = (
+                    min(best_waiting, worst_served),
+                    max(worst_waiting, worst_served),
+                )
                 serving[worst_served] -= 1
                 busy -= 1
                 queued += 1
@@ -141,14 +147,12 @@ def _serve(
             n += 1
 
         if queued and busy < servers:
-            while head[best_waiting] == tail[best_waiting]:
-                best_waiting += 1
-            chosen = waiting[head[best_waiting]]
-            head[best_waiting] += 1
-            started[top[best_waiting]] = chosen
-            top[best_waiting] += 1
-            serving[best_waiting] += 1
-            worst_served = max(worst_served, best_waiting)
+            chosen = waiting[head[own]]
+            head[own] += 1
+            started[top[own]] = chosen
+            top[own] += 1
+            serving[own] += 1
+            worst_served = max(worst_served, own)
             busy += 1
             queued -= 1
             total_wait[chosen] += now - left[chosen]

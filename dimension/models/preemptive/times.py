@@ -16,8 +16,8 @@ from dimension.models.metrics import PERCENTILES
 from dimension.models.preemptive import walk
 from dimension.models.preemptive.exact import FiniteRoom, Solved, UnlimitedRoom, View
 
-MOST_WORK = 1e10
-"""Places times values of the transform, over all classes: about half a minute."""
+MOST_WORK = 3e10
+"""Places times values of the transform, over all classes: about a minute."""
 
 Part = tuple[float, Distribution]
 

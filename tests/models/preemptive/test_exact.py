@@ -86,7 +86,7 @@ def test_an_unlimited_room_is_the_limit_of_a_long_one(rates, servers):
 @pytest.mark.parametrize("load", [0.999, 1 - 1e-9, 1 - 1e-13])
 def test_an_unlimited_room_close_to_saturation(load):
     rates = (0.9, 3 * load - 0.9)
-    first, spare = mpmath.mpf(rates[0]), mpmath.mpf(3) - rates[0] - rates[1]
+    first = mpmath.mpf(rates[0])
     with mpmath.workdps(40):
         spare = 3 - first - rates[1]
     found = metrics(rates, 1, "unlimited", 3.0)

@@ -50,6 +50,20 @@ def test_the_delay_of_one_unlimited_queue_is_exponential(load):
         assert found[f"c1.{key}"] == close(-np.log(1 - share) / (1 - load))
 
 
+def test_percentiles_with_hundreds_of_servers():
+    case = (190, 25), 200, 100
+    found = load_model(preemptive(*case)).solve().metrics
+    for key, share in PERCENTILES.items():
+        assert exceeding(*case, "delay", found[f"c2.{key}"]) == close(1 - share)
+
+
+def test_percentiles_with_10_000_servers_follow_erlangs_delay_formula():
+    found = load_model(preemptive((9999.75,), 10_000, "unlimited")).solve().metrics
+    for key, share in PERCENTILES.items():
+        time, waits = found[f"c1.{key}"], found["c1.waits"]
+        assert np.exp(-time) + waits * (np.exp(-0.25 * time) - np.exp(-time)) / 0.75 == close(1 - share)
+
+
 def test_a_nearly_constant_delay():
     found = load_model(preemptive((1e15,), 1, 4999)).solve().metrics
     for key, share in PERCENTILES.items():
