@@ -128,6 +128,12 @@ _small_tables = lru_cache(maxsize=128)(_tables)
 _large_tables = lru_cache(maxsize=3)(_tables)
 
 
+def forget() -> None:
+    """Empty the caches."""
+    for cache in (_traffic, _small_tables, _large_tables):
+        cache.cache_clear()
+
+
 def _rewards(spent: Floats) -> Floats:
     """The last row serves for any more free places."""
     beyond = _at_least(spent, axis=0)

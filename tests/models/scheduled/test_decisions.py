@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from dimension.models.loading import load_model
+from tests.models.scheduled.samples import CHOI, COXIAN, MAP, mmpp, scheduled
+from tests.support.decisions import check_decision_process
+from tests.support.reference import close
+
+
+@pytest.mark.parametrize("arrivals", [(0.45, 0.45), (0.05, 0.1), (2, 0.3), (0.2, 4), CHOI, (MAP, 0.01)])
+@pytest.mark.parametrize("buffers", [(1, 1), (0, 4), (6, 3), (20, 15)])
+@pytest.mark.parametrize("service", [None, COXIAN])
+def test_advantages_give_the_difference_between_policies(arrivals, buffers, service):
+    check_decision_process(load_model(scheduled(arrivals, buffers, service)), np.random.default_rng(1))
+
+
+def test_visits_are_departures_per_unit_of_time():
+    model = load_model(scheduled((30, 40), (4, 3), {"mean": 0.01}))
+    process, solved = model.decision_process(), model.solve().metrics
+    visits = process.behaviour(np.ones(process.choices.shape)).visits
+    assert visits.sum() == close(solved["data.throughput"] + solved["voice.throughput"])
+
+
+def test_nothing_matters_when_a_class_has_no_arrivals():
+    process = load_model(scheduled((0, MAP), (4, 3))).decision_process()
+    behaviour = process.behaviour(np.ones(process.choices.shape))
+    assert behaviour.visits.shape == (5, 4, 2)
+    assert not process.advantages(behaviour, np.ones(len(process.averages)))[0].any()
+
+
+def best(process, weights):
+    """Policy iteration, which trusts an advantage only beyond its rounding."""
+    policy = process.choices * 1.0
+    for _ in range(100):
+        behaviour = process.behaviour(policy)
+        advantages, sizes = process.advantages(behaviour, weights)
+        improved = np.where(abs(advantages) > 1e-13 * sizes, advantages < 0, policy)
+        if (improved == policy).all():
+            return behaviour.averages
+        policy = improved
+    raise AssertionError("policy iteration cycles")
+
+
+def least_first_loss(process, limit):
+    """The dual optimum, found by cutting between a policy that meets the limit and one that does not."""
+    losses = [process.averages.index(name) for name in ("first_lost", "second_lost")]
+    units = np.eye(len(process.averages))[losses]
+    failing, meeting = (best(process, unit)[losses] for unit in units)
+    while True:
+        price = (meeting[0] - failing[0]) / (failing[1] - meeting[1])
+        found = best(process, (units[0] + price * units[1]) / limit)[losses]
+        if found @ [1, price] >= meeting @ [1, price] * (1 - 1e-11):
+            return found[0] + price * (found[1] - limit)
+        failing, meeting = (found, meeting) if found[1] > limit else (failing, found)
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "limit", "least"), [((0.45, 0.45), 0.002, 0.0105548), (CHOI, 0.02, 0.030997)]
+)
+def test_the_reference_optima(arrivals, limit, least):
+    process = load_model(scheduled(arrivals, (10, 5))).decision_process()
+    assert least_first_loss(process, limit) == close(least, 2e-5)
+
+
+@pytest.mark.parametrize("source", [0.25, mmpp(0.1, 0.5)])
+def test_rare_losses_are_optimized_to_full_accuracy(source):
+    # By symmetry the two classes can share the least total loss equally.
+    process = load_model(scheduled((source, source), (14, 14))).decision_process()
+    weights = np.array([name.endswith("_lost") for name in process.averages]) * 1e12
+    half = weights @ best(process, weights) / 2e12
+    assert half < 1e-12
+    assert least_first_loss(process, half) == close(half, 1e-8)

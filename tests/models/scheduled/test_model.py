@@ -1,0 +1,133 @@
+import math
+
+import numpy as np
+import pytest
+
+import dimension
+from dimension.models.base import TooLarge
+from dimension.models.loading import load_model
+from dimension.models.paths import assign
+from dimension.models.scheduled import budget, tables
+from tests.models.scheduled.samples import CHOI, COXIAN, MAP, mmpp, scheduled
+from tests.support.reference import ROOT, close
+
+GAMMA = {"kind": "gamma", "shape": 0.5, "mean": 1}
+
+
+def metrics(*arguments, **keywords):
+    return dimension.evaluate(scheduled(*arguments, **keywords)).metrics
+
+
+@pytest.mark.parametrize("silent", [0, mmpp(0, 1)])
+def test_a_class_with_no_arrivals_is_as_if_absent(silent):
+    alone = metrics((MAP,), (7,), GAMMA)
+    before = metrics((MAP, silent), (7, 10**7), GAMMA, "shortest-queue")
+    after = metrics((silent, MAP), (3, 7), GAMMA, "shortest-queue")
+    for key in ("loss", "throughput", "wait", "occupancy"):
+        assert before[f"data.{key}"] == close(alone[f"data.{key}"]) == after[f"voice.{key}"]
+    assert (before["voice.throughput"], before["voice.loss"], before["voice.wait"]) == (0, None, None)
+
+
+def test_no_arrivals_at_all():
+    model = load_model(scheduled((0, 0), (2, 1)))
+    assert dimension.evaluate(model).metrics["idle"] == 1
+    assert model.queue_lengths().at_departures[0, 0] == 1
+    assert model.occupancy_distributions()["data buffer"].tolist() == [1, 0, 0]
+    assert model.floors() == []
+
+
+@pytest.mark.parametrize("service", [None, GAMMA, COXIAN])
+def test_without_buffers_the_loss_is_erlangs(service):
+    model = load_model(scheduled((0.5, 0.3), (0, 0), service))
+    solved = model.solve().metrics
+    assert solved["data.loss"] == close(model.load / (1 + model.load)) == solved["voice.loss"]
+
+
+@pytest.mark.parametrize("service", [None, GAMMA, {"rate": 1}])
+@pytest.mark.parametrize("load", [1e-90, 1e-20, 3, 900, 1e12])
+def test_extreme_loads_conserve_work(load, service):
+    solved = load_model(scheduled((mmpp(load, load), load), (6, 4), service, "longest-queue")).solve().metrics
+    assert all(value >= 0 for value in solved.values())
+    assert solved["data.throughput"] + solved["voice.throughput"] + solved["idle"] == close(1)
+    assert solved["data.throughput"] == pytest.approx(load * (1 - solved["data.loss"]), abs=1e-12 * load)
+
+
+def test_deep_overload_with_a_long_buffer():
+    solved = metrics((mmpp(5, 0.1),), (20_000,))
+    assert (solved["loss"], solved["data.throughput"]) == close((0.8, 1))
+    assert 19_999 < solved["data.buffer_occupancy"] < 20_000
+
+
+def test_a_starved_class_keeps_its_digits():
+    # With one place, the second class is served once after each spell of the first: an M/M/1/K busy period.
+    solved = metrics((4, 1e6), (100, 1), {"rate": 1})
+    assert solved["voice.throughput"] == close(3 / 4**101, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("buffers", "arrivals"), [((10**7, 10**7), (1, 1)), ((2000, 2000), (1, 1)), ((250, 250), CHOI)]
+)
+def test_a_huge_model_is_refused_at_once(buffers, arrivals):
+    with pytest.raises(TooLarge, match="simulation"):
+        metrics(arrivals, buffers)
+
+
+def test_long_work_on_the_arrivals_is_refused(monkeypatch):
+    monkeypatch.setattr(budget, "MULTIPLICATIONS", 1e7)
+    with pytest.raises(TooLarge, match="multiplications"):
+        metrics((mmpp(0.123, 0.1),), (300,), GAMMA)
+
+
+def test_results_do_not_depend_on_what_was_cached():
+    def solve(*buffers):
+        return metrics(CHOI, buffers, GAMMA)
+
+    first = solve(7, 3)
+    tables.forget()
+    solve(40, 20), solve(16, 1)
+    assert solve(7, 3) == first
+
+
+def test_classes_of_different_sizes_are_simulated():
+    def sized(*sizes):
+        arrivals = [{"rate": 300, "size": size} for size in sizes]
+        return scheduled(arrivals, (3, 3), {"kind": "deterministic", "rate": "8 Mbit/s"})
+
+    same = dimension.evaluate(sized(1000, 1000))
+    assert same.metrics["loss"] == close(metrics((0.3, 0.3), (3, 3))["loss"])
+    assert "differ in size" in load_model(sized(1000, 200)).exact_obstacle()
+    with pytest.raises(dimension.InputError, match="differ in size"):
+        load_model(sized(1000, 200)).queue_lengths()
+
+
+def test_the_schemes_are_the_papers():
+    model = load_model(ROOT / "models" / "scheduled.toml")
+    i, j = np.indices((11, 6))[:, 1:, 1:]
+    expected = [i > 0, i < 0, i <= j, i > j, 0.5 + 0 * i, i > 5, np.where(i > 5, 1, 0.5)]
+    for policy, values in zip(model.standard_policies().values(), expected, strict=True):
+        assert (assign(model, {"policy": policy}).policy_matrix()[1:, 1:] == values).all()
+
+
+def test_an_unknown_first_class_is_explained():
+    with pytest.raises(dimension.InputError, match=r"policy\.first: 'vioce' is not a class.*'voice'"):
+        load_model(scheduled((1, 1), (2, 2), policy={"first": "vioce"}))
+
+
+def test_floors_are_attained_and_prove_overload():
+    alone = load_model(scheduled((MAP,), (9,)))
+    floor = next(floor for floor in alone.floors() if "data.loss" in floor.weights)
+    assert floor.least == close(alone.solve().metrics["data.loss"], 1e-8)
+    overloaded = load_model(scheduled((1.5, 0.5), (10**6, 10**6)))
+    assert next(floor.least for floor in overloaded.floors() if "loss" in floor.weights) == close(0.5, 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_policy_beats_the_floors(seed):
+    random = np.random.default_rng(seed)
+    arrivals = (mmpp(random.choice([0.1, 0.5, 2]), 0.1), MAP)
+    model = load_model(scheduled(arrivals, random.integers(0, 3, 2).tolist(), COXIAN))
+    for _ in range(10):
+        values = random.random(model.policy_shape).round()
+        solved = assign(model, {"policy": {"values": values}}).solve().metrics
+        for weights, least in model.floors():
+            assert math.fsum(weight * solved[name] for name, weight in weights.items()) >= least
