@@ -24,37 +24,57 @@ def transient(births: Floats, deaths: Floats, start: int, time: float, most_work
 
     Work counts one state in one step. The result is None if the chain takes more than is allowed.
     """
-    up, down = np.append(births, 0.0), np.append(0.0, deaths)
-    rate = 1.02 * float((up + down).max())  # the margin keeps the steps from being periodic
-    up, down = up / rate, down / rate
-    events = min(rate * time, 1e18)
+    moves, events = _uniformized(births, deaths, 0.0, time)
     first, last = poisson_range(events)
-    now, settled = np.zeros(len(up)), birth_death(births, deaths)
+    now, settled = np.zeros(len(moves)), birth_death(births, deaths)
     now[start] = 1.0
-    allowed = int(most_work / (len(up) + 10))
-    if _advance(up, down, now, min(first, allowed), settled):
+    allowed = int(most_work / (len(now) + 10))
+    if _advance(moves, now, min(first, allowed), settled):
         return settled
     if last > allowed:
         return None
-    weights = birth_death(np.full(last - first, events), np.arange(first + 1.0, last + 1))
-    mixed = _mix(up, down, now, weights)
+    mixed = _mix(moves, now, 0, _poisson(events))
     return mixed / mixed.sum()
 
 
+def survivors(
+    births: Floats, deaths: Floats, exits: Floats, start: Floats, time: float, most_work: float
+) -> Floats | None:
+    """The same from a distribution, for a chain that is left for good at these rates."""
+    moves, events = _uniformized(births, deaths, exits, time)
+    first, last = poisson_range(events)
+    if last * (len(start) + 10) > most_work:
+        return None
+    return _mix(moves, start.copy(), first, _poisson(events))
+
+
+def _uniformized(births: Floats, deaths: Floats, exits: Floats | float, time: float) -> tuple[Floats, float]:
+    """Each state's chances of going down, staying and going up in a step, and the mean number of steps."""
+    up, down = np.append(births, 0.0), np.append(0.0, deaths)
+    leaving = up + down + exits
+    rate = 1.02 * float(leaving.max())  # the margin keeps the steps from being periodic
+    return np.column_stack((down, rate - leaving, up)) / rate, min(rate * time, 1e18)
+
+
+def _poisson(mean: float) -> Floats:
+    first, last = poisson_range(mean)
+    return birth_death(np.full(last - first, mean), np.arange(first + 1.0, last + 1))
+
+
 @kernel
-def _step(up: Floats, down: Floats, now: Floats) -> None:
+def _step(moves: Floats, now: Floats) -> None:
     from_below = 0.0
     for k in range(len(now)):
-        from_above = now[k + 1] * down[k + 1] if k + 1 < len(now) else 0.0
-        value = from_below + now[k] * (1 - up[k] - down[k]) + from_above
-        from_below, now[k] = now[k] * up[k], value if value > _TINY else 0.0
+        from_above = now[k + 1] * moves[k + 1, 0] if k + 1 < len(now) else 0.0
+        value = from_below + now[k] * moves[k, 1] + from_above
+        from_below, now[k] = now[k] * moves[k, 2], value if value > _TINY else 0.0
 
 
 @kernel
-def _advance(up: Floats, down: Floats, now: Floats, count: int, settled: Floats) -> bool:
+def _advance(moves: Floats, now: Floats, count: int, settled: Floats) -> bool:
     """Take this many steps, or stop and say so once every probability has its stationary value."""
     for step in range(count):
-        _step(up, down, now)
+        _step(moves, now)
         if step % 64 == 0:
             total, close = now.sum(), True
             for k in range(len(now)):
@@ -65,10 +85,12 @@ def _advance(up: Floats, down: Floats, now: Floats, count: int, settled: Floats)
 
 
 @kernel
-def _mix(up: Floats, down: Floats, now: Floats, weights: Floats) -> Floats:
+def _mix(moves: Floats, now: Floats, skipped: int, weights: Floats) -> Floats:
+    for _ in range(skipped):
+        _step(moves, now)
     mixed = np.zeros(len(now))
     for weight in weights:
         for k in range(len(now)):
             mixed[k] += weight * now[k]
-        _step(up, down, now)
+        _step(moves, now)
     return mixed

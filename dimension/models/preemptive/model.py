@@ -21,7 +21,7 @@ from dimension.markov.inversion import TooManyTerms
 from dimension.models import metrics
 from dimension.models.base import CustomerClass, Floor, Model, Solution, TooLarge, Wanted
 from dimension.models.metrics import Metric
-from dimension.models.preemptive import exact, simulator, states, times
+from dimension.models.preemptive import exact, simulator, states, tails, times
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
 from dimension.models.simulation.run import Run, Tally
 from dimension.schema import fields
@@ -84,25 +84,18 @@ class Preemptive(Model):
         """The probability that a customer of this class takes longer than `time`, one value or a list.
 
         `of` is "delay" (among those who finish), "displaced_time" (among those displaced), "first_wait"
-        or "total_time" (both among all arrivals). The absolute error is about 1e-12.
+        or "total_time" (both among all arrivals).
         """
         of, solved = choose(of, _TIMES, "a time of this queue", "of"), self._solved(name)
         with located("time"):
             asked = np.array(fields.one_or_list(fields.number("time"))(time)) * self._speed
-        parts = [times.delay(solved)] if of in ("delay", "total_time") else []
-        if of in ("displaced_time", "total_time") and isinstance(solved, FiniteRoom) and solved.view.higher:
-            parts.append(times.displaced_time(solved))
-        elif of == "displaced_time":
+        if of == "displaced_time" and not (isinstance(solved, FiniteRoom) and solved.view.higher):
             raise InputError(f'{shown(name)} is never displaced. Ask for "delay" or "total_time".', "of")
-        elif of == "first_wait" and self.buffer != 0:
-            parts.append(times.first_wait(solved))
-        if of in ("delay", "displaced_time"):
-            parts = [(1.0, parts[0][1])]
         try:
-            tails = [min(sum(share * part.tail(t) for share, part in parts), 1.0) for t in asked.flat]
+            found = tails.tails(solved, of, asked.ravel().tolist())
         except TooManyTerms:
             raise TooLarge.because(_SLOW) from None
-        return np.array(tails, float) if asked.ndim else float(tails[0])
+        return np.array(found) if asked.ndim else found[0]
 
     def interruption_distribution(self, name: str, most: int = 20) -> Floats:
         """The probabilities that an arrival of this class is interrupted 0, 1, ... `most` times."""

@@ -50,6 +50,20 @@ def test_the_delay_of_one_unlimited_queue_is_exponential(load):
         assert found[f"c1.{key}"] == close(-np.log(1 - share) / (1 - load))
 
 
+@pytest.mark.parametrize("of", ["delay", "displaced_time", "first_wait", "total_time"])
+def test_far_tails_keep_their_digits(of):
+    case = (0.9, 1.3), 3, 4
+    expected = exceeding(*case, of, 150)
+    assert expected < 1e-30
+    assert load_model(preemptive(*case)).time_tail("c2", 150, of) == close(expected)
+
+
+def test_the_far_tail_of_an_unlimited_room():
+    assert load_model(preemptive((0.5,), 1, "unlimited")).time_tail("c1", 400) == close(np.exp(-200))
+    crowded = load_model(preemptive((1 - 2**-30,), 1, "unlimited"))
+    assert crowded.time_tail("c1", 10 * 2**30) == pytest.approx(np.exp(-10), abs=1e-12)
+
+
 def test_percentiles_with_hundreds_of_servers():
     case = (190, 25), 200, 100
     found = load_model(preemptive(*case)).solve().metrics
