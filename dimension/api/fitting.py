@@ -80,12 +80,17 @@ def fit(trace: Source | ArrayLike, **options: Any) -> Fit:
     arrival times, as seconds or as dates. The keys of that table may be given as keywords too.
     """
     if not isinstance(trace, str | os.PathLike | Mapping):
-        return _fitted(_from_times(trace, options), 1.0, poisson=False)
+        given = _from_times(trace, options)
+        return _described(given, best_fit(given), speedup=1.0)
     table = dict(trace) if isinstance(trace, Mapping) else {"trace": trace}
-    table |= {key: value for key, value in options.items() if value is not None}
-    measured = MeasuredArrivals.read(table)
+    measured = MeasuredArrivals.read(table | {key: v for key, v in options.items() if v is not None})
+    assert measured.recording is not None
     with located(file=measured.trace):
-        return _fitted(measured.data, measured.speedup, poisson=measured.fit == "poisson")
+        # The recording keeps its fit, so a model that names the same trace does not wait for it again.
+        process = (
+            Process.poisson(measured.data.rate) if measured.fit == "poisson" else measured.recording.fitted
+        )
+    return _described(measured.data, process, measured.speedup)
 
 
 def _from_times(times: Any, options: Mapping[str, Any]) -> Trace:
@@ -114,8 +119,7 @@ def _from_times(times: Any, options: Mapping[str, Any]) -> Trace:
     return Trace(seconds, origin, reading=f"Took {len(given):,} arrival times from an array.")
 
 
-def _fitted(trace: Trace, speedup: float, *, poisson: bool) -> Fit:
-    process = Process.poisson(trace.rate) if poisson and trace.rate else best_fit(trace)
+def _described(trace: Trace, process: Process, speedup: float) -> Fit:
     assessment, peak = assess(trace, process), drift.find_drift(trace)
     gaps, scales, rate = description.unit_gaps(trace), description.time_scales(trace), trace.rate * speedup
     fitted_scv, fitted_lag1 = description.gap_statistics(process)

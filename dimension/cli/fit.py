@@ -43,6 +43,9 @@ def fit(
     start: Annotated[str | None, typer.Option(metavar="WHEN", help=f"Begin here: {_MOMENT}")] = None,
     end: Annotated[str | None, typer.Option(metavar="WHEN", help=f"Stop here: {_MOMENT}")] = None,
     size: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of sizes, in bytes.")] = None,
+    dates: Annotated[str | None, typer.Option(metavar="ORDER", help="day-first or month-first.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     speedup: Annotated[
         str | None, typer.Option(metavar="FACTOR", help="Run the trace this much faster.")
     ] = None,
@@ -69,6 +72,9 @@ def fit(
         start=_number_or_text(start),
         end=_number_or_text(end),
         size=size,
+        dates=dates,
+        decimal=decimal,
+        sheet=sheet,
         speedup=speedup,
     )
     write_outputs(folder, _contents(result), [file])

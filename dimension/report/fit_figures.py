@@ -28,9 +28,21 @@ def loss(assessment: Assessment) -> Figure:
         for index, (load, axes) in enumerate(zip(LOADS, panels, strict=True)):
             for name, look in lines.items():
                 axes.plot(*assessment.curves[name][index], **look)
+            if len(assessment.curves["replay"][index].buffers) == 1:
+                axes.text(
+                    0.98,
+                    0.92,
+                    "the replay loses nobody",
+                    transform=axes.transAxes,
+                    ha="right",
+                    color=COLOURS[0],
+                )
             widest = max(curves[index].buffers[-1] for curves in assessment.curves.values())
             axes.set(
-                title=f"load {load}", yscale="log", ylim=(1 / assessment.count, 1), xlim=(0, widest or 1)
+                title=f"load {load}",
+                yscale="log",
+                ylim=(min(1 / assessment.count, 1e-3), 1),
+                xlim=(0, widest or 1),
             )
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
             axes.yaxis.set_major_formatter(_NUMBERS)

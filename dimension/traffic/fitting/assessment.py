@@ -70,10 +70,11 @@ def assess(trace: Trace, process: Process) -> Assessment:
     """Compare at each target that the trace is long enough to show."""
     gaps, loads, count = unit_gaps(trace), np.array(LOADS), len(trace.times)
     targets = np.array([target for target in TARGETS if count * target >= (1 if target >= 1e-3 else 10)])
+    floor = min(0.5 / count, 1e-3)
     curves = {
         "replay": replay_curves(gaps, loads),
-        "fitted": loss_curves(process.scaled(1 / process.rate), loads, _EXACT_AT, 0.5 / count),
-        "poisson": loss_curves(Process.poisson(1), loads, _EXACT_AT, 0.5 / count),
+        "fitted": loss_curves(process.scaled(1 / process.rate), loads, _EXACT_AT, floor),
+        "poisson": loss_curves(Process.poisson(1), loads, _EXACT_AT, floor),
     }
     replayed = least_buffers(gaps, loads, curves["replay"], targets)
     fitted, poisson = (

@@ -34,6 +34,7 @@ def window_rates(trace: Trace, windows: int) -> tuple[Floats, Floats]:
     """The edges of equal windows, and the rate in each."""
     edges = np.linspace(trace.times[0], trace.times[-1], windows + 1)
     before = np.append(np.searchsorted(trace.times, edges[:-1]), len(trace.times))
+    before = np.maximum(before, 1)  # the first arrival only starts the clock, as in Trace.rate
     return edges, np.diff(before) / (edges[1] - edges[0])
 
 
@@ -69,16 +70,17 @@ def drift_warning(trace: Trace) -> str | None:
         f"{format_quantity(drift.rate, 'rate')} around a mean of {format_quantity(trace.rate, 'rate')}. "
         f"The busiest window, of {format_quantity(length, 'time')}, has "
         f"{format_number(drift.rate / trace.rate)} times the mean rate. To plan for it, select it with "
-        f"start = {_moment(trace, drift.start, length)} and end = {_moment(trace, drift.end, length)}."
+        f"start = {_moment(trace, drift.start, length)} and end = {_moment(trace, drift.end, length)}"
+        f"{', each added to any start already set' if trace.origin is None else ''}."
     )
 
 
 def _moment(trace: Trace, seconds: float, length: float) -> str:
     """A time as the options `start` and `end` take it, to a hundredth of the window or better."""
     decimals = max(0, 2 - math.floor(math.log10(length)))
-    if trace.origin is None or decimals > 6:
+    if trace.origin is None:
         return f"{seconds:.{decimals}f}"
     moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(
         microseconds=trace.origin // 1000, seconds=seconds
     )
-    return f'"{moment.isoformat(" ", "microseconds" if decimals else "seconds")}"'
+    return f'"{moment.isoformat(" ", "microseconds" if decimals else "seconds")}Z"'

@@ -47,6 +47,7 @@ class Mismatch:
     def __call__(self, regimes: Regimes) -> Floats:
         process = regimes.process
         curves = loss_curves(process, LOADS, _EXACT_AT, self.targets[-1])
+        # A fixed overhead, and an elimination for each number of arrivals that one service may see.
         self.work += 3000 + process.phases**3 * (20 - process.d0.min())
         misses = self._logarithms(curves) - self.wanted
         misses[self.beyond & (misses > 0)] *= 0.5

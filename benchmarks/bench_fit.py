@@ -1,0 +1,57 @@
+"""The buffers that a fitted MAP asks for, against those of the replay, on the measured traces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dimension
+from benchmarks.harness import Row, Target, measure
+from dimension.traffic.fitting.assessment import FACTOR, PLACES, Need
+
+TRACES = Path(__file__).parents[2] / "shared" / "traces"
+
+
+def fitting(path: Path) -> Callable[[], dict[str, Any]]:
+    dimension.fit([n * (n % 3 + 9) for n in range(0, 90, 3)])  # loads the kernels
+    return lambda: dimension.fit(path).to_dict()
+
+
+def least_buffer(arrivals: dict[str, Any], service: float, target: float) -> int:
+    """By bisection on `evaluate`, which shares no code with the fit's own curves."""
+
+    def enough(buffer: int) -> bool:
+        model = {
+            "kind": "scheduled",
+            "service": {"kind": "deterministic", "mean": service},
+            "classes": [{"name": "traffic", "arrivals": arrivals, "buffer": buffer}],
+        }
+        return dimension.evaluate(model).metrics["loss"] <= target
+
+    short, ample = -1, 1
+    while not enough(ample):
+        short, ample = ample, 2 * ample
+    while ample - short > 1:
+        middle = (short + ample) // 2
+        short, ample = (short, middle) if enough(middle) else (middle, ample)
+    return ample
+
+
+def run() -> Iterator[Row | Target]:
+    if not TRACES.is_dir():
+        print("  skipped: the measured traces are not part of the project")
+        return
+    for path in sorted([*TRACES.glob("*.csv"), *TRACES.glob("*.txt")]):
+        timing = measure(fitting, path, repeats=1, warm_up=False)
+        fit = timing.value
+        yield Row(f"{path.stem}, {fit['fitted']['phases']} phases", timing)
+        forms = [{"trace": path}, fit["arrivals"], {"rate": fit["rate"]}]
+        for load in (0.4, 0.7):
+            for loss in (1e-2, 1e-3):
+                least = partial(least_buffer, service=load / fit["rate"], target=loss)
+                need = Need(load, loss, *map(least, forms))
+                label = "load {}, loss {}: replay {}, MAP {}, Poisson {}".format(*need)
+                smaller = max(min(need.replay, need.fitted), 1)
+                yield Target(label, need.factor, at_most=max(FACTOR, 1 + PLACES / smaller))
