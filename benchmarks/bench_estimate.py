@@ -12,7 +12,7 @@ from benchmarks.harness import Target
 from dimension.api.estimating import METRICS
 from dimension.models.paths import assign
 
-SEEDS, SLOTS, WATCHED, SIZES = 400, 2_000_000, 45, (20, 35)
+SEEDS, SLOTS, WATCHED, SIZES = 200, 2_000_000, 45, (20, 35)
 
 
 def run() -> Iterator[Target]:

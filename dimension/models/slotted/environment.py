@@ -14,6 +14,32 @@ Queue = tuple[Traffic, int]
 """A class's traffic, and its buffer."""
 
 
+class Extent(NamedTuple):
+    """Upper limits on an environment's size, known before it is built."""
+
+    states: float = 1
+    free: float = 1
+    moves: float = 1
+    below: float = 1
+    """How far a state's moves reach below the diagonal, on average."""
+    above: float = 1
+    outermost: bool = False
+    """Whether the states are ordered by the last class's queue first."""
+
+    def joined(self, traffic: Traffic, size: int) -> Extent:
+        """With one more class below, in whichever order makes elimination cheaper."""
+        chain, own = traffic.chain, len(traffic.chain.shares)
+        controlled = traffic.largest_batch + 1 - chain.batches.shape[1]
+        changes = min(int((chain.batches > 0).sum(axis=1).max()) + controlled + 1, size + 1)
+        moves = self.moves * (size + 1) * int(np.count_nonzero(chain.transitions)) * changes
+        sizes = (self.states * (size + 1) * own, self.free * traffic.quiet_states, moves)
+        # The new queue falls only from the few free states, so ordering by it keeps `below` short.
+        rise = min(traffic.largest_batch, size) + 1
+        outer = Extent(*sizes, (self.below + self.free) * own, self.states * rise * own, True)
+        inner = Extent(*sizes, self.below * (size + 1) * own, self.above * (size + 1) * own, False)
+        return min(outer, inner, key=lambda extent: extent.below * extent.above)
+
+
 class Environment(NamedTuple):
     """The chain as a list of moves. Its states are ordered so that moves stay near the diagonal."""
 
@@ -30,10 +56,10 @@ class Environment(NamedTuple):
 
     @classmethod
     def of(cls, queues: Sequence[Queue], service: float) -> Environment:
-        environment, longest = cls.constant(True), 0.0
+        environment, extent = cls.constant(True), Extent()
         for queue in queues:
-            environment = environment._joined(*queue, service, outermost=stages(*queue) > longest)
-            longest = max(longest, stages(*queue))
+            extent = extent.joined(*queue)
+            environment = environment._joined(*queue, service, extent.outermost)
         return environment
 
     def _joined(self, traffic: Traffic, size: int, service: float, outermost: bool) -> Environment:
@@ -67,11 +93,6 @@ class Environment(NamedTuple):
         first = np.outer(self.start, chain.shares[state] * batches[0, state, batch])
         np.add.at(start, index[:, np.minimum(batch, size), state], first)
         return Environment(sources, targets, chances, free_states, start)
-
-
-def stages(traffic: Traffic, size: int) -> float:
-    """With states ordered by this queue's length, one state's moves span a share 1 / stages of them."""
-    return max((size + 1) / (traffic.largest_batch + 2), 1.0)
 
 
 def _own_moves(

@@ -85,7 +85,7 @@ def _blocks_with(events: Flags, weights: Floats) -> Floats:
 def _ratio(
     top: Floats, bottom: Floats, weights: Floats, judged: Flags, most: Floats | float = math.inf
 ) -> Ratio:
-    """A ratio of sums by the method of batch means. For the skew, its interval is even in logarithms."""
+    """A ratio of sums by the method of batch means. Its interval is symmetric in logarithms."""
     from scipy.special import stdtrit
 
     total = np.where(judged, weights @ bottom, 0)

@@ -15,7 +15,7 @@ from dimension.models.slotted.climb import CONTROLLED, EMPTY, FULL, LENGTH, LOST
 from dimension.models.slotted.cost import Problem
 from dimension.models.slotted.environment import Queue
 from dimension.models.slotted.ladder import Ladder, ladder
-from dimension.models.slotted.traffic import Traffic
+from dimension.models.slotted.traffic import Traffic, pooled
 
 Class = tuple[Traffic, int | None]
 """A class's traffic, and its buffer, which is None if unlimited."""
@@ -56,7 +56,7 @@ def solve_class(own: Class, classes: Sequence[Class], above: Sequence[Solved], s
     free = above[-1].empty if above else 1.0
     if traffic.most_rate == 0:
         return Solved(0.0, 0.0, 0.0, 0.0, free)
-    higher = [each for each in classes[: len(above)] if each[0].most_rate]
+    higher = _as_seen_from_below(classes[: len(above)])
     tolerance = _TOLERANCES[0]
     while True:
         problem = Problem(traffic, service, _stand_ins(higher, service, tolerance) if free else None)
@@ -74,6 +74,19 @@ def solve_class(own: Class, classes: Sequence[Class], above: Sequence[Solved], s
     offered = traffic.uncontrolled_rate + controlled
     lost = min(row[LOST], offered) if size else 0.0
     return Solved(offered, lost, service * serving, row[LENGTH], min(empty, 1.0), steps, used)
+
+
+def _as_seen_from_below(classes: Sequence[Class]) -> list[Class]:
+    """Without silent classes. Neighbours that lose nobody keep the server as busy as their sum does."""
+    seen: list[Class] = []
+    for traffic, size in classes:
+        if traffic.most_rate == 0:
+            continue
+        if size is None and seen and seen[-1][1] is None and (both := pooled(seen[-1][0], traffic)):
+            seen[-1] = (both, None)
+        else:
+            seen.append((traffic, size))
+    return seen
 
 
 def _kept_whole(size: int | None) -> TypeGuard[int]:

@@ -77,7 +77,7 @@ class Ladder:
     def at(self, size: int) -> list[float]:
         """The results with this buffer, by the columns of `climb`."""
         if size > self._most:
-            # It can still be solved if the queue never gets that long, which takes hundreds of levels to show.
+            # The queue may never get that long, but it takes hundreds of levels to show that.
             self._require_hope(512)
             self._require(len(self._up_to(self._most)) <= self._most)
         return self._up_to(size)[-1].tolist()

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from dimension import limits
 from dimension.arrays import Floats
 from dimension.traffic.batches import BatchArrivals, BatchChain
 from dimension.traffic.feedback import Feedback, SourceFeedback, TableFeedback
@@ -71,6 +72,11 @@ class Traffic:
         """Of both streams together."""
         return self.chain.batches.shape[1] + self.feedback.rows(0, 1).shape[1] - 2
 
+    @cached_property
+    def quiet_states(self) -> int:
+        """How many of the chain's states can send nothing, or 1 if none can."""
+        return max(int(np.count_nonzero(self.chain.batches[:, 0])), 1)
+
     def batches(self, lengths: int) -> Floats:
         """The distribution of both batches' sum, by the queue's length and the chain's new state."""
         own, rows = self.chain.batches, self.feedback.rows(0, lengths)
@@ -78,6 +84,30 @@ class Traffic:
         for size, chances in enumerate(rows.T):
             sums[:, :, size : size + own.shape[1]] += chances[:, None, None] * own
         return sums
+
+
+class _Pooled(Traffic):
+    """Two streams without feedback, as one."""
+
+    def __init__(self, first: Traffic, second: Traffic):
+        self.feedback, self._parts = _NO_FEEDBACK, (first, second)
+        self._key, self._hash = self._parts, hash(self._parts)
+
+    @cached_property
+    def chain(self) -> BatchChain:
+        first, second = (part.chain for part in self._parts)
+        batches = np.array([np.convolve(one, other) for one in first.batches for other in second.batches])
+        return BatchChain(
+            np.kron(first.transitions, second.transitions), batches, np.kron(first.shares, second.shares)
+        )
+
+
+def pooled(first: Traffic, second: Traffic) -> Traffic | None:
+    """The sum of the two, unless either has feedback or their joint chain is too large."""
+    states = len(first.chain.shares) * len(second.chain.shares)
+    if first.controlled or second.controlled or states > limits.PHASES:
+        return None
+    return _first_equal(_Pooled(first, second))
 
 
 @lru_cache(maxsize=256)

@@ -111,6 +111,17 @@ def test_unlimited_buffers_match_the_mean_of_the_pooled_queue(load):
     assert found["idle"] == close(1 - rate, 1e-12)
 
 
+def test_unlimited_neighbours_are_pooled_without_changing_those_below():
+    chain = markov([[0.9, 0.1], [0.5, 0.5]], [[0.98, 0.02], [0.7, 0.3]])
+
+    def lowest(size):
+        return metrics(slotted((size, on_off(1, 0.1, 0.95)), (size, chain), (3, on_off(2)), service=0.9))
+
+    unlimited, finite = lowest("unlimited"), lowest(25)
+    assert (unlimited["c.loss"], unlimited["c.delay"]) == close((finite["c.loss"], finite["c.delay"]), 1e-12)
+    assert metrics(slotted(*[("unlimited", independent(0.96, 0.04))] * 20))["idle"] == close(0.2, 1e-12)
+
+
 def test_an_unlimited_higher_class_is_followed_as_far_as_a_tiny_loss_needs():
     def model(size):
         return slotted((size, independent(0.9, 0.05, 0.05)), (60, independent(0.99, 0.01)))
