@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +14,8 @@ from dimension.api.result import Result, to_json
 from dimension.errors import InputError
 from dimension.files.outputs import check_outputs, write_outputs
 from dimension.models.evaluation import read_seed
+from dimension.report import summary, tables
+from dimension.report.sheets import to_csv
 from dimension.schema.source import Source
 from dimension.search.journal import Journal
 from dimension.study import loading, planning
@@ -20,7 +24,10 @@ from dimension.study.study import Study
 from dimension.workers import Workers
 
 if TYPE_CHECKING:
-    pass
+    import pandas
+    from matplotlib.figure import Figure
+
+    from dimension.study.evidence.findings import Evidence
 
 
 class Plan(Result):
@@ -49,11 +56,73 @@ class Plan(Result):
     def to_dict(self) -> dict[str, Any]:
         return self._plan.to_dict()
 
+    def to_frame(self) -> pandas.DataFrame:
+        """The front if there is one, and otherwise the requirements, or failing those the metrics."""
+        own = tables.of_plan(self._plan)
+        return _frame(next((own[name] for name in ("front", "requirements", "metrics") if name in own), [[]]))
+
+    def tables(self, *, evidence: bool = True) -> dict[str, pandas.DataFrame]:
+        """The tables that `save` writes, by name. Those of the evidence take some seconds the first time."""
+        found = tables.of_plan(self._plan) | (
+            tables.of_evidence(self._plan, self._evidence) if evidence else {}
+        )
+        frames = {name: _frame(rows) for name, rows in found.items()}
+        if "policy" in frames:  # so that it is indexed as values[i][j]
+            frames["policy"] = frames["policy"].set_index(found["policy"][0][0])
+        return frames
+
+    def figures(self) -> dict[str, Figure]:
+        """The figures of the report, by name, as new matplotlib figures."""
+        from dimension.report.figures.drawing import draw
+        from dimension.report.style import for_screen
+
+        problem = self._plan.study.problem
+        with for_screen("".join([*problem.model.names, *(each.name or "" for each in problem.scenarios)])):
+            return {name: drawing.figure for name, drawing in draw(self._plan, self._evidence).items()}
+
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write plan.json and the tables to a folder, and unless told not to, the report and its figures."""
-        folder = Path(out)
-        files = {"plan.json": to_json(self._plan.to_dict(folder.absolute()))}
-        return write_outputs(folder, files, self._plan.study.inputs)
+        folder, plan = Path(out), self._plan
+        files = {"plan.json": to_json(plan.to_dict(folder.absolute()))} | _sheets(tables.of_plan(plan))
+        # The plan is safe on disk before anything more is solved or drawn.
+        written = write_outputs(folder, files, plan.study.inputs)
+        if not report:
+            return written
+        from dimension.report.page.rendering import render
+
+        files |= _sheets(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)
+        return write_outputs(folder, files, plan.study.inputs)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        from dimension.study.evidence.gathering import gather
+
+        return gather(self._plan)
+
+    @property
+    def _gathered(self) -> Evidence | None:
+        """The evidence, if something has already needed it."""
+        return vars(self).get("_evidence")
+
+    def _headline(self) -> str:
+        return f"{summary.status(self._plan)}. {summary.recommendation(self._plan)}"
+
+    def _repr_html_(self) -> str:
+        sentences = " ".join(
+            [*summary.explanation(self._plan, None), self._plan.study.problem.model.convention]
+        )
+        headline, end, rest = super()._repr_html_().partition("</p>")
+        return f"{headline}{end}<p>{html.escape(sentences)}</p>{rest}"
+
+
+def _frame(rows: tables.Rows) -> pandas.DataFrame:
+    import pandas
+
+    return pandas.DataFrame(rows[1:], columns=rows[0])
+
+
+def _sheets(found: Mapping[str, tables.Rows]) -> dict[str, str]:
+    return {f"{name}.csv": to_csv(rows) for name, rows in found.items()}
 
 
 def load_study(study: Source | Study) -> Study:
@@ -82,7 +151,8 @@ def plan(
         loaded = replace(loaded, problem=replace(loaded.problem, seed=read_seed(seed)))
     folder = None if out is None else Path(out)
     if folder:
-        check_outputs(folder, ["plan.json", *["report.html"] * report], loaded.inputs)
+        names = ["plan.json", *(f"{name}.csv" for name in tables.OF_THE_PLAN), *["report.html"] * report]
+        check_outputs(folder, names, loaded.inputs)
     elif resume:
         raise InputError("needs the folder of the earlier search. Give it as `out`.", "resume")
     with (

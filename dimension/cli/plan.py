@@ -1,11 +1,17 @@
 """dimension plan"""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dimension.cli import options, terminal
+
+if TYPE_CHECKING:
+    from dimension.api.planning import Plan
+
+_MOST_ROWS = 12
 
 EXIT_CODES = {"infeasible": 3, "unknown": 4}
 
@@ -38,5 +44,32 @@ def plan(
         scheduler=scheduler,
         resume=resume,
     )
-    terminal.show(result, as_json, lambda: [result.status])
+    terminal.show(result, as_json, lambda: _lines(result, folder, not no_report))
     raise typer.Exit(EXIT_CODES.get(result.status, 0))
+
+
+def _lines(result: "Plan", folder: Path, report: bool) -> Iterator[str]:
+    from dimension.report import requirements, summary
+    from dimension.report.wording import describe_buffers
+
+    found, evidence = result._plan, result._gathered
+    yield f"{found.study.title}: {found.status}"
+    yield summary.recommendation(found)
+    yield from summary.explanation(found, evidence)
+    if found.shown and found.shown.verdicts:
+        rows = requirements.grid(
+            found.study.problem, found.shown, requirements.binding(found, evidence)
+        ).texts()
+        header, *body = rows
+        if len(body) > _MOST_ROWS:  # those that decide the answer come first
+            body.sort(key=lambda row: row[-1] == "met")
+        yield from ("", *(f"  {line}" for line in terminal.table([header, *body[:_MOST_ROWS]])))
+        yield from [f"  and {len(body) - _MOST_ROWS} more, in requirements.csv"] * (len(body) > _MOST_ROWS)
+        yield ""
+    if evidence:
+        yield from filter(None, [summary.headroom(evidence)])
+        yield from (f"To fix it: {sentence}" for sentence in summary.remedies(found, evidence))
+    model = found.shown.model if found.shown else found.study.problem.model
+    yield model.convention
+    yield from list(describe_buffers(model))[:_MOST_ROWS]
+    yield f"Wrote {folder / ('report.html' if report else 'plan.json')}, with {'plan.json, figures and ' * report}tables beside it."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dimension.models.base import Model
 from dimension.units import Measure, format_number, format_quantity
@@ -46,3 +46,19 @@ def describe_buffers(model: Model) -> Iterator[str]:
             f"{format_quantity(size, 'size', 4)} each, and drains in "
             f"{format_quantity(places * time / servers, 'time')}."
         )
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    """As in "a, b and c"."""
+    words = list(items)
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    return f"{format_number(100 * share, digits)}%"

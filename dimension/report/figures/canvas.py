@@ -1,0 +1,134 @@
+"""What the figures of a plan share: one size, so that they sit side by side and read on a phone."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from dimension.models.base import Model
+from dimension.report.style import COLOURS, literal
+from dimension.units import Measure, format_number, format_quantity
+
+MARKERS = "os^Dv<>"
+_LETTERS = 50
+"""About how many fit across a figure."""
+
+
+class Drawing(NamedTuple):
+    figure: Figure
+    caption: str
+
+
+class Canvas:
+    """One panel, with its title above and its legend below. Make it inside `styled()`."""
+
+    def __init__(self, title: str, x: str, y: str, height: float = 3.1):
+        self.figure = Figure(figsize=(4.9, height))
+        self.axes: Axes = self.figure.subplots()
+        self.figure.suptitle(short(title, _LETTERS - 2), x=0.01, ha="left", fontsize=10.5, fontweight="bold")
+        self.axes.set(xlabel=short(x, _LETTERS), ylabel=short(y, 34))
+        self.axes.tick_params(labelsize=9)
+        for axis in (self.axes.xaxis, self.axes.yaxis):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value, 4)))
+        self._keys: dict[str, Artist] = {}
+
+    def key(self, label: str, handle: Artist) -> None:
+        self._keys.setdefault(label, handle)
+
+    def line(self, label: str, x: Any, y: Any, **look: Any) -> None:
+        self.key(label, self.axes.plot(x, y, **{"linewidth": 1.6, **look})[0])
+
+    def finish(self, caption: str) -> Drawing:
+        if self._keys:
+            columns = int(np.clip((_LETTERS + 14) // (max(map(_width, self._keys)) + 7), 1, 4))
+            labels = [short(label, _LETTERS) for label in self._keys]
+            legend = self.figure.legend(
+                list(self._keys.values()),
+                ["key"] * len(labels),
+                loc="outside lower center",
+                ncols=columns,
+                fontsize=9,
+                columnspacing=1.2,
+                handletextpad=0.5,
+            )
+            for text, label in zip(legend.get_texts(), labels, strict=True):
+                text.set_text(label)  # given directly, one that starts with _ would be dropped
+            self.figure.set_figheight(self.figure.get_figheight() + 0.19 * math.ceil(len(labels) / columns))
+        return Drawing(self.figure, caption)
+
+
+def series(index: int, points: int = 0) -> dict[str, Any]:
+    """Markers as well as colours, so that a grey print tells the lines apart too."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "markersize": 4,
+        "markevery": (index % 3, step) if (step := points // 8) > 2 else 1,
+    }
+
+
+def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
+    """A log scale whose labels are plain text, such as 1e-6."""
+    low, high = max(low, 1e-300), min(high, 1e300)
+    getattr(axes, f"set_{which}scale")("log")
+    getattr(axes, f"set_{which}lim")(low, high)
+    axis: Axis = getattr(axes, f"{which}axis")
+    decades = math.log10(high) - math.log10(low)
+    if decades < 0.8:
+        axis.set_major_locator(MaxNLocator(4))
+    else:
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=7 if which == "y" else 6)
+        )
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
+
+
+def whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def positive(columns: Iterable[Sequence[float]]) -> list[float]:
+    """The values that a log scale can show."""
+    return [value for column in columns for value in column if 0 < value < math.inf]
+
+
+def gaps(column: Any, scale: float = 1.0) -> Any:
+    """A line is broken where it has no value, or none that a log scale can show."""
+    values = np.array(column, float) / scale
+    return np.where(np.isfinite(values) & (values > 0), values, np.nan)
+
+
+def unit(model: Model, measure: Measure, typical: float) -> tuple[float, str]:
+    """What to divide by, and the unit's name in brackets, for values of about this size."""
+    if measure == "number" or not 0 < typical < math.inf:
+        return 1.0, ""
+    if model.slotted_time:
+        return 1.0, " (slots)" if measure == "time" else " (per slot)"
+    number, name = format_quantity(typical, measure, 9).split(" ")
+    return float(f"{typical / float(number):.3g}"), f" ({'per second' if name == '/s' else name})"
+
+
+def short(text: str, letters: int, lines: int = 1) -> str:
+    """A user's text, cut or wrapped to fit."""
+    text = " ".join(text.split())
+    fits = max(letters * len(text) // max(_width(text), 1), 4)
+    if lines > 1 and len(text) > fits:
+        return literal("\n".join(textwrap.wrap(text, fits, max_lines=lines, placeholder="…")))
+    return literal(
+        text if len(text) <= fits else f"{text[: fits // 2]}…{text[len(text) - (fits - 1) // 2 :]}"
+    )
+
+
+def _width(text: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)

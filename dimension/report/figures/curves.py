@@ -1,0 +1,185 @@
+"""Metrics against one value of the design, and against the time through a trace."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dimension.expressions.tree import Name
+from dimension.models.base import Model
+from dimension.report import values
+from dimension.report.figures.canvas import (
+    Canvas,
+    Drawing,
+    gaps,
+    logarithmic,
+    positive,
+    series,
+    unit,
+    whole_numbers,
+)
+from dimension.report.style import GREY
+from dimension.report.wording import counted
+from dimension.study.evidence.findings import Curve, Evidence, Windows
+from dimension.study.plan import Design, Plan
+from dimension.units import format_quantity
+
+_MOST_LINES = 6
+_DECADES_BELOW = 1e-4
+"""How far a log scale goes on below the targets and the chosen design's values."""
+
+
+def drawings(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[tuple[str, Drawing | None]]:
+    model = shown.model
+    for index, curve in enumerate(evidence.curves):
+        suffix = f"-{index + 1}" * (len(evidence.curves) > 1)
+        held = f"The rest of the design is held{_policy_note(plan)}."
+        yield f"loss{suffix}", _losses(plan, model, curve, f"Loss against {curve.path}", held)
+        yield f"delay{suffix}", _times(plan, model, curve, held)
+    if curve := evidence.split:
+        total = counted(model.total_buffer, "place")
+        rest = f"Of {total}, {model.names[-1]} has those that {model.names[0]} has not."
+        yield "split", _losses(plan, model, curve, f"Loss against the split of {total}", rest)
+    if evidence.windows:
+        yield "trace-loss", _window_losses(plan, model, evidence.windows)
+        yield "trace-rate", _window_rates(model, evidence.windows)
+
+
+def _losses(plan: Plan, model: Model, curve: Curve, title: str, caption: str) -> Drawing | None:
+    names = _lines(plan, model, curve, "probability")
+    seen = positive(curve.metrics[name] for name in names)
+    if not seen:
+        return None
+    only_losses = all(name.rpartition(".")[2] == "loss" for name in names)
+    canvas, x = _start(model, curve, title, "share of arrivals lost" if only_losses else "share of arrivals")
+    marks = _plot(canvas, plan, model, curve, names, x, 1.0)
+    for name, column in curve.poisson.items():
+        canvas.axes.plot(
+            x, gaps(column), color=_look(model, names, name)["color"], linestyle=":", linewidth=1.6
+        )
+        canvas.line("if Poisson", [], [], color=GREY, linestyle=":")
+    # A class that hardly ever loses must not squeeze the region of the targets into a corner.
+    floor = min(_targets(plan, names).values(), default=min(marks or seen)) * _DECADES_BELOW
+    low = min([max(min(seen), floor), *_targets(plan, names).values()])
+    logarithmic(canvas.axes, "y", low / (30 if curve.poisson else 2), min(2 * max(seen + marks), 1.5))
+    if plan.study.problem.simulated and any(0 in curve.metrics[name] for name in names):
+        caption += " A line ends where no loss was seen."
+    elif min(seen) < floor:
+        caption += " Smaller losses are off the scale."
+    return canvas.finish(caption)
+
+
+def _times(plan: Plan, model: Model, curve: Curve, caption: str) -> Drawing | None:
+    names = _lines(plan, model, curve, "time")
+    seen = positive(curve.metrics[name] for name in names)
+    if not seen:
+        return None
+    scale, label = unit(model, "time", float(np.median(seen)))
+    means = all(name.endswith(".delay") for name in names)
+    canvas, x = _start(
+        model, curve, f"Delay against {curve.path}", ("mean delay" if means else "time") + label
+    )
+    marks = _plot(canvas, plan, model, curve, names, x, scale)
+    low, high = min(seen + marks) / scale, min(max(seen + marks), 1e4 * max(marks or seen)) / scale
+    if high > 30 * low:
+        logarithmic(canvas.axes, "y", low / 1.5, high * 1.5)
+    else:
+        canvas.axes.set_ylim(0, 1.1 * high)
+    return canvas.finish(f"{caption} Delays are of those who finish.")
+
+
+def _start(model: Model, curve: Curve, title: str, y: str) -> tuple[Canvas, list[float]]:
+    scale, label = unit(model, values.measure_in(model, Name(curve.path)), max(curve.values))
+    canvas = Canvas(title, curve.path + (" (places)" if curve.path in model.buffers else label), y)
+    if all(isinstance(value, int) for value in curve.values):
+        whole_numbers(canvas.axes.xaxis)
+    return canvas, [value / scale for value in curve.values]
+
+
+def _plot(
+    canvas: Canvas, plan: Plan, model: Model, curve: Curve, names: list[str], x: list[float], scale: float
+) -> list[float]:
+    """Draws the lines, their targets and the design. Returns the values that must stay in view."""
+    for name in names:
+        canvas.line(name, x, gaps(curve.metrics[name], scale), **_look(model, names, name, len(x)))
+    targets = _draw_targets(canvas, plan, model, names, scale)
+    place = min(range(len(x)), key=lambda place: abs(curve.values[place] - curve.chosen))
+    line = canvas.axes.axvline(x[place], color="black", linewidth=0.9, zorder=1.5)
+    canvas.key("chosen" if plan.chosen else "nearest miss", line)
+    return positive([targets, [curve.metrics[name][place] for name in names]])
+
+
+def _draw_targets(canvas: Canvas, plan: Plan, model: Model, names: list[str], scale: float) -> list[float]:
+    """Each in the colour of its line, or in grey where several lines share it."""
+    targets = _targets(plan, names)
+    for name, limit in targets.items():
+        colour = GREY if list(targets.values()).count(limit) > 1 else _look(model, names, name)["color"]
+        canvas.axes.axhline(limit / scale, color=colour, linestyle=(0, (5, 3)), linewidth=1.1)
+        canvas.line("target", [], [], color=GREY, linestyle=(0, (5, 3)), linewidth=1.1)
+    return list(targets.values())
+
+
+def _targets(plan: Plan, names: list[str]) -> dict[str, float]:
+    ceilings = sorted(filter(None, (each.ceiling for each in plan.study.problem.requirements)), reverse=True)
+    return {name: limit for name, limit in ceilings if name in names and limit > 0}
+
+
+def _lines(plan: Plan, model: Model, curve: Curve, quantity: str) -> list[str]:
+    """The metrics of one quantity. A time that the goals name stands in for its class's mean delay."""
+    catalogue, named = model.catalogue, plan.study.problem.metrics
+    names = [
+        name
+        for name in curve.metrics
+        if catalogue[name].quantity == quantity and positive([curve.metrics[name]])
+    ]
+    owners = {name.partition(".")[0] for name in names if name in named}
+    if quantity == "time":
+        names = [name for name in names if name in named or name.partition(".")[0] not in owners]
+    kept = sorted(names, key=lambda name: name not in named)[:_MOST_LINES]
+    return [name for name in catalogue if name in kept]
+
+
+def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict:
+    """A class keeps its colour from figure to figure, where each line is of a class of its own."""
+    owners = [each.partition(".")[0] for each in names]
+    by_class = (
+        len(model.names) <= _MOST_LINES
+        and len(set(owners)) == len(owners)
+        and set(owners) <= set(model.names)
+    )
+    if by_class or name not in names:
+        return series(model.names.index(name.partition(".")[0]), points)
+    return series(names.index(name), points)
+
+
+def _policy_note(plan: Plan) -> str:
+    return ", and the policy is not optimized again" if plan.study.problem.open_policy else ""
+
+
+def _window_losses(plan: Plan, model: Model, windows: Windows) -> Drawing | None:
+    losses = {f"{name}.loss": column.tolist() for name, column in windows.losses.items()}
+    if not (seen := positive(losses.values())):
+        return None
+    scale, label = unit(model, "time", float(windows.edges[-1]))
+    canvas = Canvas("Loss through the trace", "time from the start" + label, "share of arrivals lost")
+    middles = (windows.edges[1:] + windows.edges[:-1]) / 2 / scale
+    for name, column in losses.items():
+        canvas.line(name, middles, gaps(column), **_look(model, list(losses), name) | {"markersize": 5})
+    seen += _draw_targets(canvas, plan, model, list(losses), 1.0)
+    logarithmic(canvas.axes, "y", min(seen) / 2, min(2 * max(seen), 1.5))
+    canvas.axes.set_xlim(0, windows.edges[-1] / scale)
+    window = format_quantity(float(windows.edges[1]), "time")
+    return canvas.finish(
+        f"Among the arrivals of each window of {window}. A window without a mark lost nobody."
+    )
+
+
+def _window_rates(model: Model, windows: Windows) -> Drawing:
+    scale, label = unit(model, "time", float(windows.edges[-1]))
+    canvas = Canvas("Traffic through the trace", "time from the start" + label, "arrivals per second")
+    middles = (windows.edges[1:] + windows.edges[:-1]) / 2 / scale
+    for index, (name, arrivals) in enumerate(windows.arrivals.items()):
+        canvas.line(name, middles, arrivals / windows.edges[1], **series(index))
+    canvas.axes.set(xlim=(0, windows.edges[-1] / scale), ylim=(0, 1.05 * canvas.axes.get_ylim()[1]))
+    return canvas.finish("The mean rate in the same windows. Bursts shorter than a window do not show.")

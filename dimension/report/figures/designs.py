@@ -1,0 +1,180 @@
+"""The feasible region, the policy, the occupancy, the front and the scenarios."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
+
+from dimension.arrays import Floats
+from dimension.models.base import Model
+from dimension.models.controlled import ControlledModel
+from dimension.report import values
+from dimension.report.figures.canvas import (
+    Canvas,
+    Drawing,
+    gaps,
+    logarithmic,
+    positive,
+    series,
+    short,
+    unit,
+    whole_numbers,
+)
+from dimension.report.policy_words import meanings
+from dimension.report.style import COLOURS
+from dimension.study.evidence.findings import Evidence, Region
+from dimension.study.plan import Design, Plan
+
+_MEETS, _SEVERAL, _ONE_MISS = "#2b83ba", "#e3e3e3", ("#f6d38a", "#c9a3bb", "#bfe3d4")
+_POLICY = LinearSegmentedColormap.from_list("policy", ["#fbeccb", "#6fa8cc", "#084c78"])
+_STAR = {"marker": "*", "markersize": 13, "color": "white", "markeredgecolor": "black", "linestyle": ""}
+_MOST_CELLS, _MOST_POINTS, _MOST_ROWS = 200, 300, 12
+
+
+def drawings(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[tuple[str, Drawing | None]]:
+    model = shown.model
+    if evidence.region:
+        yield "region", _region(plan, model, evidence.region)
+    if isinstance(model, ControlledModel) and len(model.classes) > 1:
+        yield "policy", _policy(model)
+    if evidence.occupancy:
+        yield "occupancy", _occupancy(evidence.occupancy)
+    others = range(1, min(len(plan.study.problem.objectives), 5)) if len(plan.front) > 1 else range(0)
+    for index in others:
+        yield "front" + f"-{index}" * (len(others) > 1), _front(plan, shown, index)
+    if len(shown.models) > 1:
+        yield "scenarios", _scenarios(plan, shown)
+
+
+def _region(plan: Plan, model: Model, region: Region) -> Drawing:
+    alone = [missed[0] for row in region.missed for missed in row if missed and len(missed) == 1]
+    named = [each.text for each in plan.study.problem.requirements if each.text in alone][: len(_ONE_MISS)]
+    labels = ["meets the requirements", *(f"misses only {text}" for text in named)]
+    labels.append("misses several" if set(alone) <= set(named) else "misses others")
+    colours = [_MEETS, *_ONE_MISS[: len(named)], _SEVERAL]
+
+    def code(missed: tuple[str, ...] | None) -> float:
+        if not missed:
+            return math.nan if missed is None else 0
+        return 1 + named.index(missed[0]) if len(missed) == 1 and missed[0] in named else len(labels) - 1
+
+    codes = np.array([list(map(code, row)) for row in region.missed], float)
+    canvas = Canvas("Which sizes meet the requirements", *(f"{path} (places)" for path in region.paths))
+    _image(canvas, codes.T, *region.sizes, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5)
+    for index, (label, colour) in enumerate(zip(labels, colours, strict=True)):
+        if (codes == index).any():
+            canvas.key(label, Patch(color=colour))
+    x, y = (model.buffers[path] for path in region.paths)
+    canvas.line("chosen" if plan.chosen else "nearest miss", [x], [y], **_STAR, clip_on=False)
+    notes = {
+        "Each cell is one design, with all else held": True,
+        "the policy among it": plan.study.problem.open_policy,
+        "judged in every scenario": len(plan.study.problem.scenarios) > 1,
+        "judged by the estimate of a short simulation": plan.study.problem.noisy,
+    }
+    return canvas.finish(", ".join(note for note, applies in notes.items() if applies) + ".")
+
+
+def _policy(model: ControlledModel) -> Drawing | None:
+    shape = model.policy_shape
+    i, j = (np.arange(0, side, math.ceil(side / _MOST_CELLS)) for side in shape)
+    offered = model.offers_choice(i[:, None], j[None, :], shape, "buffer" in model.buffers)
+    shares = np.where(offered, model.policy_values(i[:, None], j[None, :]), np.nan)
+    if np.isnan(shares).all() or np.nanmin(shares) == np.nanmax(shares):
+        return None
+    canvas = Canvas("The policy", *(f"length of the {name} buffer" for name in model.names), height=3.3)
+    image = _image(canvas, shares.T, i.tolist(), j.tolist(), cmap=_POLICY, vmin=0, vmax=1)
+    bar = canvas.figure.colorbar(image, ax=canvas.axes, ticks=[0, 0.5, 1], label="probability", aspect=14)
+    bar.ax.tick_params(labelsize=9)
+    zero, one = meanings(model)
+    return canvas.finish(f"At 1 (dark), {one}. At 0 (pale), {zero}. White states offer no choice.")
+
+
+def _image(canvas: Canvas, cells: Floats, x: list[int], y: list[int], **look: Any) -> AxesImage:
+    """One pixel for each cell, which keeps the file small and the edges sharp."""
+    halves = [(sizes[1] - sizes[0]) / 2 if len(sizes) > 1 else 0.5 for sizes in (x, y)]
+    extent = (x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1])
+    canvas.axes.grid(False)
+    whole_numbers(canvas.axes.xaxis)
+    whole_numbers(canvas.axes.yaxis)
+    return canvas.axes.imshow(
+        cells, origin="lower", extent=extent, aspect="auto", interpolation="none", **look
+    )
+
+
+def _occupancy(distributions: dict[str, Floats]) -> Drawing:
+    canvas = Canvas("How full the queue gets", "number of customers", "share of the time")
+    # The scale reaches the chance of being full, unless that is of no practical interest.
+    floor = max(min(shares[shares > 0].min() for shares in distributions.values()), 1e-15)
+    for index, (label, shares) in enumerate(distributions.items()):
+        last = min(int(np.flatnonzero(shares >= floor)[-1]) + 1, len(shares) - 1)
+        numbers = np.unique(np.linspace(0, last, _MOST_POINTS).round().astype(int))
+        canvas.line(label, numbers, gaps(shares[numbers]), **series(index, len(numbers)))
+    logarithmic(canvas.axes, "y", floor / 3, 1.5)
+    whole_numbers(canvas.axes.xaxis)
+    return canvas.finish("The exact long-run distribution of the number in each.")
+
+
+def _front(plan: Plan, chosen: Design, index: int) -> Drawing:
+    objectives, model = plan.study.problem.objectives, chosen.model
+    designs = plan.front[:: math.ceil(len(plan.front) / _MOST_POINTS)]
+    columns, labels = [], []
+    for place in (0, index):
+        column = np.array([each.objectives[place] for each in [*designs, chosen]], float)
+        scale, label = unit(model, values.measure_in(model, objectives[place].expression), abs(column[-1]))
+        columns.append(np.where(np.isfinite(column), column / scale, np.nan))
+        labels.append(
+            objectives[place].text + (" (places)" if objectives[place].text == "total_buffer" else label)
+        )
+    canvas = Canvas("The trade-off", *labels)
+    x, y = columns
+    canvas.line(
+        "designs on the front", x[:-1], y[:-1], **series(0), linestyle="-" if len(objectives) == 2 else ""
+    )
+    canvas.line("balanced", x[-1:], y[-1:], **_STAR | {"color": COLOURS[4]})
+    for which, column in zip("xy", columns, strict=True):
+        seen = positive([column.tolist()])
+        if len(seen) == len(column) and max(seen) > 30 * min(seen):
+            logarithmic(canvas.axes, which, min(seen) / 2, 2 * max(seen))
+        else:
+            canvas.axes.locator_params(which, nbins=5, integer=not (column % 1).any())
+    rest = " The other objectives differ from point to point too." * (len(objectives) > 2)
+    return canvas.finish(
+        f"Among these designs, doing better in one objective means doing worse in another.{rest}"
+    )
+
+
+def _scenarios(plan: Plan, shown: Design) -> Drawing | None:
+    drawn = [
+        v
+        for v in shown.verdicts
+        if "<" in v.requirement.symbol and v.check.limit > 0 and 0 <= v.check.strain < math.inf
+    ]
+    drawn = sorted(
+        (v for v in drawn if not math.isnan(v.check.value)), key=lambda verdict: -verdict.check.strain
+    )
+    if not drawn:
+        return None
+    problem = plan.study.problem
+    tightest = list(dict.fromkeys(v.scenario for v in drawn))[:_MOST_ROWS]
+    rows = [scenario.name for scenario in problem.scenarios if scenario.name in tightest]
+    tight = list(dict.fromkeys(v.requirement for v in drawn))[:6]
+    canvas = Canvas("The scenarios", "value as a multiple of its limit", "", height=1.7 + 0.36 * len(rows))
+    least = max(min(v.check.strain for v in drawn), 1e-6)
+    for index, requirement in enumerate(each for each in problem.requirements if each in tight):
+        own = [v for v in drawn if v.requirement == requirement and v.scenario in rows]
+        x, y = [max(v.check.strain, least) for v in own], [rows.index(v.scenario) for v in own]
+        shift = 0.12 * (index - (len(tight) - 1) / 2)
+        canvas.line(requirement.text, x, np.add(y, shift), **series(index) | {"markersize": 6}, linestyle="")
+    canvas.key("the limit", canvas.axes.axvline(1, color="black", linewidth=0.9))
+    logarithmic(canvas.axes, "x", min(least, 1) / 2, 2 * max(drawn[0].check.strain, 1))
+    canvas.axes.set_yticks(range(len(rows)), [short(name or "base", 16, lines=2) for name in rows])
+    canvas.axes.set_ylim(len(rows) - 0.5, -0.5)
+    floor = " Values below a millionth of their limit are drawn there." * (drawn[-1].check.strain < least)
+    return canvas.finish(f"A requirement holds to the left of the line.{floor}")

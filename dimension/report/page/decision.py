@@ -1,0 +1,254 @@
+"""The sections that a decision rests on: the requirements, the headroom or the remedies, and the choice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+from dimension.expressions.tree import Name
+from dimension.models.controlled import ControlledModel
+from dimension.report import policy_words, requirements, summary, values
+from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
+from dimension.report.wording import counted, listed, percent
+from dimension.search.axes import end_of
+from dimension.study.evidence.findings import Answer, Evidence, Neighbour, Stricter
+from dimension.study.plan import Design, Plan, Verdict
+
+_MOST_COLUMNS, _MOST_FRONT_ROWS = 3, 25
+
+
+def margins(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
+    if not shown.verdicts:
+        return
+    binds = requirements.binding(plan, evidence)
+    yield requirements.grid(plan.study.problem, shown, binds)
+    notes = {
+        "A requirement binds when it is at its limit, or when the next cheaper design breaks it.": binds,
+        "A simulated requirement is met only if its whole interval is, and its margin is taken from the "
+        "worse end.": plan.study.problem.noisy,
+    }
+    if text := " ".join(note for note, applies in notes.items() if applies):
+        yield Paragraph(text, aside=True)
+
+
+def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
+    if evidence.headroom:
+        yield Heading("More traffic")
+        rows = [
+            [Cell(room.name or "all traffic"), Cell(summary.growth(room), "number"), _first(room.breaks)]
+            for room in evidence.headroom
+        ]
+        yield Grid(["Traffic", "Can grow by", "First to fail"], rows)
+        notes = {
+            "The design is held as it is, and the growth is rounded down.": True,
+            "Every scenario grows alike.": len(shown.models) > 1,
+            "A trace grows by being replayed faster.": shown.model.traces,
+            "Only growth that a simulation confirms is counted.": plan.study.problem.noisy,
+            "A design that was optimized has little to spare: to allow for growth, add it to the study as a "
+            "scenario.": plan.study.problem.objectives and min(r.growth for r in evidence.headroom) < 0.05,
+        }
+        yield Paragraph(" ".join(note for note, applies in notes.items() if applies), aside=True)
+    if evidence.steps:
+        yield Heading("One place more or less")
+        labels = [f"{step.path} {step.before:,} → {step.after:,}" for step in evidence.steps]
+        yield _compared(plan, shown, "Change", labels, [step.result for step in evidence.steps])
+        if plan.study.problem.open_policy:
+            yield Paragraph("The policy is cut or extended to fit, and not optimized again.", aside=True)
+    if evidence.stricter:
+        yield Heading("Ten times stricter loss targets")
+        yield Paragraph(" ".join(_stricter(plan, shown, evidence.stricter)))
+
+
+def remedies(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
+    if conflict := evidence.conflict:
+        yield Heading("The requirements in conflict")
+        several = len(conflict.requirements) > 1
+        subject = "these together" if several else "this one, even on its own"
+        claim = (
+            f"No design within the ranges meets {subject}"
+            if conflict.proved
+            else f"No design was found that meets {subject}"
+        )
+        rest = ". Without any one of them, the others can be met" * (several and conflict.minimal)
+        yield Paragraph(f"{claim}{rest}:")
+        yield Bullets([each.text for each in conflict.requirements])
+    if evidence.wider and not evidence.wider.found and evidence.wider.proved:
+        yield Paragraph("Buffers ten times as large as the study allows would not help. That is proved too.")
+    if not any(summary.remedies(plan, evidence)):
+        yield Paragraph("No remedy was found among faster service, larger buffers and eased limits.")
+
+
+def choice(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
+    def gallery(*kinds: str) -> list[str]:
+        return [name for kind in kinds for name in figures if name.rstrip("-0123456789") == kind]
+
+    if len(plan.front) > 1:
+        yield from (Heading("The Pareto front"), Gallery(gallery("front")), *_front(plan))
+    if sizes := [name for name in figures if name in gallery("loss", "delay")] + gallery("split", "region"):
+        yield Heading("Around the design")
+        if evidence.scenario:
+            name = plan.study.problem.scenarios[evidence.scenario].name
+            yield Paragraph(
+                f"The curves, the occupancy and the simulation are for the tightest scenario: {name}."
+            )
+        yield Gallery(sizes)
+    if isinstance(shown.model, ControlledModel) and len(shown.model.classes) > 1:
+        yield from _policy(plan, shown, shown.model, evidence, gallery("policy"))
+    if others := gallery("occupancy", "scenarios"):
+        yield Heading(" and ".join(others).capitalize())
+        yield Gallery(others)
+
+
+def _policy(
+    plan: Plan, shown: Design, model: ControlledModel, evidence: Evidence, figures: list[str]
+) -> Iterator[Block]:
+    sentence, cases = policy_words.rule(model)
+    yield from (Heading("The policy"), Paragraph(sentence), Bullets(cases), Gallery(figures))
+    if cases or model.policy.kind == "formula":
+        yield Paragraph("In the rule, a class's name stands for the length of its buffer.", aside=True)
+    if not evidence.schemes:
+        return
+    yield Heading("Beside the standard schemes, on the same buffers")
+    schemes = evidence.schemes
+    grid = _compared(
+        plan, shown, "Policy", [each.label for each in schemes], [each.result for each in schemes]
+    )
+    if any(each.resized for each in schemes):
+        needs = [
+            _objective(plan, shown, shown.objectives[0]),
+            *(_needs(plan, shown, each.resized) for each in schemes),
+        ]
+        rows = [[*row, Cell(text, "number")] for row, text in zip(grid.rows, needs, strict=True)]
+        grid = Grid([*grid.header, f"Its own best {plan.study.problem.objectives[0].text}"], rows)
+    yield grid
+    if any(each.resized for each in schemes):
+        yield Paragraph(
+            "In the last column each scheme has the ranges searched for it. * marks the best found by a short "
+            "search, which is not proved.",
+            aside=True,
+        )
+
+
+def _needs(plan: Plan, shown: Design, answer: Answer | None) -> str:
+    if answer is None:
+        return "not searched"
+    text = _objective(plan, shown, answer.found.objectives[0]) if answer.found else "none fits"
+    return text + "*" * (not answer.proved)
+
+
+def _objective(plan: Plan, shown: Design, value: float) -> str:
+    return values.value_of(shown.model, plan.study.problem.objectives[0].expression, value, 4)
+
+
+def _compared(
+    plan: Plan, shown: Design, head: str, labels: Sequence[str], results: Sequence[Neighbour]
+) -> Grid:
+    """Other designs below the plan's own, by the measured objectives and the tightest requirements."""
+    problem, model = plan.study.problem, shown.model
+    tightest = sorted(shown.verdicts, key=lambda verdict: -verdict.check.strain)
+    measured = list(
+        dict.fromkeys(v.requirement for v in tightest if not problem.is_stated(v.requirement.subject))
+    )
+    listed_requirements = [each for each in problem.requirements if each in measured[:_MOST_COLUMNS]]
+    objectives = [
+        (place, each)
+        for place, each in enumerate(problem.objectives)
+        if not problem.is_stated(each.expression)
+    ]
+
+    def cells(design: Design | Neighbour) -> Iterator[Cell]:
+        for place, each in objectives[:_MOST_COLUMNS]:
+            yield Cell(values.value_of(model, each.expression, design.objectives[place]), "number")
+        for requirement in listed_requirements:
+            worst = max(
+                (v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.strain
+            )
+            missed = not worst.check.met and worst not in getattr(design, "doubts", ())
+            yield Cell(values.value_and_limit(model, worst)[0] + " ✗" * missed, "bad" if missed else "number")
+        if problem.requirements:
+            unclear = isinstance(design, Neighbour) and not design.met and not design.broken
+            yield (
+                Cell("too close to call", "tight")
+                if unclear
+                else Cell("yes", "good")
+                if design.met
+                else Cell("no", "bad")
+            )
+
+    header = [
+        head,
+        *(each.text for _, each in objectives[:_MOST_COLUMNS]),
+        *(each.text for each in listed_requirements),
+    ]
+    own = "this plan" if plan.chosen else "the nearest miss"
+    designs: list[Design | Neighbour] = [shown, *results]
+    rows = [[Cell(label), *cells(design)] for label, design in zip([own, *labels], designs, strict=True)]
+    return Grid(header + ["Meets all"] * bool(problem.requirements), rows)
+
+
+def _first(verdict: Verdict | None) -> Cell:
+    return Cell(values.named(verdict), "code") if verdict else Cell("nothing, as far as was tried")
+
+
+def _stricter(plan: Plan, shown: Design, stricter: Stricter) -> Iterator[str]:
+    targets, answer = listed(each.text for each in stricter.requirements), stricter.answer
+    if stricter.already_met:
+        yield f"This design already meets {targets}, so they cost nothing."
+        return
+    if answer and answer.found:
+        found, objective = answer.found, plan.study.problem.objectives[0]
+        now, then = shown.objectives[0], found.objectives[0]
+        yield f"Meeting {targets} takes {values.design(shown.model, found.values)}."
+        if objective.expression == Name("total_buffer") and now < then < math.inf:
+            yield f"That is {counted(then - now, 'place')} more ({percent(then / now - 1) if now else 'from none'}),"
+        else:
+            was, becomes = (_objective(plan, shown, value) for value in (now, then))
+            yield f"That takes {objective.text} from {was} to {becomes},"
+        yield (
+            "and it is proved that nothing does better."
+            if answer.proved
+            else "the best that a short search found."
+        )
+    elif answer:
+        yield (
+            f"It is proved that no design within the ranges meets {targets}."
+            if answer.proved
+            else f"A short search found no design within the ranges that meets {targets}."
+        )
+    else:
+        yield f"This design does not meet {targets}."
+    if stricter.speed:
+        yield f"The present design would meet them with service {summary.speed(stricter.speed)}."
+
+
+def _front(plan: Plan) -> Iterator[Block]:
+    problem, stride = plan.study.problem, math.ceil(len(plan.front) / _MOST_FRONT_ROWS)
+    designs = [
+        d for place, d in enumerate(plan.front) if place % stride == 0 or d in (plan.chosen, plan.front[-1])
+    ]
+    paths = [
+        axis.path
+        for axis in problem.axes
+        if end_of(axis) and axis.path not in (o.text for o in problem.objectives)
+    ]
+    rows = [
+        [
+            Cell(
+                f"{plan.front.index(design) + 1}" + " (balanced)" * (design is plan.chosen),
+                "good" if design is plan.chosen else "",
+            ),
+            *(
+                Cell(values.value_of(design.model, each.expression, value, 4), "number")
+                for each, value in zip(problem.objectives, design.objectives, strict=True)
+            ),
+            *(Cell(values.setting(design.model, path, design.values[path]), "number") for path in paths),
+        ]
+        for design in designs
+    ]
+    yield Grid(["Design", *(each.text for each in problem.objectives), *paths], rows)
+    some = f"These are {len(designs)} of the {len(plan.front):,}. " * (stride > 1)
+    yield Paragraph(
+        f"{some}The balanced design is the one whose worst rank in any objective is best, and the rest of this "
+        "report describes it. plan.json holds every design, with its policy.",
+        aside=True,
+    )

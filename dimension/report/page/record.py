@@ -1,0 +1,248 @@
+"""The sections that an engineer checks: the evidence, and all that is needed to make the plan again."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from dimension import __version__
+from dimension.models.base import Model
+from dimension.models.evaluation import Outcome
+from dimension.report import values
+from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
+from dimension.report.wording import counted, describe_buffers, listed, percent
+from dimension.schema.table import keys_of
+from dimension.search.axes import Axis, Choices, Steps, end_of
+from dimension.study.evidence.findings import Evidence, Neighbour, Simulation, Windows
+from dimension.study.plan import Design, Plan
+from dimension.units import format_number
+
+_RESULTS = {
+    "inside": Cell("agrees", "good"),
+    "outside": Cell("outside the interval", "tight"),
+    "too rare": Cell("too rare to simulate"),
+}
+
+
+def checks(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
+    model = shown.model
+    for run in evidence.simulations:
+        yield from _simulation(model, run)
+    if obstacle := model.exact_obstacle():
+        yield Paragraph(
+            f"There is no exact solution to check, because {obstacle}. {_how_simulated(plan, shown)}"
+        )
+    if plan.poisson or plan.replay:
+        yield from _contrast(plan, shown, evidence.poisson_replayed)
+    if evidence.windows:
+        yield Heading("How much other traffic might differ")
+        yield Paragraph(" ".join(_variation(evidence.windows)))
+        yield Gallery([name for name in figures if name.startswith("trace-")])
+    yield Heading("Every metric of " + ("the design" if plan.chosen else "the nearest miss"))
+    yield _metrics(model, shown.outcome)
+
+
+def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
+    results = [each.result for each in run.comparisons]
+    if run.traffic == 1:
+        yield Heading("An independent simulation")
+        yield Paragraph(
+            f"A simulator that shares no logic with the exact solver followed {run.customers:,} customers through "
+            "this design."
+            + " Some losses are too rare to simulate: it would see too few of them to measure."
+            * ("too rare" in results)
+        )
+    else:
+        yield Paragraph(
+            f"To check those too, the same design was solved and simulated with {percent(run.traffic - 1)} more "
+            "traffic, where they are common enough."
+        )
+    rows = [
+        [
+            Cell(each.name, "code"),
+            Cell(values.value_of(model, each.name, each.exact, 4), "number"),
+            Cell(
+                "none seen"
+                if each.simulated == 0 < each.exact
+                else values.value_of(model, each.name, each.simulated, 4),
+                "number",
+            ),
+            Cell("" if each.result == "too rare" else _interval(model, each.name, each.interval), "number"),
+            _RESULTS[each.result],
+        ]
+        for each in run.comparisons
+    ]
+    yield Grid(["Metric", "Exact", "Simulated", "95% interval", "Result"], rows)
+    chance = ["By chance, one interval in twenty misses, and related metrics tend to miss together."]
+    if notes := chance * ("outside" in results) + run.warnings:
+        yield Paragraph(" ".join(notes), aside=True)
+
+
+def _how_simulated(plan: Plan, shown: Design) -> str:
+    if shown.model.deterministic:
+        return "The replay uses no random numbers, so its figures are exact for this trace."
+    size = f" of about {shown.sampling.customers:,} customers" if shown.sampling.customers else ""
+    covers = (
+        " They cover the randomness of service and policy, and not that of the traffic." * shown.model.replays
+    )
+    return (
+        f"The figures come from a simulation{size}, on random numbers that the search did not use, with 95% "
+        f"intervals.{covers}"
+    )
+
+
+def _contrast(plan: Plan, shown: Design, replayed: Neighbour | None) -> Iterator[Block]:
+    own, model = "This plan" if plan.chosen else "The nearest miss", shown.model
+    traffic = "the trace" if model.replays else "the fitted process"
+    cases: list[tuple[str, str, Design | Neighbour | None]] = [
+        (own, traffic, shown),
+        (own, "the trace", plan.replay),
+        (
+            "The Poisson answer",
+            "Poisson arrivals",
+            plan.poisson if model.replays or any(t.fit == "map" for t in model.traces.values()) else None,
+        ),
+        ("The Poisson answer", "the trace", replayed),
+    ]
+    names = [name for name in model.catalogue if name in plan.study.problem.metrics - {"total_buffer"}][:4]
+    rows = [
+        [
+            Cell(f"{label}, on {traffic}"),
+            Cell(
+                " + ".join(str(design.values.get(path, size)) for path, size in model.buffers.items()),
+                "number",
+            ),
+            *(
+                Cell(values.value_of(model, name, design.outcomes[0].metrics.get(name, math.nan)), "number")
+                for name in names
+            ),
+            Cell("yes", "good") if design.met else Cell("no", "bad"),
+        ]
+        for label, traffic, design in cases
+        if design
+    ]
+    yield Heading("The replay beside the Poisson answer" if plan.poisson else "The fit beside the replay")
+    yield Grid(["Design", "Places", *names, "Meets all"], rows)
+
+
+def _variation(windows: Windows) -> Iterator[str]:
+    yield f"A trace is one sample of the traffic. Cut into {len(windows.edges) - 1} windows, it shows how losses vary."
+    for name, losses in windows.losses.items():
+        lost = np.nan_to_num(losses * windows.arrivals[name])
+        if not lost.any():
+            yield f"No window loses any of {name}."
+            continue
+        yield (
+            f"The loss of {name} runs from {format_number(np.nanmin(losses), 2)} to "
+            f"{format_number(np.nanmax(losses), 2)}, and one window has {percent(lost.max() / lost.sum())} of its losses."
+        )
+        if lost.max() > 0.5 * lost.sum():
+            yield "So its figure rests on one burst, and another day may need a very different size."
+
+
+def _metrics(model: Model, outcome: Outcome) -> Grid:
+    rows = [
+        [
+            Cell(name, "code"),
+            Cell(values.value_of(model, name, outcome.metrics[name], 4), "number"),
+            *[Cell(_interval(model, name, outcome.intervals.get(name)), "number")]
+            * any(a < b for a, b in outcome.intervals.values()),
+            Cell(metric.about),
+        ]
+        for name, metric in model.catalogue.items()
+        if not math.isnan(outcome.metrics[name])
+        and (len(model.classes) <= 6 or "." not in name or name.endswith((".loss", ".delay")))
+    ]
+    return Grid(["Metric", "Value", *["95% interval"] * (len(rows[0]) > 3), "Meaning"], rows)
+
+
+def _interval(model: Model, name: str, ends: tuple[float, float] | None) -> str:
+    return " to ".join(values.value_of(model, name, end, 4) for end in ends) if ends else "exact"
+
+
+def basis(plan: Plan, evidence: Evidence) -> Iterator[Block]:
+    problem = plan.study.problem
+    model = plan.shown.model if plan.shown else problem.model
+    yield Heading("Assumptions")
+    steady = (
+        "A replay starts empty, and takes every row of the trace."
+        if model.replays
+        else "Every figure is a long-run average, under traffic that keeps its pattern."
+    )
+    yield Bullets([model.convention, *describe_buffers(model), *model.assumptions, steady])
+    yield Heading("Method")
+    yield Paragraph(" ".join(_method(plan, evidence)))
+    if evidence.left_out:
+        yield from (Heading("Left out of this report"), Bullets(evidence.left_out))
+    yield Heading("The study")
+    yield Grid(["Key", "Value"], [[Cell(key), Cell(value, "code")] for key, value in _question(plan, model)])
+    yield Heading("The model" + (" as chosen" if plan.chosen else " of the nearest miss"))
+    yield Grid(["Path", "Value"], [[Cell(path), Cell(value, "code")] for path, value in _settings(model)])
+    yield Heading("To reproduce it")
+    file = plan.study.file
+    how = (
+        f"Run: dimension plan {shlex.quote(file.name)} --seed {problem.seed}"
+        if file
+        else "The study was given in Python."
+    )
+    yield Paragraph(f"Made by Dimension {__version__} with seed {problem.seed}. {how}")
+    yield Grid(
+        ["Input", "SHA-256"], [[Cell(name), Cell(digest, "digest")] for name, digest in evidence.inputs]
+    )
+
+
+def _method(plan: Plan, evidence: Evidence) -> Iterator[str]:
+    problem = plan.study.problem
+    if problem.axes or problem.open_policy:
+        yield f"The search was by {plan.method}, because {plan.reason}. It examined {counted(plan.examined, 'design')}."
+    if plan.status == "optimal" and len(problem.objectives) == 1:
+        yield "Optimal means to within a relative 1e-6."
+    yield "The design was then evaluated afresh, and plan.json holds its numbers with every digit."
+    if evidence.customers and problem.noisy:
+        yield (
+            f"Other designs in this report come from shorter simulations: about {evidence.customers:,} customers "
+            "for a table, and fewer for a figure."
+        )
+
+
+def _question(plan: Plan, model: Model) -> Iterator[tuple[str, str]]:
+    problem = plan.study.problem
+    yield from (("maximize" if each.maximize else "minimize", each.text) for each in problem.objectives)
+    yield from (("require", each.text) for each in problem.requirements)
+    yield from ((f"vary {axis.path}", _range(plan, model, axis)) for axis in problem.axes)
+    if problem.open_policy:
+        yield "vary policy", problem.open_policy
+    for scenario in problem.scenarios[1:]:
+        changes = (
+            f"{path} = {values.setting(model, path, value)}" for path, value in scenario.values.items()
+        )
+        yield f"scenario {scenario.name}", "; ".join(changes)
+    settings = {key: getattr(problem, key) for key in ("method", "trials", "customers", "time_limit")}
+    yield from ((f"search {key}", str(value)) for key, value in settings.items() if value)
+
+
+def _range(plan: Plan, model: Model, axis: Axis) -> str:
+    if isinstance(axis, Choices):
+        return listed((values.setting(model, axis.path, each) for each in axis.values), 12)
+    low, high = (values.setting(model, axis.path, axis.value(end)) for end in (0, end_of(axis)))
+    step = f" in steps of {format_number(axis.step, 6)}" if isinstance(axis, Steps) and axis.step != 1 else ""
+    at_the_end = plan.shown and end_of(axis) and plan.shown.values[axis.path] == axis.value(end_of(axis))
+    return f"{low} to {high}{step}" + " (the design is at the top of this range)" * bool(at_the_end)
+
+
+def _settings(model: Model) -> Iterator[tuple[str, str]]:
+    def own(table: Any) -> Mapping[str, Any]:
+        return {
+            key: getattr(table, key)
+            for key in keys_of(type(table))
+            if key not in ("format", "classes", "name")
+        }
+
+    entries = {**own(model), **{f"{c.name}.{key}": v for c in model.classes for key, v in own(c).items()}}
+    yield from (
+        (path, values.setting(model, path, value)) for path, value in entries.items() if value is not None
+    )

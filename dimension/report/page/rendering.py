@@ -1,0 +1,108 @@
+"""Puts the sections and figures of a report into one page."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from xml.etree import ElementTree
+
+import jinja2
+from markupsafe import Markup
+
+from dimension import __version__
+from dimension.report import summary
+from dimension.report.blocks import Block, Bullets, Gallery, Grid, Section
+from dimension.report.figures.drawing import draw
+from dimension.report.page import decision, record
+from dimension.report.style import to_svg
+from dimension.report.wording import describe_buffers
+from dimension.study.evidence.findings import Evidence
+from dimension.study.plan import Plan
+
+_TONES = {"optimal": "good", "feasible": "good", "infeasible": "bad", "unknown": "tight"}
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_REFERENCE = re.compile(r"^(?:url\()?#([^)]+)\)?$")
+
+
+def render(plan: Plan, evidence: Evidence) -> dict[str, str]:
+    """report.html and each of its figures, by file name."""
+    drawings = draw(plan, evidence)
+    svgs = {name: to_svg(drawing.figure) for name, drawing in drawings.items()}
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    model = plan.shown.model if plan.shown else plan.study.problem.model
+    page = environment.from_string(_resource("report.html")).render(
+        title=plan.study.title,
+        css=Markup(_resource("report.css")),
+        tone=_TONES[plan.status],
+        status=summary.status(plan),
+        recommendation=summary.recommendation(plan),
+        explanation=[*summary.explanation(plan, evidence), *filter(None, [summary.headroom(evidence)])],
+        remedies=list(summary.remedies(plan, evidence)),
+        small_print=[model.convention, *list(describe_buffers(model))[:4]],
+        sections=_sections(plan, evidence, svgs),
+        figures={
+            name: (_inline(svgs[name], name, drawing.figure.get_suptitle()), drawing.caption)
+            for name, drawing in drawings.items()
+        },
+        version=__version__,
+    )
+    return {"report.html": _CONTROLS.sub("\ufffd", page) + "\n"} | {
+        f"{name}.svg": svg for name, svg in svgs.items()
+    }
+
+
+def _sections(plan: Plan, evidence: Evidence, figures: Mapping[str, str]) -> list[Section]:
+    shown, parts = plan.shown, list[tuple[str, str, Iterable[Block]]]()
+    if shown:
+        title = "Requirements" if plan.chosen else "Requirements, at the nearest miss"
+        parts.append(("requirements", title, decision.margins(plan, shown, evidence)))
+    parts.append(("notes", "Notes and warnings", [Bullets(plan.warnings)]))
+    if shown:
+        parts += [
+            ("headroom", "Headroom", decision.headroom(plan, shown, evidence))
+            if plan.chosen
+            else ("conflict", "Why nothing fits", decision.remedies(plan, shown, evidence)),
+            (
+                "choice",
+                "Why this design" if plan.chosen else "The nearest miss",
+                decision.choice(plan, shown, evidence, figures),
+            ),
+            ("evidence", "Evidence", record.checks(plan, shown, evidence, figures)),
+        ]
+    parts.append(("basis", "Assumptions, method and inputs", record.basis(plan, evidence)))
+    sections = (
+        Section(key, title, [each for each in blocks if not _is_empty(each)]) for key, title, blocks in parts
+    )
+    return [section for section in sections if section.blocks]
+
+
+def _is_empty(block: Block) -> bool:
+    return isinstance(block, Grid | Bullets | Gallery) and not block[-1]
+
+
+def _inline(svg: str, name: str, title: str) -> Markup:
+    """A figure as an element of a page. Only the ids in use are kept, each with the figure's name before it."""
+    root = ElementTree.fromstring(svg)
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        element.attrib = {key.rpartition("}")[2]: " ".join(value.split()) for key, value in element.items()}
+        element.text, element.tail = element.text and element.text.strip(), None
+    used = set()
+    for element in root.iter():
+        for key, value in element.items():
+            if key in ("href", "clip-path") and (target := _REFERENCE.match(value)):
+                used.add(target[1])
+                element.set(key, value.replace("#", f"#{name}-"))
+    for element in root.iter():
+        if (own := element.attrib.pop("id", None)) in used:
+            element.set("id", f"{name}-{own}")
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": title}
+    return Markup(ElementTree.tostring(root, encoding="unicode"))
+
+
+def _resource(name: str) -> str:
+    return (files(__package__) / name).read_text(encoding="utf-8")

@@ -1,0 +1,68 @@
+"""Each requirement with its margin, and which of them bind."""
+
+from __future__ import annotations
+
+import math
+
+from dimension.report import values
+from dimension.report.blocks import Cell, Grid
+from dimension.search.problem import Problem
+from dimension.study.evidence.findings import Evidence
+from dimension.study.evidence.probing import spread
+from dimension.study.plan import Design, Plan, Verdict
+
+_AT_THE_LIMIT = 0.995
+
+
+def binding(plan: Plan, evidence: Evidence | None) -> set[tuple[str, str | None]]:
+    """The text and scenario of each requirement that is at its limit, or that a cheaper neighbour breaks."""
+    chosen, objectives = plan.chosen, plan.study.problem.objectives
+    if chosen is None or not objectives:
+        return set()
+    found = [verdict for verdict in chosen.verdicts if verdict.check.strain >= _AT_THE_LIMIT]
+    for step in evidence.steps if evidence else ():
+        pairs = zip(objectives, step.result.objectives, chosen.objectives, strict=True)
+        if any(each.from_cost(there) < each.from_cost(here) for each, there, here in pairs):
+            found += [v for v in step.result.unmet if not v.requirement.holds(*v.check[:2])]
+    return {(verdict.requirement.text, verdict.scenario) for verdict in found}
+
+
+def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> Grid:
+    """Columns that would say nothing are left out."""
+    columns = {
+        "Requirement": [Cell(v.requirement.text, "code") for v in design.verdicts],
+        "Scenario": [Cell(v.scenario or "base") for v in design.verdicts] * (len(design.models) > 1),
+        "Value": [Cell(values.value_and_limit(design.model, v)[0], "number") for v in design.verdicts],
+        "95% interval": [Cell(_interval(problem, design, v), "number") for v in design.verdicts],
+        "Margin": [Cell(values.margin(v), bar=_used(v)) for v in design.verdicts],
+        "Verdict": [_verdict(v, (v.requirement.text, v.scenario) in binds) for v in design.verdicts],
+    }
+    kept = {head: cells for head, cells in columns.items() if any(cell.text for cell in cells)}
+    return Grid(list(kept), list(zip(*kept.values(), strict=True)))
+
+
+def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:
+    index = [scenario.name for scenario in problem.scenarios].index(verdict.scenario)
+    if not design.outcomes[index].intervals or math.isnan(verdict.check.value):
+        return ""
+    subject = verdict.requirement.subject
+    low, high = spread(subject, problem.reading(design.models[index], design.outcomes[index]))
+    return (
+        " to ".join(values.value_of(design.model, subject, end) for end in (low, high)) if low < high else ""
+    )
+
+
+def _used(verdict: Verdict) -> float | None:
+    """The share of its limit that a value takes up, where that is a meaningful picture."""
+    check = verdict.check
+    return (
+        min(check.strain, 1.0)
+        if "<" in verdict.requirement.symbol and check.limit > 0 and check.value >= 0
+        else None
+    )
+
+
+def _verdict(verdict: Verdict, binds: bool) -> Cell:
+    if not verdict.check.met:
+        return Cell("not met", "bad")
+    return Cell("met, binds", "tight") if binds else Cell("met", "good")

@@ -1,0 +1,161 @@
+"""A plan's values, margins and designs, in words and units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dimension.errors import InputError
+from dimension.expressions.tree import Expression, Name, Number
+from dimension.models.base import Model
+from dimension.report.wording import counted, listed, percent, quantity
+from dimension.schema.table import Table, keys_of
+from dimension.search.goals import Requirement
+from dimension.study.goals import measure_of
+from dimension.study.plan import Verdict
+from dimension.units import BitRate, Measure, format_number
+
+SYMBOLS = {"<=": "≤", ">=": "≥", "<": "<", ">": ">", "==": "="}
+
+
+def measure_in(model: Model, expression: Expression) -> Measure:
+    """What an expression is measured in. One that mixes measures is a bare number."""
+    if isinstance(expression, Number):
+        return expression.measure
+    if isinstance(expression, Name):
+        try:
+            return measure_of(expression.name, model)
+        except InputError:  # a path that this design's policy or service does not have
+            return "number"
+    parts = [part for part in expression.operands if not isinstance(part, Number)]
+    measures = {measure_in(model, part) for part in parts}
+    scaled = len(parts) == 1 and (
+        expression.symbol == "*" or (expression.symbol == "/" and parts[0] is expression.operands[0])
+    )
+    return (
+        measures.pop()
+        if len(measures) == 1 and (scaled or expression.symbol not in ("*", "/", "**"))
+        else "number"
+    )
+
+
+def value_of(model: Model, expression: Expression | str, value: float, digits: int = 3) -> str:
+    """The value of an expression, a metric or a path, with its unit."""
+    if math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "unbounded"
+    measure = measure_in(model, Name(expression) if isinstance(expression, str) else expression)
+    return quantity(model, value, measure, digits)
+
+
+def value_and_limit(model: Model, verdict: Verdict) -> tuple[str, str]:
+    """With enough digits to tell a miss from its limit."""
+    subject, (value, limit, met, _) = verdict.requirement.subject, verdict.check
+    digits = 3
+    while (
+        not met
+        and digits < 12
+        and value != limit
+        and format_number(value, digits) == format_number(limit, digits)
+    ):
+        digits += 1
+    return value_of(model, subject, value, digits), value_of(model, subject, limit, max(digits, 4))
+
+
+def margin(verdict: Verdict) -> str:
+    """Relative to the limit, and for a simulated value from the worse end of its interval."""
+    requirement, (value, limit, met, strain) = verdict.requirement, verdict.check
+    if math.isnan(value):
+        return "no arrivals" if met else "has no value"
+    if requirement.symbol == "==" and met:
+        return "equal"
+    if limit == 0 or not math.isfinite(strain):
+        return "met" if met else "missed"
+    ceiling = "<" in requirement.symbol and limit > 0
+    if not met:
+        if requirement.holds(value, limit) and strain != 1:
+            return "not confirmed"
+        if ceiling and strain >= 2:
+            return f"{format_number(strain, 2)} times the limit"
+        return f"misses by {percent(strain - 1)}" if strain > 1 else "at the limit"
+    if ceiling and 0 < strain < 0.02:
+        return f"{format_number(1 / strain, 2)} times below"
+    if strain > 0.999:
+        return "at the limit" if strain > 1 - 1e-5 else "under 0.1% to spare"
+    return f"{percent(1 - strain)} to spare"
+
+
+def named(verdict: Verdict) -> str:
+    return verdict.requirement.text + (f" in {verdict.scenario}" if verdict.scenario else "")
+
+
+def miss(model: Model, verdict: Verdict) -> str:
+    """A requirement, and what it comes to."""
+    return f"{named(verdict)} (it is {value_and_limit(model, verdict)[0]})"
+
+
+def with_limit(model: Model, requirement: Requirement, limit: float) -> str:
+    """The requirement with another limit."""
+    subject = requirement.subject
+    if isinstance(subject, Name):
+        return f"{subject.name} {requirement.symbol} {value_of(model, subject, limit, 6)}"
+    return f"a limit of {value_of(model, subject, limit, 6)} in {requirement.text}"
+
+
+def places(buffers: Mapping[str, Any]) -> str:
+    """As in "85 places: 40 for voice and 45 for data"."""
+    sizes = list(buffers.values())
+    if len(sizes) == 1:
+        return (
+            "an unlimited buffer" if sizes == ["unlimited"] else f"a buffer of {counted(sizes[0], 'place')}"
+        )
+    if set(sizes) == {"unlimited"}:
+        return "unlimited buffers"
+    shares = listed(
+        f"{size if size == 'unlimited' else format(size, ',')} for {path.partition('.')[0]}"
+        for path, size in buffers.items()
+    )
+    return f"buffers of {shares}" if "unlimited" in sizes else f"{counted(sum(sizes), 'place')} ({shares})"
+
+
+def design(model: Model, values: Mapping[str, Any], policy: str = "its own best policy") -> str:
+    """The buffers, and every other value that was chosen. `model` supplies what was not."""
+    buffers = {path: values.get(path, size) for path, size in model.buffers.items()}
+    others = [
+        counted(value, "server") if path == "servers" else f"{path} = {setting(model, path, value)}"
+        for path, value in values.items()
+        if path not in buffers and path != "policy"
+    ]
+    if "policy" in values:
+        others.append(policy)
+    return places(buffers) + (f", with {listed(others)}" if others else "")
+
+
+def setting(model: Model, path: str, value: Any) -> str:
+    """A value of a model. Files appear by name alone, so that a page says nothing of where it was made."""
+    if isinstance(value, Table):
+        value = {key: getattr(value, key) for key in keys_of(type(value)) if getattr(value, key) is not None}
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {setting(model, f'{path}.{key}', entry)}" for key, entry in value.items())
+    if isinstance(value, np.ndarray) and value.size > 24:
+        return f"({' by '.join(map(str, value.shape))} values)"
+    if isinstance(value, tuple | list | np.ndarray):
+        entries = (setting(model, "", entry) for entry in value)
+        return f"[{', '.join(entries)}]" if len(value) <= 24 else f"({len(value):,} values)"
+    if isinstance(value, BitRate):
+        return quantity(model, value, "bit rate", 6)
+    if isinstance(value, float):
+        measures: dict[str, Measure] = {
+            "rate": "rate",
+            "mean": "time",
+            "min": "time",
+            "max": "time",
+            "size": "size",
+        }
+        return quantity(model, value, measures.get(path.rpartition(".")[2], "number"), 6)
+    return value.name if isinstance(value, Path) else str(value)

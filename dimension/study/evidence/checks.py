@@ -1,0 +1,147 @@
+"""Checks on a plan from outside its own method: a simulation of an exact answer, and a trace in parts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from dimension.errors import InputError
+from dimension.models.base import Model
+from dimension.models.evaluation import measure
+from dimension.models.metrics import is_percentile
+from dimension.models.simulation.run import Run
+from dimension.study.evidence import budget
+from dimension.study.evidence.findings import Comparison, Simulation, Windows
+from dimension.study.evidence.probing import Probe
+from dimension.traffic.workload import Workload
+
+FEWEST_EVENTS = 200
+"""Losses come in bursts, so an interval is not to be trusted on fewer than this many."""
+
+_CUSTOMERS, _FEWEST_CUSTOMERS = 4_000_000, 50_000
+_HEAVIER = (1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2, 3, 5, 10)
+_WINDOWS, _MOST_CLASSES = 12, 6
+
+
+def simulations(probe: Probe) -> list[Simulation]:
+    """The design as it is and, if its losses are too rare to see, under traffic heavy enough to show them."""
+    model = probe.design.models[probe.tightest_scenario]
+    if model.exact_obstacle() or not any(model.arrival_rates):
+        return []
+    if model.unstable_classes():
+        raise budget.LeftOut("an unstable queue has no long run to simulate")
+    customers = min(int(0.6 * probe.scale / budget.cost_per_customer(model)), _CUSTOMERS)
+    if customers < _FEWEST_CUSTOMERS:
+        raise budget.LeftOut
+    named = {name.partition(".")[0] for name in probe.problem.names}
+    classes = sorted(model.names, key=lambda name: name not in named)[:_MOST_CLASSES]
+    names = [
+        name
+        for name in model.catalogue
+        if name in {f"{own}.{key}" for own in classes for key in ("loss", "delay", "occupancy")}
+        or (
+            name in probe.problem.metrics - {"total_buffer"}
+            and (model.exact_percentiles or not is_percentile(name))
+        )
+    ]
+    seed, exact = probe.problem.seed, probe.design.outcomes[probe.tightest_scenario].metrics
+    found = [_compared(model, {name: exact[name] for name in names}, customers, seed, 1.0)]
+    rare = [each.name for each in found[0].comparisons if each.result == "too rare"]
+    if rare and budget.exact_cost(model) * len(_HEAVIER) < probe.scale:
+        found += _under_heavier_traffic(model, rare, customers // 2, seed)
+    return found
+
+
+def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed: int) -> list[Simulation]:
+    best = None
+    for factor in _HEAVIER:
+        try:
+            heavier = model.with_traffic(factor)
+            if heavier.exact_obstacle() or heavier.unstable_classes():
+                break
+            metrics = measure(heavier, names).metrics
+        except InputError:
+            break
+        seen = {
+            name: metrics[name]
+            for name in names
+            if _events(heavier, name, metrics[name], customers) >= 5 * FEWEST_EVENTS
+        }
+        if len(seen) > (len(best[1]) if best else 0):
+            best = heavier, seen, factor
+        if len(seen) == len(names):
+            break
+    return [_compared(best[0], best[1], customers, seed, best[2])] if best else []
+
+
+def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, traffic: float) -> Simulation:
+    from dimension.models.simulation.replications import simulate
+
+    estimates = simulate(model, customers, seed, exact.keys())
+
+    def comparisons() -> Iterator[Comparison]:
+        for name, value in exact.items():
+            if name not in estimates.intervals or not math.isfinite(value):
+                continue
+            low, high = interval = estimates.intervals[name]
+            simulated = estimates.metrics[name]
+            if model.catalogue[name].quantity == "probability" and (
+                0 < _events(model, name, value, customers) < FEWEST_EVENTS
+            ):
+                yield Comparison(name, value, simulated, interval, "too rare")
+            else:
+                inside = low * (1 - 1e-9) <= value <= high * (1 + 1e-9)
+                yield Comparison(name, value, simulated, interval, "inside" if inside else "outside")
+
+    unsettled = [each for each in estimates.warnings if not each.startswith("No losses")]
+    return Simulation(customers, traffic, list(comparisons()), unsettled)
+
+
+def _events(model: Model, name: str, probability: float, customers: int) -> float:
+    """How many a simulation can expect to see."""
+    rates = dict(zip(model.names, model.arrival_rates, strict=True))
+    return (
+        probability * customers * rates.get(name.partition(".")[0], sum(rates.values())) / sum(rates.values())
+    )
+
+
+@dataclass(frozen=True)
+class _Part(Run):
+    """A replay that measures only the arrivals of one window. The queue that they find is the true one."""
+
+    window: tuple[float, float] = (0.0, 0.0)
+
+    def workload(self, model: Model) -> Workload:
+        return replace(super().workload(model), start=self.window[0], end=self.window[1])
+
+
+def windows(probe: Probe, model: Model) -> Windows | None:
+    """The loss of each class among the arrivals of equal windows, over several replays."""
+    if not model.replays:
+        return None
+    affordable = int(
+        1.5 * probe.scale / (_WINDOWS * (3e-4 + budget.replay_length(model) * budget.PER_CUSTOMER / 2))
+    )
+    if not affordable:
+        raise budget.LeftOut("it would take too long on a trace of this length")
+    replays, seed = 1 if model.deterministic else min(affordable, 40), probe.design.sampling.seed
+    end = Run(0, seed, 0, reuse=True).workload(model).end
+    if end <= 0:
+        return None
+    edges, names = np.linspace(0, end, _WINDOWS + 1), model.names[:_MOST_CLASSES]
+    # A window ends just before the next begins, so that no arrival is counted twice.
+    spans = [(start, stop if stop == end else math.nextafter(stop, 0)) for start, stop in pairwise(edges)]
+    counts = np.zeros((len(names), _WINDOWS, 2))
+    for index in range(replays):
+        for place, span in enumerate(spans):
+            tally = model.replicate(_Part(0, seed, index, (), True, span))
+            counts[:, place] += [tally[f"{name}.loss"] for name in names]
+    lost, arrived = counts[..., 0], counts[..., 1]
+    losses = np.divide(lost, arrived, out=np.full_like(lost, np.nan), where=arrived > 0)
+    return Windows(
+        edges, dict(zip(names, arrived / replays, strict=True)), dict(zip(names, losses, strict=True))
+    )

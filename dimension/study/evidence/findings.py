@@ -1,0 +1,182 @@
+"""What the evidence consists of. These are plain values, which the report only has to word and draw."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from dimension.arrays import Floats
+from dimension.models.evaluation import Outcome
+from dimension.search.goals import Requirement
+from dimension.study.plan import Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """A design near the plan's, judged by the study's goals in every scenario."""
+
+    values: Mapping[str, Any]
+    total_buffer: float
+    outcomes: list[Outcome]
+    verdicts: list[Verdict]
+    objectives: list[float]
+    doubts: list[Verdict]
+    """The unmet requirements whose intervals reach both sides of the limit."""
+
+    @property
+    def unmet(self) -> list[Verdict]:
+        """The worst first."""
+        return sorted((each for each in self.verdicts if not each.check.met), key=lambda v: -v.check.strain)
+
+    @property
+    def broken(self) -> list[Verdict]:
+        """Unmet beyond doubt."""
+        return [each for each in self.unmet if each not in self.doubts]
+
+    @property
+    def met(self) -> bool:
+        return not self.unmet
+
+
+class Headroom(NamedTuple):
+    name: str | None
+    """A class, or None for all the traffic."""
+    growth: float
+    """As a share. The requirements held here, and at every smaller growth that was tried."""
+    fails_at: float | None
+    breaks: Verdict | None
+    """Both are None where nothing broke as far as the traffic was taken."""
+
+
+class Step(NamedTuple):
+    """One value of the design moved to the next."""
+
+    path: str
+    before: float
+    after: float
+    result: Neighbour
+
+
+class Answer(NamedTuple):
+    """The result of a side search."""
+
+    found: Neighbour | None
+    proved: bool
+    """That the design is the best in the ranges, or else that there is none."""
+
+
+class Stricter(NamedTuple):
+    """Every loss target divided by ten."""
+
+    requirements: list[Requirement]
+    already_met: bool
+    answer: Answer | None
+    speed: float | None
+    """How many times as fast the service must be for the plan's own design to do."""
+
+
+class Scheme(NamedTuple):
+    """A well-known policy, on the plan's buffers and with buffers of its own."""
+
+    label: str
+    result: Neighbour
+    resized: Answer | None
+
+
+class Curve(NamedTuple):
+    """Metrics against one value, with the rest of the design held."""
+
+    path: str
+    values: list[float]
+    chosen: float
+    metrics: dict[str, list[float]]
+    poisson: dict[str, list[float]]
+    """The same under Poisson arrivals, where the plan is for a trace."""
+
+
+class Region(NamedTuple):
+    """Which requirements each pair of buffer sizes misses."""
+
+    paths: tuple[str, str]
+    sizes: tuple[list[int], list[int]]
+    missed: list[list[tuple[str, ...] | None]]
+    """By the first size and then the second. None stands for a pair that could not be solved."""
+
+
+class Comparison(NamedTuple):
+    """An exact metric beside its simulation."""
+
+    name: str
+    exact: float
+    simulated: float
+    interval: tuple[float, float]
+    result: Literal["inside", "outside", "too rare"]
+
+
+class Simulation(NamedTuple):
+    customers: int
+    traffic: float
+    """The factor on all traffic. Above 1, it makes losses that are too rare to simulate common enough."""
+    comparisons: list[Comparison]
+    warnings: list[str]
+
+
+class Windows(NamedTuple):
+    """A replay, split by the time of arrival."""
+
+    edges: Floats
+    arrivals: dict[str, Floats]
+    losses: dict[str, Floats]
+
+
+class Conflict(NamedTuple):
+    requirements: list[Requirement]
+    proved: bool
+    """That no design in the ranges meets these together."""
+    minimal: bool
+    """That without any one of them, a design was found for the others."""
+
+
+class Relaxation(NamedTuple):
+    """New limits, under which this design meets every requirement."""
+
+    limits: list[tuple[Requirement, float]]
+    design: Neighbour
+    proved: bool
+    """That no tighter limit would do."""
+
+
+class Faster(NamedTuple):
+    factor: float
+    design: Neighbour
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Any part is empty where it does not apply, and `left_out` names those that apply but are missing."""
+
+    customers: int | None = None
+    """How many each simulated neighbour took."""
+    scenario: int = 0
+    """The one with the tightest requirement, which the curves and distributions describe."""
+    given: Neighbour | None = None
+    headroom: list[Headroom] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+    stricter: Stricter | None = None
+    curves: list[Curve] = field(default_factory=list)
+    split: Curve | None = None
+    region: Region | None = None
+    schemes: list[Scheme] = field(default_factory=list)
+    occupancy: dict[str, Floats] = field(default_factory=dict)
+    simulations: list[Simulation] = field(default_factory=list)
+    poisson_replayed: Neighbour | None = None
+    windows: Windows | None = None
+    conflict: Conflict | None = None
+    relaxations: list[Relaxation] = field(default_factory=list)
+    faster: Faster | None = None
+    wider: Answer | None = None
+    """With larger buffers than the study allows."""
+    inputs: list[tuple[str, str]] = field(default_factory=list)
+    """The name and SHA-256 digest of each file."""
+    left_out: list[str] = field(default_factory=list)

@@ -1,0 +1,110 @@
+"""Gathers the evidence for a plan, part by part. No failure of a part harms the plan or the other parts."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from dimension.errors import InputError
+from dimension.models.paths import assign
+from dimension.study.evidence import checks, headroom, remedies, surroundings
+from dimension.study.evidence.budget import LeftOut
+from dimension.study.evidence.findings import Evidence, Neighbour
+from dimension.study.evidence.probing import Probe
+from dimension.study.plan import Plan
+
+_LIGHT = 0.15
+"""The share of the usual budget for a plan whose search was cut short: its user is short of time."""
+
+Part = tuple[str, str, Callable[[], Any]]
+"""A field of Evidence, what a reader would call it, and how to find it."""
+
+
+def gather(plan: Plan) -> Evidence:
+    found: dict[str, Any] = {}
+    left_out: list[str] = []
+    try:
+        for key, label, find in _parts(plan, found):
+            logging.getLogger("dimension").info(f"For the report: {label}", extra={"passing": True})
+            try:
+                found[key] = find()
+            except LeftOut as reason:
+                left_out.append(f"{label[0].upper()}{label[1:]}, because {reason}.")
+            except Exception as error:  # the plan stands without it, and the page says what is missing
+                logging.getLogger("dimension").debug(f"Left out {label}.", exc_info=True)
+                cause = (
+                    "the model is too large for it"
+                    if isinstance(error, InputError | MemoryError)
+                    else "it failed"
+                )
+                left_out.append(f"{label[0].upper()}{label[1:]}, because {cause} ({type(error).__name__}).")
+    except KeyboardInterrupt:
+        left_out.append("Whatever had not been gathered when the run was interrupted.")
+    return Evidence(**found, left_out=left_out)
+
+
+def _parts(plan: Plan, found: dict[str, Any]) -> Iterator[Part]:
+    yield "inputs", "the digests of the inputs", lambda: _digests(plan)
+    if plan.shown is None:
+        return
+    cut_short = any("--resume" in warning for warning in plan.warnings)
+    probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if cut_short else 1.0)
+    found |= {"customers": probe.customers, "scenario": probe.tightest_scenario}
+    if plan.chosen:
+        yield "given", "the model as given", lambda: _as_given(plan, probe)
+        yield "headroom", "the headroom for more traffic", lambda: headroom.headroom(probe)
+        yield "steps", "one place more or less", lambda: headroom.steps(probe)
+        yield "stricter", "the cost of stricter loss targets", lambda: headroom.stricter(probe)
+    else:
+        yield (
+            "conflict",
+            "the requirements in conflict",
+            lambda: remedies.conflict(probe, plan.status == "infeasible"),
+        )
+        suspects = found["conflict"].requirements if "conflict" in found else []
+        yield "relaxations", "the smallest relaxation", lambda: remedies.relaxations(probe, suspects)
+        yield "faster", "the service rate that would do", lambda: remedies.faster(probe)
+        yield "wider", "the search beyond the ranges", lambda: remedies.wider(probe)
+    yield "poisson_replayed", "the Poisson answer on the trace", lambda: _poisson_replayed(plan, probe)
+    replayed = plan.replay.model if plan.replay else plan.shown.model
+    yield "windows", "the loss through the trace", lambda: checks.windows(probe, replayed)
+    yield "curves", "the curves of loss and delay", lambda: surroundings.curves(probe)
+    yield "split", "the loss against the split", lambda: surroundings.split(probe)
+    yield "region", "the feasible region", lambda: surroundings.region(probe)
+    yield "schemes", "the standard schemes", lambda: surroundings.schemes(probe)
+    yield "occupancy", "the occupancy distribution", lambda: surroundings.occupancy(probe)
+    yield "simulations", "the independent simulation", lambda: checks.simulations(probe)
+
+
+def _as_given(plan: Plan, probe: Probe) -> Neighbour | None:
+    given = plan.study.given
+    if given is None or given == probe.model:
+        return None
+    probe = replace(probe, design=replace(probe.design, models=[given]))
+    probe = Probe.of(probe.problem, probe.design, probe.scale)
+    probe.affords(3)
+    return probe.judge(given, {})
+
+
+def _poisson_replayed(plan: Plan, probe: Probe) -> Neighbour | None:
+    if plan.poisson is None:
+        return None
+    if plan.replay:
+        probe = Probe.of(
+            replace(probe.problem, scenarios=probe.problem.scenarios[:1]), plan.replay, probe.scale
+        )
+    if not probe.model.replays:
+        return None
+    probe.affords(3)
+    return probe.judge(assign(probe.model, plan.poisson.values), plan.poisson.values)
+
+
+def _digests(plan: Plan) -> list[tuple[str, str]]:
+    digests = []
+    for path in plan.study.inputs:
+        with path.open("rb") as file:
+            digests.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
+    return digests

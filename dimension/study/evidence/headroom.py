@@ -1,0 +1,120 @@
+"""How much room a design has: for more traffic, a place more or less, and stricter targets."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from dimension.expressions.tree import Number
+from dimension.search.axes import Steps
+from dimension.search.goals import Requirement
+from dimension.study import sampling
+from dimension.study.evidence import searching
+from dimension.study.evidence.budget import LeftOut, if_affordable
+from dimension.study.evidence.findings import Headroom, Neighbour, Step, Stricter
+from dimension.study.evidence.probing import Probe, rounded
+from dimension.units import format_number
+
+_GROWTHS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75)
+_FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0)
+_COARSE = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
+_MOST_LISTED = 12
+
+
+def headroom(probe: Probe) -> list[Headroom]:
+    """For all the traffic, and then for as many classes as the budget allows."""
+    if all(probe.problem.stated.issuperset(each.names) for each in probe.problem.requirements):
+        return []
+    model = probe.model
+    active = [
+        name
+        for index, name in enumerate(model.names)
+        if any(each.arrival_rates[index] for each in probe.design.models)
+    ]
+    names: list[str | None] = [None, *active] if len(active) > 1 else [None] * len(active)
+    fine = not probe.customers and probe.affords(2.5, 4) >= 30 * len(names[:_MOST_LISTED])
+    count = max(probe.affords(2.5, 4) // (30 if fine else 5), 1)
+    found = (_headroom(probe, name, fine) for name in names[: min(count, _MOST_LISTED)])
+    return [each for each in found if each]
+
+
+def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:
+    """Upward in small steps, since a requirement that breaks may hold again further on."""
+
+    def at(growth: float) -> Neighbour | None:
+        return probe.at({}, lambda model: model.with_traffic(1 + growth, None if name is None else [name]))
+
+    held = 0.0
+    for fails in (*_GROWTHS, *_FACTORS) if fine else _COARSE:
+        result = at(fails)
+        if result is None:
+            return Headroom(name, held, None, None) if held else None
+        if not result.met:
+            break
+        held = fails
+    else:
+        return Headroom(name, held, None, None)
+    for _ in range(6 if fine and held else 0):
+        middle = rounded((held + fails) / 2 * (1 + 1e-9), up=False)
+        if middle <= held or not (there := at(middle)):
+            break
+        if there.met:
+            held = middle
+        else:
+            fails, result = middle, there
+    return Headroom(name, held, fails, result.unmet[0])
+
+
+def steps(probe: Probe) -> list[Step]:
+    """Each buffer a place smaller and larger, and each other stepped range likewise."""
+    sizes = {path: (size, 1) for path, size in probe.model.buffers.items() if size != "unlimited"}
+    others = {
+        axis.path: (probe.design.values[axis.path], axis.step)
+        for axis in probe.problem.axes
+        if isinstance(axis, Steps) and isinstance(axis.low, int) and axis.path not in sizes and axis.count > 1
+    }
+    if not sizes | others:
+        return []
+    moves = list((sizes | others).items())[: min(probe.affords(2.5, 2) // 2, _MOST_LISTED)]
+    return [
+        Step(path, value, after, result)
+        for path, (value, step) in moves
+        for after in (value - int(step), value + int(step))
+        if (result := probe.at({path: after}))
+    ]
+
+
+def stricter(probe: Probe) -> Stricter | None:
+    problem = probe.problem
+    tightened = {each: _tenth(each) for each in problem.requirements if _is_loss_target(each)}
+    if not tightened:
+        return None
+    asked = replace(problem, requirements=tuple(tightened.get(each, each) for each in problem.requirements))
+    if probe.customers and any(sampling.resolution_warnings(asked)):
+        raise LeftOut(
+            f"such losses are too rare for {'the trace' if probe.model.replays else 'a simulation'} to show"
+        )
+    probe, targets = replace(probe, problem=asked), list(tightened.values())
+    probe.affords(1.5, 2)
+    if (same := probe.at({})) and same.met:
+        return Stricter(targets, True, None, None)
+    answer = speed = None
+    if len(problem.objectives) == 1 and (problem.axes or problem.open_policy):
+        answer = if_affordable(lambda: searching.ask(probe, asked, 2.5))
+    if if_affordable(lambda: probe.affords(1.5, 8)):
+        speed = probe.least_speed({})
+    elif answer is None:
+        raise LeftOut
+    return Stricter(targets, False, answer, speed[0] if speed else None)
+
+
+def _is_loss_target(requirement: Requirement) -> bool:
+    name, limit = requirement.ceiling or ("", 0)
+    return name.rpartition(".")[2] == "loss" and requirement.symbol != "==" and limit > 0
+
+
+def _tenth(requirement: Requirement) -> Requirement:
+    name, limit = requirement.ceiling or ("", 0)
+    tenth = float(f"{limit / 10:.15g}")
+    return replace(
+        requirement, text=f"{name} {requirement.symbol} {format_number(tenth, 6)}", limit=Number(tenth)
+    )

@@ -1,0 +1,163 @@
+"""Evaluates the neighbours of a plan's design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import Any
+
+from dimension.errors import InputError
+from dimension.expressions import tree
+from dimension.expressions.intervals import Interval, enclose
+from dimension.models.base import Model
+from dimension.models.evaluation import Outcome, measure, needs_simulation
+from dimension.models.paths import assign
+from dimension.search.goals import Reading
+from dimension.search.problem import Problem
+from dimension.study.evidence import budget
+from dimension.study.evidence.findings import Neighbour
+from dimension.study.plan import Design, Verdict
+
+Change = Callable[[Model], Model]
+
+_CUSTOMERS = 2_000_000
+_SPEEDS = (1.01, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 30, 100)
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """A design and its goals. Simulated neighbours share random numbers, and so differ by design alone."""
+
+    problem: Problem
+    design: Design
+    customers: int | None
+    scale: float = 1.0
+    """On every allowance of time."""
+
+    @classmethod
+    def of(cls, problem: Problem, design: Design, scale: float) -> Probe:
+        simulated = any(needs_simulation(model, problem.metrics) for model in design.models)
+        customers = min(design.sampling.customers or _CUSTOMERS, _CUSTOMERS)
+        return cls(problem, design, customers if simulated else None, scale)
+
+    @property
+    def model(self) -> Model:
+        return self.design.model
+
+    @property
+    def tightest_scenario(self) -> int:
+        names = [scenario.name for scenario in self.problem.scenarios]
+        measured = [
+            v for v in self.design.verdicts if not self.problem.stated.issuperset(v.requirement.names)
+        ]
+        return names.index(max(measured, key=lambda v: v.check.strain).scenario) if measured else 0
+
+    def rough(self, fewer: int) -> Probe:
+        """With shorter simulations, for figures."""
+        return replace(self, customers=self.customers and max(self.customers // fewer, 1))
+
+    def in_scenario(self, index: int) -> Probe:
+        problem = replace(self.problem, scenarios=(self.problem.scenarios[index],))
+        return replace(self, problem=problem)
+
+    def cost(self, values: Mapping[str, Any] | None = None) -> float:
+        """Of one neighbour of this size, in all scenarios."""
+        try:
+            model = assign(self.model, values or {})
+        except InputError:
+            return math.inf
+        cost = 0.0 if self.model.exact_obstacle() else budget.exact_cost(model)
+        cost += budget.simulation_cost(model, self.customers) if self.customers else 0
+        return cost * len(self.problem.scenarios) + 2e-5 * len(self.design.verdicts)
+
+    def affords(self, seconds: float, least: int = 1, values: Mapping[str, Any] | None = None) -> int:
+        """How many neighbours fit in an allowance. Raises LeftOut if that is too few to be of use."""
+        count = int(seconds * self.scale / self.cost(values))
+        if count < least:
+            raise budget.LeftOut
+        return count
+
+    def at(
+        self, values: Mapping[str, Any], change: Change | None = None, also: Collection[str] = ()
+    ) -> Neighbour | None:
+        """The design with these values and then this change, or None if that is invalid or too large."""
+        try:
+            return self.judge(assign(self.model, values), {**self.design.values, **values}, change, also)
+        except InputError:
+            return None
+
+    def judge(
+        self,
+        model: Model,
+        values: Mapping[str, Any],
+        change: Change | None = None,
+        also: Collection[str] = (),
+    ) -> Neighbour:
+        problem = self.problem
+        models = [scenario.apply(model) for scenario in problem.scenarios]
+        models = list(map(change, models)) if change else models
+        outcomes = [self._measure(each, problem.metrics | set(also)) for each in models]
+        readings = list(map(problem.reading, models, outcomes))
+        judged = [
+            (Verdict(requirement, scenario.name, requirement.check(reading)), reading)
+            for scenario, reading in zip(problem.scenarios, readings, strict=True)
+            for requirement in problem.requirements
+        ]
+        return Neighbour(
+            values,
+            model.total_buffer,
+            outcomes,
+            [verdict for verdict, _ in judged],
+            [tree.compute(objective.expression, readings[0].values) for objective in problem.objectives],
+            [verdict for verdict, reading in judged if in_doubt(verdict, reading)],
+        )
+
+    def least_speed(self, values: Mapping[str, Any]) -> tuple[float, Neighbour] | None:
+        """A factor on the service rate, rounded up, at which this design meets the requirements."""
+
+        def at(factor: float) -> Neighbour | None:
+            result = self.at(values, lambda model: model.with_speed(factor))
+            return result if result and result.met else None
+
+        low = 1.0
+        for high in _SPEEDS:
+            if found := at(high):
+                break
+            low = high
+        else:
+            return None
+        for _ in range(2 if self.customers else 7):
+            middle = round(1 + rounded((low + high) / 2 - 1, up=True, digits=2 + (high > 2)), 9)
+            if middle >= high or middle < 1.001:
+                break
+            if result := at(middle):
+                high, found = middle, result
+            else:
+                low = middle
+        return high, found
+
+    def _measure(self, model: Model, wanted: frozenset[str]) -> Outcome:
+        if self.customers is None and model.exact_obstacle():
+            raise InputError("would need a simulation.")
+        return measure(model, wanted, False, self.customers, self.design.sampling.seed)
+
+
+def spread(expression: tree.Expression, reading: Reading) -> Interval:
+    """The values that an expression takes over the intervals of its metrics."""
+    return enclose(expression, lambda name: reading.intervals.get(name, (reading.values[name],) * 2))
+
+
+def in_doubt(verdict: Verdict, reading: Reading) -> bool:
+    """Whether a requirement is unmet only because its interval is too wide to tell."""
+    requirement = verdict.requirement
+    if verdict.check.met or not reading.intervals or math.isnan(verdict.check.value):
+        return False
+    return requirement.can_hold(spread(requirement.subject, reading), spread(requirement.limit, reading))
+
+
+def rounded(value: float, *, up: bool, digits: int = 2) -> float:
+    """To a few digits, on the side that keeps a claim true."""
+    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
+    return float(context.create_decimal(repr(float(value))))

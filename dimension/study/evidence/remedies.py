@@ -1,0 +1,148 @@
+"""Where no design fits: which requirements conflict, and the least change that would let one fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from dimension import limits
+from dimension.errors import InputError
+from dimension.expressions import tree
+from dimension.search.axes import Steps, as_number, end_of
+from dimension.search.goals import Objective, Requirement
+from dimension.study.evidence.budget import LeftOut, if_affordable
+from dimension.study.evidence.findings import Answer, Conflict, Faster, Neighbour, Relaxation
+from dimension.study.evidence.probing import Probe, rounded, spread
+from dimension.study.evidence.searching import ANYTHING_THAT_FITS, ask
+
+_MOST_REQUIREMENTS = 12
+WIDER = 10
+"""How many times the largest size allowed a buffer may be, in the search beyond the ranges."""
+
+
+def conflict(probe: Probe, proved: bool) -> Conflict:
+    """Drops each requirement in turn, for good if the others still cannot be met."""
+    problem = probe.problem
+    if len(problem.requirements) > _MOST_REQUIREMENTS:
+        raise LeftOut(f"there are more than {_MOST_REQUIREMENTS} requirements")
+    strains = {
+        v.requirement: v.check.strain for v in sorted(probe.design.verdicts, key=lambda v: v.check.strain)
+    }
+    kept, minimal = list(dict.fromkeys(problem.requirements)), True
+    for suspect in sorted(kept, key=strains.__getitem__):
+        others = tuple(each for each in kept if each != suspect)
+        if not others:
+            break
+        asked = replace(problem, requirements=others, objectives=ANYTHING_THAT_FITS)
+        answer = ask(probe, asked, 2.5 / len(strains))
+        if answer.found is None and answer.proved:
+            kept, proved = list(others), True
+        elif answer.found is None:
+            minimal = False
+    return Conflict(kept, proved, minimal)
+
+
+def relaxations(probe: Probe, suspects: list[Requirement]) -> list[Relaxation]:
+    """Each suspect eased alone, as little as the others allow, and then all that the nearest miss breaks."""
+    suspects = [each for each in suspects if _can_ease(each)][:4]
+    found = [if_affordable(partial(_eased_alone, probe, each, 3 / len(suspects))) for each in suspects]
+    design = probe.design
+    nearest = Neighbour(design.values, design.model.total_buffer, design.outcomes, design.verdicts, [], [])
+    broken = list(dict.fromkeys(v.requirement for v in design.verdicts if not v.check.met))
+    if all(map(_can_ease, broken)) and (
+        len(broken) > 1 or not any(e and e.limits[0][0] in broken for e in found)
+    ):
+        eased = [(each, _limit_that_holds(probe, each, nearest)) for each in broken]
+        found.append(Relaxation(eased, nearest, False))
+    return [each for each in found if each and all(math.isfinite(limit) for _, limit in each.limits)]
+
+
+def _eased_alone(probe: Probe, requirement: Requirement, seconds: float) -> Relaxation | None:
+    problem = probe.problem
+    # An objective is read in the first scenario, so the one that misses by most is put first.
+    own = [verdict for verdict in probe.design.verdicts if verdict.requirement == requirement]
+    worst = max(own, key=lambda verdict: verdict.check.strain).scenario
+    asked = replace(
+        problem,
+        objectives=(Objective(requirement.text, requirement.subject, ">" in requirement.symbol),),
+        requirements=tuple(each for each in problem.requirements if each != requirement),
+        scenarios=tuple(sorted(problem.scenarios, key=lambda scenario: scenario.name != worst)),
+    )
+    answer = ask(probe, asked, seconds)
+    design = answer.found and answer.found.met and probe.at(answer.found.values)
+    if not design or design.met:
+        return None
+    in_worst = max((v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.strain)
+    limit = _limit_that_holds(probe, requirement, design)
+    return Relaxation([(requirement, limit)], design, answer.proved and in_worst.scenario == worst)
+
+
+def _can_ease(requirement: Requirement) -> bool:
+    return requirement.symbol != "==" and not tree.names(requirement.limit)
+
+
+def _limit_that_holds(probe: Probe, requirement: Requirement, design: Neighbour) -> float:
+    """In every scenario and over the whole interval, rounded outward."""
+    problem, upper = probe.problem, "<" in requirement.symbol
+    readings = map(problem.reading, problem.models(design.values), design.outcomes)
+    ends = [
+        spread(requirement.subject, reading)[upper]
+        for reading in readings
+        if not set(reading.absent) & set(requirement.names)
+    ]
+    if not ends or not all(map(math.isfinite, ends)):
+        return math.nan
+    end = max(ends) if upper else min(ends)
+    if "=" not in requirement.symbol:
+        end = math.nextafter(end, math.inf if upper else -math.inf)
+    return float(end) if float(end).is_integer() else rounded(end, up=upper, digits=3)
+
+
+def faster(probe: Probe) -> Faster | None:
+    """The nearest miss is sped up until it fits. A search at a lower speed may then find a better start."""
+    problem = probe.problem
+    probe.affords(2.5, 12)
+    largest = {
+        axis.path: axis.value(end_of(axis))
+        for axis in problem.axes
+        if axis.path in probe.model.buffers and axis.ordered
+    }
+    starts = [{}, largest] if largest and if_affordable(lambda: probe.affords(1.5, 12, largest)) else [{}]
+    best = min(filter(None, map(probe.least_speed, starts)), key=lambda each: each[0], default=None)
+    set_paths = [axis.path for axis in problem.axes] + [path for s in problem.scenarios for path in s.values]
+    searchable = problem.axes and not any("service" in path.split(".") for path in set_paths)
+    for _ in range(3 if searchable and not problem.noisy else 0):
+        if best is None:
+            break
+        try:
+            model = problem.model.with_speed(1 + 0.95 * (best[0] - 1))
+            found = ask(probe, replace(problem, model=model, objectives=ANYTHING_THAT_FITS), 0.4).found
+        except (InputError, LeftOut):
+            break
+        better = probe.least_speed(found.values) if found else None
+        if better is None or better[0] >= best[0]:
+            break
+        best = better
+    return Faster(*best) if best else None
+
+
+def wider(probe: Probe) -> Answer | None:
+    """Whether buffers beyond the study's ranges would do."""
+    problem = probe.problem
+    axes = {axis.path: axis for axis in problem.axes}
+    sizes = {path: size for path, size in probe.model.buffers.items() if size != "unlimited"}
+    if not sizes or len(sizes) > 4 or max(model.load for model in probe.design.models) > 1:
+        return None
+    for path, size in sizes.items():
+        values = [axes[path].value(end) for end in (0, end_of(axes[path]))] if path in axes else [size]
+        low, high = (
+            min(as_number(values[0]), size),
+            max(v for v in map(as_number, [size, *values]) if v < math.inf),
+        )
+        axes[path] = Steps(path, int(low), 1, int(min(WIDER * max(high, 10), limits.BUFFER) - low + 1))
+    by_cost = problem.cost_is_stated and len(problem.objectives) == 1
+    asked = replace(
+        problem, axes=tuple(axes.values()), objectives=problem.objectives if by_cost else ANYTHING_THAT_FITS
+    )
+    return ask(probe, asked, 1.5)

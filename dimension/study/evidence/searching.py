@@ -1,0 +1,96 @@
+"""Side questions, each put to the search with a quota of designs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from dimension.errors import InputError
+from dimension.expressions.tree import Number
+from dimension.models.paths import assign
+from dimension.search.axes import Axis, Choices, Continuum, as_number, end_of
+from dimension.search.clock import Clock
+from dimension.search.examining import Sampling, design_of
+from dimension.search.goals import Objective
+from dimension.search.methods import effort
+from dimension.search.problem import Problem
+from dimension.search.running import Search
+from dimension.search.trials import gap_is_closed
+from dimension.study.evidence.findings import Answer
+from dimension.study.evidence.probing import Probe
+
+ANYTHING_THAT_FITS = (Objective("", Number(0.0)),)
+"""As the objectives of a side search, this makes it stop at the first design that meets the requirements."""
+
+_SOLVES_FOR_A_POLICY = 40
+_FEWEST_DESIGNS = 25
+
+
+class _Quota(Clock):
+    """A clock that counts designs, and so stops every run at the same one."""
+
+    search: Search
+
+    def __init__(self, designs: int, first: bool):
+        super().__init__()
+        self._designs, self._first = designs, first
+
+    @property
+    def expired(self) -> bool:
+        examiner = self.search.examiner
+        found = self._first and examiner.leader and examiner.leader.met
+        return bool(found) or examiner.examined >= self._designs
+
+
+def quota(probe: Probe, problem: Problem, seconds: float) -> int:
+    """The designs that a side search may examine. Raises LeftOut if they are too few to search with."""
+    each = _SOLVES_FOR_A_POLICY if problem.open_policy and not problem.simulated else 1
+    fewest = (
+        min(problem.size, _FEWEST_DESIGNS) if problem.discrete and not probe.customers else _FEWEST_DESIGNS
+    )
+    larger = {path: size + size // 2 for path, size in probe.model.buffers.items() if size != "unlimited"}
+    varied = {axis.path: larger[axis.path] for axis in problem.axes if axis.path in larger and end_of(axis)}
+    return probe.rough(4).affords(seconds, each * fewest, varied) // each
+
+
+def ask(probe: Probe, problem: Problem, seconds: float) -> Answer:
+    """Search from the plan's design. What it finds is evaluated afresh, and counts only if it then fits."""
+    designs, first = quota(probe, problem, seconds), problem.objectives == ANYTHING_THAT_FITS
+    enumerable = problem.discrete and not problem.noisy and (problem.cost_is_stated or problem.size < designs)
+    problem = replace(problem, trials=None, time_limit=None, method=None if enumerable else "local-search")
+    full, clock = effort(problem), _Quota(designs + 1, first)
+    share = min((designs / full.polished / (2 if enumerable else 1)) ** 2, 1.0)
+    start = tuple(coordinate(axis, probe.design.values.get(axis.path)) for axis in problem.axes)
+    try:
+        search = clock.search = Search(problem, clock=clock, quiet=True, share=share)
+        search.effort = search.effort._replace(enumerated=designs, trials=min(designs // 3, 24))
+        finding = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
+    except InputError:
+        return Answer(None, False)
+    if not finding.chosen:
+        return Answer(None, finding.bound == math.inf)
+    best = finding.chosen[0]
+    values = design_of(problem, best.trial)
+    try:
+        found = replace(probe, problem=problem).judge(assign(problem.model, values), values)
+    except InputError:
+        return Answer(None, False)
+    if found.broken:
+        return Answer(None, False)
+    return Answer(found, not problem.noisy and gap_is_closed(problem, best, finding.bound))
+
+
+def coordinate(axis: Axis, value: object) -> float:
+    """Where a value lies on an axis, or the nearest place below it."""
+    number = as_number(value)
+    if isinstance(axis, Choices):
+        return next((place for place, each in enumerate(axis.values) if as_number(each) == number), 0)
+    if not math.isfinite(number):
+        return 0
+    if not isinstance(axis, Continuum):
+        return min(max(round((number - axis.low) / axis.step), 0), end_of(axis))
+    low, high = 0.0, 1.0
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if axis.value(middle) <= number else (low, middle)
+    return low

@@ -1,0 +1,182 @@
+"""What lies around a design: curves along each value, splits of the total, and the standard policies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dimension.arrays import Floats
+from dimension.errors import InputError
+from dimension.models.controlled import ControlledModel
+from dimension.models.paths import assign
+from dimension.search.axes import Axis, Continuum, as_number, end_of
+from dimension.study.evidence import searching
+from dimension.study.evidence.budget import LeftOut, if_affordable
+from dimension.study.evidence.findings import Curve, Neighbour, Region, Scheme
+from dimension.study.evidence.probing import Probe
+from dimension.study.surrogate import with_poisson
+
+_MOST_CURVES, _MOST_POINTS, _MOST_LINES = 3, 41, 6
+_MOST_SIDE = 31
+
+
+def curves(probe: Probe) -> list[Curve]:
+    """Against each finite buffer, and then each other numeric range. Those that the study varies come first."""
+    probe = probe.rough(4).in_scenario(probe.tightest_scenario)
+    sizes, axes = _finite_buffers(probe), {axis.path: axis for axis in probe.problem.axes}
+    paths = [
+        path
+        for path, axis in axes.items()
+        if axis.ordered and end_of(axis) and path not in probe.model.buffers
+    ]
+    paths = sorted([*sizes, *paths], key=lambda path: path not in axes)
+    paths = [path for path in paths if path not in probe.problem.scenarios[0].values][:_MOST_CURVES]
+    found = []
+    for path in paths:
+        if path in sizes:
+            chosen, reach = sizes[path], max(2 * sizes[path], 10)
+            count = min(probe.affords(2 / len(paths), 5, {path: chosen + chosen // 2}), _MOST_POINTS)
+            values = _sizes(chosen, reach, count)
+        else:
+            chosen = as_number(probe.design.values[path])
+            values = _along(axes[path], chosen, min(probe.affords(2 / len(paths), 5), _MOST_POINTS))
+        found.append(_curve(probe, path, chosen, [{path: value} for value in values], path in sizes))
+    return [curve for curve in found if curve]
+
+
+def split(probe: Probe) -> Curve | None:
+    """Against the first buffer's share of a fixed total."""
+    probe, sizes = probe.rough(4).in_scenario(probe.tightest_scenario), _finite_buffers(probe)
+    if len(sizes) != 2 or sizes.keys() & probe.problem.scenarios[0].values.keys():
+        return None
+    (first, second), total = sizes, sum(sizes.values())
+    count = min(probe.affords(1, 5, dict.fromkeys(sizes, max(total // 2, 1))), _MOST_POINTS)
+    designs = [{first: size, second: total - size} for size in _sizes(sizes[first], total - 1, count)]
+    return _curve(probe, first, sizes[first], designs, False)
+
+
+def region(probe: Probe) -> Region | None:
+    """Limits on the sizes themselves are left aside, so that the region shows what the queue can do."""
+    problem, sizes = probe.problem, _finite_buffers(probe)
+    measured = tuple(each for each in problem.requirements if not problem.stated.issuperset(each.names))
+    if len(sizes) != 2 or not measured:
+        return None
+    probe = replace(probe.rough(16), problem=replace(problem, requirements=measured, objectives=()))
+    typical = {path: size + size // 4 for path, size in sizes.items()}
+    side = min(math.isqrt(probe.affords(1.2, 36, typical)), _MOST_SIDE)
+    first, second = sizes
+    rows, columns = (_even_sizes(size, max(2 * size, 10), side) for size in sizes.values())
+    missed = [[_missed(probe.at({first: i, second: j})) for j in columns] for i in rows]
+    return Region((first, second), (rows, columns), missed)
+
+
+def schemes(probe: Probe) -> list[Scheme]:
+    model, problem = probe.model, probe.problem
+    if not isinstance(model, ControlledModel) or len(policies := model.standard_policies()) < 2:
+        return []
+    probe.affords(2.5, len(policies))
+    # Where the policy was searched together with the buffers, what it saves is a number of places.
+    resizes = (
+        problem.open_policy and problem.cost_is_stated and len(problem.objectives) == 1 and problem.size > 1
+    )
+    found = []
+    for label, policy in policies.items():
+        if result := probe.at({"policy": policy}):
+            fixed = replace(problem, model=assign(problem.model, {"policy": policy}), open_policy=None)
+            seconds = 3 / len(policies)
+            resized = if_affordable(partial(searching.ask, probe, fixed, seconds)) if resizes else None
+            found.append(Scheme(label, result, resized))
+    return found
+
+
+def occupancy(probe: Probe) -> dict[str, Floats]:
+    model = probe.design.models[probe.tightest_scenario]
+    if obstacle := model.exact_obstacle():
+        raise LeftOut(f"it needs the exact solver, and {obstacle}")
+    replace(probe, customers=None).in_scenario(0).affords(3)
+    distributions = list(model.occupancy_distributions().items())
+    return dict(distributions[: _MOST_LINES - 1] + distributions[_MOST_LINES - 1 :][-1:])
+
+
+def _charted_classes(probe: Probe) -> list[str]:
+    """As many as a figure can show, with those that the goals name before the others."""
+    named = {name.partition(".")[0] for name in probe.problem.names}
+    kept = sorted(probe.model.names, key=lambda name: name not in named)[:_MOST_LINES]
+    return [name for name in probe.model.names if name in kept]
+
+
+def _curve(
+    probe: Probe, path: str, chosen: float, designs: Sequence[Mapping[str, Any]], contrast: bool
+) -> Curve | None:
+    classes = _charted_classes(probe)
+    names = [f"{name}.{key}" for key in ("loss", "delay") for name in classes]
+    named = (name for name in probe.problem.names if name in probe.problem.metrics - {"total_buffer"})
+    names = list(dict.fromkeys([*names, *named]))
+    points = [(each, result) for each in designs if (result := probe.at(each, also=names))]
+    if len(points) < 3:
+        return None
+    poisson = {}
+    if contrast and probe.model.traces:
+        losses = [f"{name}.loss" for name in classes]
+        poisson = _columns(losses, _under_poisson(probe, [each for each, _ in points], losses))
+    values = [each[path] for each, _ in points]
+    return Curve(path, values, chosen, _columns(names, [result for _, result in points]), poisson)
+
+
+def _under_poisson(
+    probe: Probe, designs: Sequence[Mapping[str, Any]], names: list[str]
+) -> list[Neighbour | None]:
+    if all(trace.fit == "poisson" for trace in probe.model.traces.values()):
+        return []
+    try:
+        model = with_poisson(probe.model)
+    except InputError:
+        return []
+    goalless = replace(probe.problem, requirements=(), objectives=())
+    simple = Probe(goalless, replace(probe.design, models=[model], verdicts=[]), None, probe.scale)
+    if not if_affordable(lambda: simple.affords(1, len(designs))):
+        return []
+    return [simple.at(each, also=names) for each in designs]
+
+
+def _columns(names: list[str], results: Sequence[Neighbour | None]) -> dict[str, list[float]]:
+    rows = [result.outcomes[0].metrics if result else {} for result in results]
+    return {name: [row.get(name, math.nan) for row in rows] for name in names} if any(rows) else {}
+
+
+def _missed(result: Neighbour | None) -> tuple[str, ...] | None:
+    """By the estimates alone: these simulations are too short to be judged by their intervals."""
+    if result is None:
+        return None
+    unmet = (v for v in result.verdicts if not (v.check.met or v.requirement.holds(*v.check[:2])))
+    return tuple(dict.fromkeys(verdict.requirement.text for verdict in unmet))
+
+
+def _finite_buffers(probe: Probe) -> dict[str, int]:
+    return {path: size for path, size in probe.model.buffers.items() if size != "unlimited"}
+
+
+def _sizes(chosen: int, reach: int, count: int) -> list[int]:
+    return sorted({chosen, *np.linspace(1, max(reach, 1), count).round().astype(int).tolist()})
+
+
+def _even_sizes(chosen: int, reach: int, count: int) -> list[int]:
+    """Evenly spaced, and through the chosen size."""
+    step = math.ceil(reach / count)
+    return list(range(min(chosen % step or step, chosen), reach + 1, step))
+
+
+def _along(axis: Axis, chosen: float, count: int) -> list[float]:
+    """Values of a range, out to twice the chosen one where the range is much longer."""
+    if isinstance(axis, Continuum):
+        places = np.linspace(0, 1, count)
+    else:
+        here = int(searching.coordinate(axis, chosen))
+        places = np.linspace(0, min(end_of(axis), max(2 * here, 10)), count).round()
+    values = {chosen, *(axis.value(place) for place in places.tolist())}
+    return sorted(value for value in values if math.isfinite(as_number(value)))
