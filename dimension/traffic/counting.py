@@ -7,7 +7,7 @@ with the logarithm of the fastest rate. Counts stop at a cap, whose entry holds 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -46,8 +46,11 @@ class Counter:
             table = self._join(table, table, 0.5)
         return table
 
-    def along(self, times: Iterable[float]) -> Iterator[Floats]:
-        """The tables at increasing times. Each takes one product while the gaps stay equal, or double."""
+    def along(self, times: Sequence[float], negligible: float = 0.0) -> Iterator[Floats]:
+        """The tables at increasing times. Each takes one product while the gaps stay equal, or double.
+
+        A probability is dropped if it could not grow past `negligible` by the last of the times.
+        """
         table = stride = None
         now = gap = 0.0
         for time in times:
@@ -57,19 +60,21 @@ class Counter:
                 if stride is None or time - now not in (gap, 2 * gap):
                     stride = self.at(time - now)
                 elif time - now != gap:
-                    stride = self._join(stride, stride, 0.5)
+                    stride = self._join(stride, stride, 0.5, negligible * gap / times[-1])
                 gap = time - now
-                table = self._join(table, stride, gap / time)
+                table = self._join(table, stride, gap / time, negligible * gap / times[-1])
             now = time
             yield table
 
-    def _join(self, early: Floats, late: Floats, share: float) -> Floats:
+    def _join(self, early: Floats, late: Floats, share: float, least: float = 0.0) -> Floats:
         phases, length, columns = early.shape
         first = _first_possible(early)
         longest = min(length + late.shape[1] - 1, self.cap + 1)
         pairs = (length - first) * min(late.shape[1], longest - (first + length - 1) / 2)
-        self._charge((pairs * phases + 20 * longest) * phases * columns, 32 * longest * phases * columns)
-        return _join(early, late, share, first, longest - 1)
+        self._charge(
+            (pairs * max(phases, 4) + 20 * longest) * phases * columns, 32 * longest * phases * columns
+        )
+        return _join(early, late, share, first, longest - 1, max(least * HUGE, 1.0))
 
 
 @kernel
@@ -84,7 +89,7 @@ def _first_possible(table: Floats) -> int:
 
 
 @kernel
-def _join(early: Floats, late: Floats, share: float, first: int, last: int) -> Floats:
+def _join(early: Floats, late: Floats, share: float, first: int, last: int, least: float) -> Floats:
     """The table of one span followed by another, which takes this share of their time."""
     phases, length, columns = early.shape
     span = late.shape[1]
@@ -116,8 +121,8 @@ def _join(early: Floats, late: Floats, share: float, first: int, last: int) -> F
                     value = share * value + (
                         (1 - share) * HUGE * early[i, count, j] if count < length else 0.0
                     )
-                joined[i, count, j] = value * TINY if value >= 1 else 0.0
-                if value >= 1:
+                joined[i, count, j] = value * TINY if value >= least else 0.0
+                if value >= least:
                     used = max(used, count + 1)
     table = np.empty((phases, used, columns))
     for i in range(phases):

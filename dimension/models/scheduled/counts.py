@@ -115,23 +115,28 @@ def _general(processes: Sequence[Process], service: Distribution, caps: Sequence
     counters = [Counter(process, cap, budget.charge) for process, cap in zip(processes, caps, strict=True)]
     filling = max(2 * (each.cap + 1) / each.process.rate for each in counters if each.peak)
     quadrature = Quadrature(service, 1 / sum(each.fastest for each in counters), filling)
+    negligible = 0.0
     for per_octave in (2**power for power in range(5, 15)):
         rule = quadrature.rule(per_octave)
-        counts, unsettled = _average(counters, rule, filling, budget)
+        counts, unsettled = _average(counters, rule, filling, negligible, budget)
         # A rare loss is made of many likelier counts, so the very rarest are refined only while it is cheap.
         if unsettled < (1e-280 if budget.spent < _CHEAP else 1e-60):
             return counts
+        # Under a heavy tail no count is very rare, and far narrower tables will do.
+        negligible = 1e-25 * float(counts.joint.sum(axis=3).min())
     raise TooLarge.because("the arrivals during a service vary too sharply with its length")
 
 
-def _average(counters: list[Counter], rule: Rule, filling: float, budget: Budget) -> tuple[Counts, float]:
+def _average(
+    counters: list[Counter], rule: Rule, filling: float, negligible: float, budget: Budget
+) -> tuple[Counts, float]:
     """The counts by one rule, and the largest of their probabilities that it leaves in doubt."""
     sizes = [each.process.phases for each in counters]
     joint, fine, rough = _Sum(), _Sum(), _Sum()
     spent = [_Sum(), _Sum()]
     times = rule.times.tolist()
     growing = int(rule.times.searchsorted(filling / 4))
-    marching = zip(*(each.along(times) for each in counters), strict=True)
+    marching = zip(*(each.along(times, negligible) for each in counters), strict=True)
     before, least = budget.spent, math.inf
     for node, (tables, time, weight, rough_weight) in enumerate(zip(marching, *rule, strict=True)):
         ends = [table[:, :, :-2].transpose(1, 0, 2) for table in tables]

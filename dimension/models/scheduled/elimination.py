@@ -87,7 +87,13 @@ def add_service(
 ) -> None:
     """Add where a service ends that starts with (i, j) waiting. The row begins at state `base`."""
     first_room, second_room, phases = levels.first - i, levels.second - j, arrivals.shape[4]
-    for k in range(min(first_room + 1, arrivals.shape[2])):
+    done = 0
+    if levels.second == 0:  # with one buffer the states are in the order of the counts, so this is one run
+        done = min(first_room, arrivals.shape[2])
+        target, source = row[i * phases - base :], arrivals[0, 1].reshape(-1)
+        for n in range(done * phases):
+            target[n] += weight * source[n]
+    for k in range(done, min(first_room + 1, arrivals.shape[2])):
         for m in range(min(second_room + 1, arrivals.shape[3])):
             state = levels.origins[i + k + j + m] + (i + k) * phases - base
             for phase in range(phases):
@@ -187,8 +193,11 @@ def _fill(
 
 @kernel
 def _normalize(row: Floats) -> float:
-    total = 0.0
-    for t in range(len(row)):
+    a = b = c = d = 0.0  # four sums at once, since each addition waits for the one before
+    for t in range(len(row) // 4):
+        a, b, c, d = a + row[4 * t], b + row[4 * t + 1], c + row[4 * t + 2], d + row[4 * t + 3]
+    total = (a + b) + (c + d)
+    for t in range(len(row) - len(row) % 4, len(row)):
         total += row[t]
     scale, least = 1 / max(total, 1.0), max(total, 1.0) * TINY
     for t in range(len(row)):
