@@ -10,6 +10,7 @@ import numpy as np
 from dimension.arrays import Flags
 from dimension.errors import InputError
 from dimension.traffic.traces.cells import BLANK, UNREADABLE, Bytes
+from dimension.traffic.traces.numbers import COMMA, OPEN_COMMA, OPEN_POINT, Numbers
 from dimension.traffic.traces.table import Table
 
 FAULTY_SHARE, FAULTY_ROWS = 0.05, 2
@@ -40,6 +41,20 @@ class Account:
         if omissions.damaged:
             rows = omissions.damaged + len(self.table.places)
             self._faulty(omissions.damaged, rows, "damaged", omissions.first_damage, strict)
+
+    def note_mark(self, numbers: Numbers, column: int, stated: str | None) -> None:
+        """Say if a column has decimal commas, and warn if nothing in the file proves its mark."""
+        fractions = numbers.forms[numbers.exponents < 0]
+        if (
+            (fractions == COMMA) | (fractions == OPEN_COMMA)
+        ).any() and "decimal commas" not in self.decisions:
+            self.decisions.append("decimal commas")
+        if not (stated or self.table.decimal or numbers.marks) and (fractions >= OPEN_POINT).any():
+            other = "." if (fractions == OPEN_COMMA).any() else ","
+            self.warn(
+                f"the numbers in {self.table.title(column)} are taken to have three decimals. "
+                f'If their mark groups thousands, set decimal = "{other}".'
+            )
 
     def readable(
         self,

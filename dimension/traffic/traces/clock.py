@@ -12,7 +12,6 @@ from dimension.errors import InputError
 from dimension.traffic.traces import names
 from dimension.traffic.traces.account import Account
 from dimension.traffic.traces.dates import DAY, SECOND, Dates
-from dimension.traffic.traces.numbers import COMMA, OPEN_COMMA, Numbers
 from dimension.traffic.traces.table import Request
 from dimension.traffic.traces.trace import TraceOptions
 
@@ -126,16 +125,10 @@ def _from_numbers(account: Account, column: int, options: TraceOptions) -> Clock
     serial = not gaps and seconds == 86_400 and _within(values, _SERIAL_DAYS)
     what = "gaps" if gaps else "epoch times" if epoch else "spreadsheet dates" if serial else "times"
     account.decisions.append(f"{what} in {title}, in {'seconds' if unit == 's' else unit}")
-    note_decimal_comma(account, numbers)
+    account.note_mark(numbers, column, options.decimal)
     ticks, step = numbers.ticks(float(np.abs(values).sum()) if gaps else largest)
     zero = Fraction(0) if epoch else -_SERIAL_OF_1970 * seconds if serial else None
     return Clock(rows, _summed(account, ticks, rows, title) if gaps else ticks, step * seconds, zero)
-
-
-def note_decimal_comma(account: Account, numbers: Numbers) -> None:
-    commas = (numbers.forms == COMMA) | ((numbers.forms == OPEN_COMMA) & (numbers.exponents < 0))
-    if commas.any() and "decimal commas" not in account.decisions:
-        account.decisions.append("decimal commas")
 
 
 def _epoch_unit(account: Account, values: Floats, rows: Flags, stated: str | None, title: str) -> str | None:

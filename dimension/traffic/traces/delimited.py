@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dimension.arrays import Flags, Integers
-from dimension.traffic.traces.layout import Layout
+from dimension.traffic.traces.layout import Layout, kind_of
 from dimension.traffic.traces.splitting import Rows, split, with_next
 from dimension.traffic.traces.table import Column, Request, Table, columns_of
 
 _FOOTER_ROWS = 10
 _SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|average|avg|mean|median|count|min|max"
+    r"(?:(?:grand |sub)?totals?|sum|average|avg|mean|median|count|rows|min|max"
     r"|summe|gesamt|итого|合計|合计)\b.{0,12}",
     re.IGNORECASE,
 )
@@ -31,6 +31,8 @@ class DelimitedTable(Table):
         # Semicolons are what spreadsheets write where the comma is the decimal mark, but not only there.
         super().__init__(form, layout.names, sample, place, None if layout.separator == ";" else ".")
         self._text, self._layout = text, layout
+        # A line of a log may go on in words, but elsewhere one cell too many shifts the others.
+        self._ragged = layout.separator == " " and not any(layout.names)
 
     def blocks(self, requests: Sequence[Request]) -> Iterator[tuple[Integers, list[Column]]]:
         layout = self._layout
@@ -41,12 +43,12 @@ class DelimitedTable(Table):
         for rows, following in with_next(blocks):
             rows = rows[int(np.searchsorted(rows.lines, layout.first_line)) :]
             kept = (rows.filled > 0) & ~rows.comments
+            damaged = self.omissions.damaged
             if following is None or len(following) < _FOOTER_ROWS:
                 kept[self._footer(rows, kept, labelled) :] = False
-            self.omissions.around += len(rows) - int(kept.sum())
+            self.omissions.around += len(rows) - int(kept.sum()) - (self.omissions.damaged - damaged)
             overfull = kept & (rows.filled > len(self.names))
-            # A line of a log may go on in words, but under a header one cell too many shifts the others.
-            if overfull.any() and (layout.separator != " " or any(self.names)):
+            if overfull.any() and not self._ragged:
                 row = overfull.argmax()
                 self.omissions.damage(
                     int(overfull.sum()),
@@ -67,7 +69,11 @@ class DelimitedTable(Table):
         start = len(rows)
         for row in last[::-1]:
             labels = {rows.cells[column].text(row) for column in labelled} - ordinary
-            if rows.widths[row] >= narrowest and not any(map(_SUMMARY.fullmatch, labels)):
-                break
+            short = rows.widths[row] < narrowest and not self._ragged
+            if not any(map(_SUMMARY.fullmatch, labels)):
+                if not short:
+                    break
+                if any(map(kind_of, labels)):
+                    self.omissions.damage(1, f"{self.place} {rows.lines[row]} is cut short")
             start = int(row)
         return start

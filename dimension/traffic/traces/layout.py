@@ -43,19 +43,7 @@ def kind_of(cell: str) -> str | None:
 def find_layout(head: bytes, decimal: str | None = None, separator: str | None = None) -> Layout:
     """The layout of a text that starts with these whole lines."""
     head = b"\n".join(head.split(b"\n", SAMPLE_LINES)[:-1]) + b"\n"
-    if separator is not None:
-        found = _layout(head, separator)
-    else:
-        lone = _layout(head, "")
-        tried = [own for mark in SEPARATORS if mark.encode() in head and (own := _layout(head, mark))]
-        # The separator that explains the most rows wins, and then the earliest in SEPARATORS.
-        most = max((len(own.rows) for own in tried if len(own.names) > 1), default=0)
-        found = next((own for own in tried if len(own.names) > 1 and len(own.rows) >= 0.8 * most), None)
-        if not found:
-            found = next((own for own in tried if own.separator not in ", "), None) if not lone else None
-            found = found or max(filter(None, [lone, *tried]), key=lambda own: len(own.rows), default=None)
-        elif lone and len(lone.rows) >= len(found.rows) and _is_lone(lone, found, decimal):
-            found = lone
+    found = _best(head, decimal) if separator is None else _layout(head, separator)
     if not found:
         first = head.strip().partition(b"\n")[0].decode(errors="replace")
         raise InputError(
@@ -65,6 +53,26 @@ def find_layout(head: bytes, decimal: str | None = None, separator: str | None =
             else "is empty. Give a table with a row for each arrival."
         )
     return found
+
+
+def _best(head: bytes, decimal: str | None) -> Layout | None:
+    """The layout that explains the most rows. Among equals, the earliest separator of SEPARATORS."""
+    lone = _layout(head, "")
+    tried = [own for mark in SEPARATORS if mark.encode() in head and (own := _layout(head, mark))]
+    tables = [own for own in tried if 2 * sum(len(row) > 1 for row in own.rows) > len(own.rows)]
+    most = max((len(own.rows) for own in [*tables, lone] if own), default=0)
+    tables = [own for own in tables if len(own.rows) >= 0.8 * most]
+    if not tables:
+        return lone or next(iter(tried), None)
+    found = tables[0]
+    if not any(found.names):  # its separator may be just a character inside the cells of another
+        headed = (own for own in tables if own.separator != " " and all(own.names))
+        found = next((own for own in headed if _values(own) >= _values(found)), found)
+    return lone if lone and len(lone.rows) >= len(found.rows) and _is_lone(lone, found, decimal) else found
+
+
+def _values(layout: Layout) -> int:
+    return sum(bool(kind_of(cell)) for cell in layout.rows[-1])
 
 
 def _is_lone(lone: Layout, table: Layout, decimal: str | None) -> bool:
@@ -106,9 +114,13 @@ def _layout(head: bytes, separator: str) -> Layout | None:
         raise InputError(f"has over {limits.COLUMNS:,} columns, which is the limit. Put arrivals in rows.")
     tally = Counter((column, kind) for own in body for column, kind in enumerate(own[:width]) if kind)
     usual = {column: kind for (column, kind), count in tally.most_common()[::-1] if 2 * count >= len(body)}
+    if separator == " " and usual.get(0) == "date":  # a log, whose lines go on as they please
+        usual, least = {0: "date"}, 1
+    else:
+        least = width // 2 + 1
     fits = [
         2 * sum(own[column : column + 1] == [kind] for column, kind in usual.items()) >= max(len(usual), 1)
-        and 2 * len(own) > width
+        and len(own) >= least
         for own in kinds
     ]
     if not any(fits):
@@ -156,8 +168,11 @@ def _header(
         if not covers or len(named) < sum(map(bool, header)) or (separator == " " and len(row) != width):
             continue
         # Rows that look like data may yet be details of the export, such as "Exported,2024-01-31".
-        apart = not any(rows[index - 1]) or (not header and width > 1 and not fits[0])
-        if not seen or (apart and below > seen and row != header and (width > 1 or not fits[0])):
+        apart = not any(rows[index - 1]) and (width > 1 or not fits[0])
+        timed = not any(map(names.role, header)) and any(map(names.role, row))
+        if not seen or (
+            below > seen and row != header and (apart or timed or (width > 1 and not (header or fits[0])))
+        ):
             header, first, seen = list(row), index + 1, 0
     return header, first
 

@@ -15,7 +15,13 @@ from dimension.traffic.traces.delimited import DelimitedTable
 from dimension.traffic.traces.layout import SEPARATORS, find_layout
 from dimension.traffic.traces.pcap import capture_format
 from dimension.traffic.traces.records import RecordTable, is_json
-from dimension.traffic.traces.stream import byte_blocks, first_block, is_gzipped, line_blocks, text_blocks
+from dimension.traffic.traces.stream import (
+    byte_blocks,
+    check_packed_text,
+    is_gzipped,
+    line_blocks,
+    text_blocks,
+)
 from dimension.traffic.traces.table import Table
 from dimension.traffic.traces.workbook import open_workbook
 
@@ -65,7 +71,7 @@ def opened(path: Path, decimal: str | None = None, sheet: str | None = None) -> 
     with located(file=path):
         try:
             status = path.stat()
-            head = first_block(path)
+            head = next(byte_blocks(path), b"")
             # Two writes in quick succession can leave the same time stamp.
             key = (path, status.st_mtime_ns, status.st_size, hash(head), decimal, sheet)
             table = last_table.take(key) or _open(path, head, decimal, sheet)
@@ -89,6 +95,8 @@ def _open(path: Path, head: bytes, decimal: str | None, sheet: str | None) -> Ta
     for signature, fault in _FOREIGN.items():
         if re.match(signature, head):
             raise InputError(f"is {fault}")
+    if packed:
+        check_packed_text(path)
     encoding = detect_encoding(head)
     details += [encoding] * (not encoding.startswith("utf-8"))
 

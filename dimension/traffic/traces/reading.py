@@ -12,7 +12,7 @@ from dimension.arrays import Flags, Floats
 from dimension.errors import InputError, shown
 from dimension.traffic.traces import names
 from dimension.traffic.traces.account import Account
-from dimension.traffic.traces.clock import YEAR, note_decimal_comma, read_clock
+from dimension.traffic.traces.clock import YEAR, read_clock
 from dimension.traffic.traces.dates import SECOND, Dates
 from dimension.traffic.traces.labels import Labels
 from dimension.traffic.traces.numbers import Numbers
@@ -103,7 +103,7 @@ def _sizes(account: Account, column: int, rows: Flags, decimal: str | None) -> t
     _refuse_negative(account, sizes, rows, column)
     unit = "bytes" if scale == 1 else f"units of {scale:.13g} B"
     account.decisions.append(f"sizes in {table.title(column)}, in {unit}")
-    note_decimal_comma(account, numbers)
+    account.note_mark(numbers, column, decimal)
     return rows, sizes[rows]
 
 

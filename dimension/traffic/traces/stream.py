@@ -54,14 +54,17 @@ def byte_blocks(path: Path) -> Iterator[bytes]:
             raise InputError("is a gzip file that is damaged or cut short. Copy it again.") from None
 
 
-def first_block(path: Path) -> bytes:
-    """The start of the content. A gzip file that expands without end is refused here, before any parsing."""
-    blocks = byte_blocks(path)
-    head = block = next(blocks, b"")
-    if is_gzipped(path):
-        for _ in range(limits.EXPANSION_FREE_BYTES // BLOCK_BYTES):
-            block = block and next(blocks, b"")
-    return head
+def check_rows(count: int) -> None:
+    if count > limits.ROWS:
+        raise InputError(f"has over {limits.ROWS:,} rows, which is the limit. Split it.")
+
+
+def check_packed_text(path: Path) -> None:
+    """Unpacking is far quicker than parsing, so a dry run refuses an endless file in seconds."""
+    lines = 0
+    for block in byte_blocks(path):
+        lines += block.count(b"\n") or block.count(b"\r")
+        check_rows(lines)
 
 
 def text_blocks(blocks: Iterable[bytes], encoding: str) -> Iterator[bytes]:

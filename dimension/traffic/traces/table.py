@@ -12,11 +12,12 @@ import numpy as np
 
 from dimension.arrays import Integers
 from dimension.errors import InputError, shown
-from dimension.traffic.traces import limits, names
+from dimension.traffic.traces import names
 from dimension.traffic.traces.cells import UNREADABLE, Cells
 from dimension.traffic.traces.dates import Dates
 from dimension.traffic.traces.labels import Labels, Vocabulary
-from dimension.traffic.traces.numbers import OPEN_COMMA, Numbers
+from dimension.traffic.traces.numbers import OPEN_COMMA, PLAIN, Numbers
+from dimension.traffic.traces.stream import check_rows
 
 Column = Numbers | Dates | Labels
 Parsed = TypeVar("Parsed", Numbers, Dates, Labels)
@@ -92,8 +93,7 @@ class Table(ABC):
         vocabulary = Vocabulary()
         for numbers, columns in self.blocks(missing):
             rows += len(numbers)
-            if rows + self.omissions.around + self.omissions.damaged > limits.ROWS:
-                raise InputError(f"has over {limits.ROWS:,} rows, which is the limit. Split it.")
+            check_rows(rows + self.omissions.around + self.omissions.damaged)
             if len(numbers):
                 places.append(numbers.astype(np.uint32))
                 for kept, part in zip(parts, columns, strict=True):
@@ -118,6 +118,9 @@ class Table(ABC):
         if whole:
             # Ask, unless the file's decimal mark makes them whole.
             usual = None if commas == (usual == ",") else "." if commas else ","
+        elif usual is None:
+            # Thousands points would leave some number below 1000 without one.
+            usual = "," if commas else None if (found.forms == PLAIN).any() else "."
         elif commas and not self._sample_marks:
             usual = None
         return found.settled(decimal, usual, self.title(column))

@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 
+from dimension.arrays import Floats
 from dimension.errors import InputError, shown
 from dimension.traffic.traces import names
 from dimension.traffic.traces.cells import UNREADABLE, Cells
@@ -95,7 +96,7 @@ def _only_candidate(table: Table, contents: list[int]) -> tuple[int, ...]:
             or (contents[own] == NUMBER and roles[own] == "times")
         ),
         lambda own: roles[own] == "gaps",
-        lambda own: _rises(table.sample[own], above=6e8) and "id" not in names.words(table.names[own]),
+        lambda own: _like_epoch(table.sample[own]) and "id" not in names.words(table.names[own]),
         lambda own: not any(table.names) and _rises(table.sample[own]),
         lambda own: names.time_unit(table.names[own]) is not None,
     )
@@ -103,7 +104,8 @@ def _only_candidate(table: Table, contents: list[int]) -> tuple[int, ...]:
     if len(found) == 1:
         return (found[0],)
     listed = (found or valued or used or [0])[:12]
-    example = shown(table.names[listed[0]]) if table.names[listed[0]] else listed[0] + 1
+    name = table.names[listed[0]]
+    example = shown(name) if len(names.matching(name, table.names)) == 1 else listed[0] + 1
     raise InputError(
         f"does not show which column holds the arrival times: it has {table.title(*listed)}. "
         f"Name one, as in time = {example}."
@@ -119,10 +121,17 @@ def _refuse_lost_dates(table: Table, clock: int) -> None:
             )
 
 
-def _rises(cells: list[str], above: float = -np.inf) -> bool:
+def _like_epoch(cells: list[str]) -> bool:
+    values = _values(cells)
+    return bool(len(values) > 1 and values.min() > 6e8 and 0 < np.ptp(values) < values.min() / 50)
+
+
+def _rises(cells: list[str]) -> bool:
     """Whether numbers never go down, and are more than a count of the rows."""
+    steps = np.diff(_values(cells))
+    return bool((steps >= 0).all() and not np.isin(steps, (0, 1)).all())
+
+
+def _values(cells: list[str]) -> Floats:
     numbers = Numbers.parse(Cells.of(cells))
-    values = numbers[numbers.forms > UNREADABLE].floats()
-    steps = np.diff(values)
-    counting = np.isin(steps, (0, 1)).all() and above < 0
-    return bool(len(steps) and values[0] > above and (steps >= 0).all() and steps.any() and not counting)
+    return numbers[numbers.forms > UNREADABLE].floats()

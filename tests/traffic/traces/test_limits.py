@@ -70,12 +70,13 @@ def with_sheet(xml):
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is one of Linux")
 def test_endless_files_are_refused_under_a_cap_of_2_gb(saved):
     def endless(unit, start=b""):
-        """8 GB once unpacked."""
-        return gzip.compress(start) + gzip.compress(unit * (2**22 // len(unit))) * 2048
+        """1 GB once unpacked, and several if parsed."""
+        return gzip.compress(start) + gzip.compress(unit * (2**22 // len(unit))) * 256
 
     capture = pcap(packets=PACKETS[:1])
     files = [
         *map(endless, (b"\0", b"\n", b"1", b"1\n", b"2024-01-31 10:00:00,1500\n", b'{"time": 1}\n')),
+        endless(b"".join(b'{"t":%d}\n' % (n * n % 9973) for n in range(2500))),  # it packs like a real log
         endless(capture[24:], capture[:24]),
         with_sheet(b"<row><c><v>1</v></c></row>" * 10**6),
         with_sheet(b'<row><c><v>1</v></c></row><row r="2000000000"><c><v>2</v></c></row>'),

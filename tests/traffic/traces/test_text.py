@@ -35,6 +35,9 @@ SAVED = {
     "a stray quote": CLEAN.replace("Köln", '"Köln'),
     "a title": "Arrivals of week 12, all sites\n\n" + CLEAN,
     "export details": "Report,Traffic,\nExported,2024-01-31,\nRows,4,\n,,\n" + CLEAN,
+    "details just above the header": "Rows,4,x\n" + CLEAN,
+    "another separator in the title": "Arrivals; week 12\n" + CLEAN,
+    "another separator in the cells": CLEAN.replace("site", "site,note").replace("h\n", "h,a;2\n"),
     "groups above the header": "when,what,\n" + CLEAN,
     "a header in a comment": "# written by a script\n# " + CLEAN,
     "a row of units": f"{HEADER}\ns,bytes,\n{BODY}",
@@ -58,7 +61,7 @@ def test_a_file_as_people_save_it(read, name):
     assert trace.times.tolist() == [0, 1.625, 1.625]
     assert trace.sizes.tolist() == [64, 9000, 40]
     assert trace.origin is None
-    assert name == "unsorted" or not trace.warnings
+    assert bool(trace.warnings) == (name in ("unsorted", "a last line cut short"))
 
 
 @pytest.mark.parametrize(("word", "encoding"), [("голосовой вызов", "cp1251"), ("おんせい通話", "cp932")])
@@ -105,6 +108,7 @@ def test_a_wireshark_export(read):
         "time\nms\n500\n750\n2000\n",
         "time (ms)  size\n500 1\n750 1\n2000 1\n",
         "Busy hour\n\n0.5\n0.25\n1.25\n",
+        "10:00:00.5 UDP\n10:00:00.75 TCP seq 1 win 5 length 0\n10:00:02 TCP seq 2 win 5 length 0\n",
         "1.5 64\n1.75 1500\n3.0 64\n",
         "1,0.5,64\n2,0.75,1500\n3,2,64\n",
         "2024-01-31 10:00:00.5\n2024-01-31 10:00:00.75\n2024-01-31 10:00:02\n",
@@ -125,7 +129,9 @@ def test_a_comma_that_may_be_a_mark_or_a_separator(read, refusal):
 
 def test_a_mark_that_may_group_thousands(read, refusal):
     text = "time;site\n1,250;a\n2,500;a\n"
-    assert "may be 1.25 or 1250" in refusal(text)
+    assert "may be 1.25 or 1250" in refusal(text.replace(";", "\t"))
+    assert 'decimal = "."' in read(text).warnings[0]
+    assert read(text).times[-1] == 1.25
     assert read(text, decimal=",").times[-1] == 1.25
     assert read(text, decimal=".").times[-1] == 1250
     assert "may be 1.5 or 1500" in refusal("time;size\n0.5;1.500\n1;64\n", size="size")
