@@ -13,7 +13,7 @@ from dimension import __version__
 from dimension.cli import terminal
 from dimension.errors import InputError
 
-COMMANDS = ("plan", "evaluate")
+COMMANDS = ("plan", "evaluate", "sweep", "fit", "estimate", "new")
 """Each is a function in the module of its name."""
 
 app = typer.Typer(

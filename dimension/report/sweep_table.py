@@ -1,0 +1,83 @@
+"""A sweep in brief, for the terminal, and the names and units that its figures share."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from dimension.models.base import Model
+from dimension.report.wording import quantity
+from dimension.study.grid import Varied
+from dimension.study.sweep import Sweep
+from dimension.units import BitRate, Measure, format_number
+
+_MOST_ROWS = 40
+_BITS: Measure = "bit rate"
+_MEASURES: dict[str, Measure] = {
+    **dict.fromkeys(("rate", "rates", "switching"), "rate"),
+    **dict.fromkeys(("mean", "min", "max", "start", "end"), "time"),
+    "size": "size",
+}
+
+
+def measure_of(axis: Varied) -> Measure:
+    if all(isinstance(value, BitRate) for value in axis.values):
+        return _BITS
+    key = next(step for step in reversed(axis.path.split(".")) if not step.isdecimal())
+    return _MEASURES.get(key, "number")
+
+
+def labels(model: Model, axis: Varied) -> list[str]:
+    """The values with their units, and with the digits that it takes to tell them apart."""
+    measure = measure_of(axis)
+    for digits in (4, 7, 15):
+        found = [
+            _short(cell) if isinstance(cell, str) else quantity(model, cell, own, digits)
+            for value, cell in zip(axis.values, axis.cells, strict=True)
+            for own in [_BITS if isinstance(value, BitRate) else measure]
+        ]
+        if len(set(found)) == len(set(axis.cells)):
+            break
+    return found
+
+
+def shown_classes(model: Model, most: int) -> list[str]:
+    """Of many classes, the highest ones and the lowest."""
+    return model.names if len(model.names) <= most else [*model.names[: most - 1], model.names[-1]]
+
+
+def digest(sweep: Sweep) -> list[list[str]]:
+    """A header, and each class's loss and delay at evenly spaced points."""
+    grid, columns = sweep.grid, sweep.columns
+    model = grid.model
+    names = [f"{name}.{key}" for key in ("loss", "delay") for name in shown_classes(model, 3)]
+    texts = [labels(model, axis) for axis in grid.axes]
+    rows = [[*(axis.name for axis in grid.axes), *names]]
+    for indices in itertools.product(*_thinned(grid.shape)):
+        at = int(np.ravel_multi_index(indices, grid.shape))
+        row = [text[index] for text, index in zip(texts, indices, strict=True)]
+        for name in names:
+            value = columns[name][at] if name in columns else None
+            high = columns[f"{name}_high"][at] if f"{name}_high" in columns else None
+            text = quantity(model, value, model.catalogue[name].measure)
+            row.append(f"< {format_number(high, 2)}" if value == 0 and high else text)
+        rows.append(row)
+    return rows
+
+
+def _thinned(shape: tuple[int, ...]) -> list[list[int]]:
+    """The indices to show on each axis, both ends among them."""
+    kept, room = {}, _MOST_ROWS
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        count, most = shape[axis], max(int(room ** (1 / (len(shape) - done))), 2)
+        step = next(s * 10**k for k in range(7) for s in (1, 2, 5) if s * 10**k * (most - 1) >= count - 1)
+        # Counted from the far end, 1..100 shows 1, 5, 10 and so on.
+        kept[axis] = sorted({0, *range(count - 1, -1, -step)})
+        room //= len(kept[axis])
+    return [kept[axis] for axis in sorted(kept)]
+
+
+def _short(text: str) -> str:
+    text = text.removeprefix("{ ").removesuffix(" }").replace("kind = ", "").replace('"', "")
+    return text if len(text) <= 48 else f"{text[:23]}…{text[-24:]}"

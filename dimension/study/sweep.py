@@ -1,0 +1,130 @@
+"""The metrics of a model at every point of a grid."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+from dimension.errors import InputError
+from dimension.models.base import Model, TooLarge
+from dimension.models.evaluation import Outcome, evaluate, finite
+from dimension.models.paths import assign
+from dimension.study.grid import Grid
+from dimension.workers import Workers
+
+_log = logging.getLogger(__name__)
+
+_UNSOLVED = "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    grid: Grid
+    outcomes: list[Outcome]
+    """In the order of the grid's points."""
+
+    @property
+    def method(self) -> str:
+        """The method, or the methods where points differ."""
+        return " and ".join(sorted({outcome.method for outcome in self.outcomes} - {_UNSOLVED}))
+
+    @cached_property
+    def columns(self) -> dict[str, list[Any]]:
+        """The varied paths, the metrics, and the ends of those that were simulated. None is no value."""
+        cells, outcomes = self.grid.cells(), self.outcomes
+        found = {axis.name: [point[axis.name] for point in cells] for axis in self.grid.axes}
+        names = dict.fromkeys(name for each in {tuple(o.metrics): None for o in outcomes} for name in each)
+        found |= {name: [finite(each.metrics.get(name, math.nan)) for each in outcomes] for name in names}
+        simulated = set().union(*(each.intervals for each in outcomes))
+        for name in filter(simulated.__contains__, names):
+            ends = [each.intervals.get(name, (math.nan, math.nan)) for each in outcomes]
+            found[f"{name}_low"], found[f"{name}_high"] = ([finite(end[k]) for end in ends] for k in (0, 1))
+        return found
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those of many points are given once, even where their numbers differ."""
+        alike: dict[str, list[tuple[int, str]]] = {}
+        for index, outcome in enumerate(self.outcomes):
+            for text in outcome.warnings:
+                opening = " ".join(re.sub(r"[-+]?\d[\d.,e+-]*", "", text).split()[:8])
+                alike.setdefault(opening, []).append((index, text))
+        cells = self.grid.cells() if alike else []
+        return [*self.grid.warnings, *(line for group in alike.values() for line in _summary(group, cells))]
+
+
+def run_sweep(
+    grid: Grid, method: str | None, customers: int | None, seed: int | None, workers: Workers
+) -> Sweep:
+    """Each point is what `evaluate` gives. All share one seed, so simulated curves are smooth."""
+    points, outcomes = grid.points(), list[Outcome]()
+    job = partial(_evaluate, grid.model, method, customers, seed)
+    if method in (None, "exact") and (together := _all_sizes_at_once(grid, job)):
+        return Sweep(grid, together)
+    told = time.monotonic()
+    for outcome in workers.map(job, points):
+        outcomes.append(outcome)
+        if time.monotonic() > told + 0.5:
+            told = time.monotonic()
+            _log.info(f"{len(outcomes):,} of {len(points):,} points", extra={"passing": True})
+    if all(outcome.method == _UNSOLVED for outcome in outcomes):
+        evaluate(assign(grid.model, points[0]), method, customers, seed)  # raises the reason
+    return Sweep(grid, outcomes)
+
+
+def _evaluate(
+    model: Model, method: str | None, customers: int | None, seed: int | None, point: Mapping[str, Any]
+) -> Outcome:
+    try:
+        return evaluate(assign(model, point), method, customers, seed)
+    except TooLarge as error:  # the other points are still worth having
+        return Outcome(_UNSOLVED, {}, warnings=(f"The model {error.mistakes[0].message}",))
+    except InputError as error:
+        raise InputError(
+            each
+            if each.key in ("method", "customers", "seed")
+            else replace(each, message=f"at {_place(point)}, {each.message}")
+            for each in error.mistakes
+        ) from None
+
+
+def _all_sizes_at_once(grid: Grid, job: partial[Outcome]) -> list[Outcome] | None:
+    """Some kinds solve every size of a buffer for little more than the price of the largest."""
+    model, (axis, *others) = grid.model, grid.axes
+    if others or not hasattr(model, "solve_sizes") or not all(type(size) is int for size in axis.values):
+        return None
+    solutions = model.solve_sizes(axis.path, axis.values) if axis.path in model.buffers else None
+    if not solutions:
+        return None
+    size = max(axis.values)
+    largest = job({axis.path: size})
+    if largest.method != "exact" or largest.warnings:
+        return None
+    # What has no meaning at one size has none at any.
+    meaningless = {name: value for name, value in largest.metrics.items() if not math.isfinite(value)}
+    rest = largest.metrics["total_buffer"] - size
+    return [
+        Outcome("exact", largest.metrics | each.metrics | meaningless | {"total_buffer": rest + own})
+        for own, each in zip(axis.values, solutions, strict=True)
+    ]
+
+
+def _summary(group: list[tuple[int, str]], cells: list[dict[str, Any]]) -> Iterator[str]:
+    places: dict[str, list[int]] = {}
+    for index, text in group:
+        places.setdefault(text, []).append(index)
+    yield from (text for text, indices in places.items() if len(indices) == len(cells))
+    if local := [(index, text) for index, text in group if len(places[text]) < len(cells)]:
+        (index, text), more = local[0], len({index for index, _ in local}) - 1
+        likewise = f" (and likewise at {more:,} more point{'s' * (more > 1)})" if more else ""
+        yield f"At {_place(cells[index])}{likewise}: {text}"
+
+
+def _place(point: Mapping[str, Any]) -> str:
+    return " and ".join(f"{path} = {str(value)[:80]}" for path, value in point.items())
