@@ -31,8 +31,8 @@ class Enumeration:
         return min((cost for cost in costs if self._may_win(cost)), default=None)
 
     def run(self, until: float) -> bool:
-        """Go on until this many designs have been examined in all. Says whether the proof is complete."""
-        while self.examiner.examined < until:
+        """Go on until the examiner has spent this much. Says whether the proof is complete."""
+        while self.examiner.spent < until:
             # Batches depend on nothing but their number, so any count of workers examines the same points.
             size = min(8 << min(self._batches // 2, 20), _LARGEST_BATCH)
             self._batches += 1
@@ -46,7 +46,7 @@ class Enumeration:
                 if all(first == last for first, last in box):
                     self._batch.append((cost, box))
                 else:
-                    for half in self.bounds.split(box):
+                    for half in reversed(self.bounds.split(box)):
                         self._push(half, cost)
             if not self._batch:
                 return True

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Iterable, Sequence
 from functools import partial
 
-from dimension.search.axes import Axis, Point
+from dimension.search.axes import Axis, Point, as_number
 from dimension.search.clock import Clock, Stopped
 from dimension.search.examining import Sampling, examine
 from dimension.search.journal import Journal
@@ -16,6 +17,8 @@ from dimension.search.problem import Problem
 from dimension.search.trials import Standing, Trial, best, judge
 from dimension.units import format_number
 from dimension.workers import Workers
+
+_USUAL_STATES = 25_000
 
 
 class Examiner:
@@ -31,9 +34,12 @@ class Examiner:
         self.sampling = Sampling()
         self.caution = 1.0
         self.examined = 0
+        self.spent = 0.0
+        """The designs examined, with a large one counted as several."""
         self.leader: Standing | None = None
         self._trials: dict[Sampling, dict[Point, list[Trial]]] = {}
         self._standings: dict[Point, list[Standing]] = {}
+        self._buffers = problem.model.buffers
         self._progress = None if quiet else _Progress(problem)
 
     def use(self, sampling: Sampling, caution: float = 1.0) -> None:
@@ -69,6 +75,7 @@ class Examiner:
                     self.journal.keep(self.sampling, point, trials)
             self.clock.start()
             self.examined += 1
+            self.spent += self._weight(point)
             self._trials.setdefault(self.sampling, {})[point] = trials
             self._record(point, trials)
             if self._progress:
@@ -79,6 +86,13 @@ class Examiner:
     def _run(self, points: Sequence[Point]) -> Iterable[list[Trial]]:
         task = partial(examine, self.problem, self.sampling, self.clock)
         return [task(points[0], self.workers)] if len(points) == 1 else self.workers.map(task, points)
+
+    def _weight(self, point: Point) -> float:
+        if self.problem.simulated:
+            return 1.0
+        design = self.problem.design(point)
+        sizes = (as_number(design.get(path, size)) for path, size in self._buffers.items())
+        return max(math.prod(sorted(size + 1 for size in sizes if size < math.inf)[-2:]) / _USUAL_STATES, 1.0)
 
     def _record(self, point: Point, trials: list[Trial]) -> None:
         self._standings[point] = found = [judge(self.problem, trial, self.caution) for trial in trials]

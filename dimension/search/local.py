@@ -16,7 +16,7 @@ class LocalSearch:
 
     def __init__(self, examiner: Examiner, bounds: Bounds, budget: int):
         self.examiner, self.bounds, self.axes = examiner, bounds, examiner.axes
-        self._until = examiner.examined + budget
+        self._until = examiner.spent + budget
         self._finest = 1e-3 if examiner.problem.simulated else 1e-9
 
     def grow(self, start: Point) -> Standing:
@@ -116,7 +116,7 @@ class LocalSearch:
 
     @property
     def _spent(self) -> bool:
-        return self.examiner.examined >= self._until
+        return self.examiner.spent >= self._until
 
 
 def _better(a: Standing, b: Standing, by: float = 1e-9) -> bool:

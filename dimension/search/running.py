@@ -78,8 +78,11 @@ class Search:
                 self._refine(sampling)
             if self.examiner.leader and not self.examiner.leader.met:
                 self._find_nearest_miss()
-        except (Stopped, KeyboardInterrupt):
+        except Stopped:
             self.cut_short = True
+        except KeyboardInterrupt:  # it may have struck between two steps of the proof
+            self.cut_short = self.clock.interrupted = True
+            self._enumeration = None
             if not self.examiner.leader:
                 raise
         return self._finding()
@@ -212,8 +215,7 @@ class Search:
     def _limit(self, standing: Standing) -> tuple[float, bool]:
         """The least cost possible at an examined point, and whether that settles the point."""
         trial = standing.trial
-        sampled = any(low < high for reading in trial.readings for low, high in reading.intervals.values())
-        if trial.readings and trial.bound is None and not sampled and not self.problem.noisy:
+        if trial.readings and trial.bound is None and not trial.sampled and not self.problem.noisy:
             return (min(standing.cost, 1e308) if standing.met else math.inf), True
         costs = self.bounds.least_costs(tuple((int(at), int(at)) for at in trial.point))
         if costs is None or trial.bound == math.inf:

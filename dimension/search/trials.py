@@ -33,6 +33,11 @@ class Trial:
     """With an open policy, a proved limit on the cost here; infinite if none meets the requirements."""
     note: str = ""
 
+    @property
+    def sampled(self) -> bool:
+        """Whether random numbers entered it, so that it proves nothing."""
+        return any(low < high for reading in self.readings for low, high in reading.intervals.values())
+
 
 class Standing(NamedTuple):
     """A trial against the goals."""

@@ -40,6 +40,7 @@ class Chain(NamedTuple):
     def ratios(self, names: Sequence[str]) -> dict[str, Ratio]:
         """Whoever takes place k in the first buffer stays for k services, which gives each class's delay."""
         (one, two), first, second, time = names, self.first, self.second, self.mean_time
+        second_lost = "first_lost" if self.common else "second_lost"  # one buffer refuses both alike
         always = {"one": 1.0}
         second_kept = {"second_queued": 1.0, "second_jumped": 1.0}
         second_present = {"jump_place": second, "second_length": 1.0}
@@ -53,7 +54,7 @@ class Chain(NamedTuple):
             f"{one}.delay": Ratio({"first_place": time}, {"first_kept": 1.0}),
             f"{one}.buffer_occupancy": Ratio({"first_length": 1.0}, always),
             f"{one}.ctd": Ratio({"first_length": time}, first_entering),
-            f"{two}.loss": Ratio({"second_lost": 1.0}, always),
+            f"{two}.loss": Ratio({second_lost: 1.0}, always),
             f"{two}.throughput": Ratio(dict.fromkeys(second_kept, second / time), always),
             f"{two}.occupancy": Ratio(second_present, always),
             f"{two}.delay": Ratio(

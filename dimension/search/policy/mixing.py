@@ -1,7 +1,7 @@
 """The best randomized policy under linear constraints, by column generation.
 
 The master mixes the deterministic policies found so far. Its prices turn the costs and constraints into
-one ratio of averages, which policy iteration minimizes over all policies. That minimum is a Lagrangian
+one sum of averages, which policy iteration minimizes over all policies. That minimum is a Lagrangian
 bound whatever the prices are, and the policy that reaches it is the next column.
 """
 
@@ -97,79 +97,99 @@ class Mixer:
         It stops early at a value of `enough` or less, or with a bound above `hopeless`.
         """
         above, below = np.array([form.above for form in costs]), np.array([form.below for form in costs])
-        true_limits = np.reshape(limits, (len(limits), above.shape[1]))
-        tight = np.array(
-            [
-                row if any((row == -other).all() for other in true_limits) else row + MARGIN * abs(row)
-                for row in true_limits
-            ]
-        )
-        tight = tight.reshape(true_limits.shape)
-        bound, averages = -math.inf, self.pool[-1].averages
+        exact = np.reshape(limits, (len(limits), above.shape[1]))
+        paired = np.array(
+            [(row == -exact).all(axis=1).any() for row in exact], bool
+        )  # an equality has no margin
+        tight = exact + MARGIN * abs(exact) * ~paired[:, None]
+        sums = all(form.is_sum for form in costs)
+        bound, shortfall, averages = -math.inf, math.inf, self.pool[-1].averages
         for _ in range(_MOST_ROUNDS):
-            mix, averages, scales = self._mix(above, below, tight, averages)
-            value = float((above @ averages / _positive(below @ averages)).max())
+            mix, averages, level, scales = self._mix(above, below, tight, averages, sums)
             used = np.flatnonzero(mix.shares)
-            mixture = (
-                [self.pool[index] for index in used],
-                mix.shares[used],
-                value if mix.feasible else math.inf,
-            )
-            noise = rounding(costs, averages)
-            if (
-                mixture[2] <= enough
-                or mixture[2] - bound <= GAP * abs(value) + noise
-                or bound > hopeless
-                or self.clock.expired
-            ):
+            columns = [self.pool[index] for index in used]
+            value = _largest(above, below, averages) if mix.feasible else math.inf
+            close = GAP * abs(value) + rounding(costs, averages) if mix.feasible else 0.0
+            if value <= enough or value - bound <= close or bound > hopeless or self.clock.expired:
                 break
             prices = mix.cost_prices / scales
-            least = self._least_ratio(prices @ above + mix.limit_prices @ true_limits, prices @ below)
-            bound = max(bound, least)
-            if not self._keep(self._latest, used):
+            # No policy that meets the limits has its priced costs further than this below the level.
+            shortfall = -self._least(prices @ (above - level * below) + mix.limit_prices @ exact)
+            proof = (level, shortfall, prices @ below)
+            if sums:
+                bound = max(bound, -shortfall)
+            if not self._keep(self._latest, used) or (not sums and shortfall <= close / 100):
                 break
-        return Mixture(*mixture, bound)
+        if not sums and shortfall < math.inf and enough == -math.inf:
+            bound = self._ratio_bound(above, below, exact, *proof)
+        return Mixture(columns, mix.shares[used], value, bound)
 
     def _mix(
-        self, above: Floats, below: Floats, limits: Floats, averages: Floats
-    ) -> tuple[Mix, Floats, Floats]:
-        """The best mixture of the pool. Ratios take Dinkelbach's iteration, which sums skip."""
-        pool = np.array([column.averages for column in self.pool]).T
-        sums = not below[:, 1:].any()
-        level = math.inf
-        for _ in range(30):
-            scales = _positive(below @ averages)
-            last, level = level, 0.0 if sums else float((above @ averages / scales).max())
-            mix = best_mix(
-                ((above - level * below) @ pool / scales[:, None]).clip(-1e300, 1e300), limits @ pool
-            )
-            averages = pool @ mix.shares
-            if sums or abs(last - level) <= 1e-12 * abs(level):
-                break
-        return mix, averages, scales
+        self, above: Floats, below: Floats, limits: Floats, averages: Floats, sums: bool
+    ) -> tuple[Mix, Floats, float, Floats]:
+        """The best mixture of the pool, its averages, and the level and scales of the costs in the master.
 
-    def _least_ratio(self, above: Floats, below: Floats) -> float:
-        """Policy iteration. It returns a proved lower limit, or minus infinity if it could not finish."""
-        scale = max(abs(above).max(), 1e-300)
-        ratios = [above @ column.averages / _positive(below @ column.averages) for column in self.pool]
-        start = self.pool[int(np.argmin(ratios))]
-        here = self._latest if start.averages is self._latest.averages else self._solve(start.choices)
+        Ratios take Dinkelbach's iteration on the level. Scaling each by its present divisor converges fast
+        at the end but crawls away from a starved class, so the largest divisor in the pool takes turns.
+        """
+        pool = np.array([column.averages for column in self.pool]).T
+        levels = [math.inf] * 2
+        for turn in range(60):
+            scales = _positive(below @ averages if turn % 2 else (below @ pool).max(axis=1))
+            levels.append(0.0 if sums else _largest(above, below, averages))
+            with np.errstate(over="ignore"):
+                costs = (above - levels[-1] * below) @ pool / scales[:, None]
+            mix = best_mix(costs.clip(-1e300, 1e300), limits @ pool)
+            averages = pool @ mix.shares
+            if sums or (
+                turn % 2 and math.isclose(levels[-2], _largest(above, below, averages), rel_tol=1e-12)
+            ):
+                break
+        return mix, averages, levels[-1], scales
+
+    def _ratio_bound(
+        self, above: Floats, below: Floats, limits: Floats, level: float, shortfall: float, divisor: Floats
+    ) -> float:
+        """A policy that beats the level does so by at most the shortfall over its own divisor."""
+        if shortfall <= 0:
+            return level
+        rivals = [*limits, *(above - (level + 1e-6 * abs(level)) * below)]
+        least = self.minimize([Form(divisor, np.eye(len(divisor))[0])], rivals).bound
+        return level - shortfall / least if least > 0 else -math.inf
+
+    def _least(self, weights: Floats) -> float:
+        """A proved lower limit on weights @ averages, by policy iteration, or else minus infinity."""
+        start = min(self.pool, key=lambda column: weights @ column.averages)
+        least = self._iterate(
+            weights, self._latest if start.averages is self._latest.averages else self._solve(start.choices)
+        )
+        # In overload a policy can have traps that it never enters and would take ages to leave. Rounding then
+        # hides its advantages, so the iteration starts again from an extreme.
+        for choice in (False, True):
+            if (
+                weights @ self._latest.averages - least > 1e-6 * abs(weights) @ self._latest.averages
+                and not self.clock.expired
+            ):
+                self._keep(self._latest)
+                least = max(
+                    least, self._iterate(weights, self._solve(np.where(self.free, choice, start.choices)))
+                )
+        return least
+
+    def _iterate(self, weights: Floats, here: Behaviour) -> float:
+        scale = max(float(abs(weights).max()), 1e-300)
         for _ in range(_MOST_IMPROVEMENTS):
             self._latest = here
-            divisor = float(_positive(below @ here.averages))
-            ratio = float(above @ here.averages) / divisor
-            advantages, sizes = self.process.advantages(here, (above - ratio * below) / scale)
+            advantages, sizes = self.process.advantages(here, weights / scale)
             self.clock.start()
             if not math.isfinite(sizes.max()):
                 break
             choices = here.policy > 0.5
-            with np.errstate(over="ignore"):
-                gains = np.where(choices, advantages, -advantages)
-                doubts = ROUNDING * sizes
-                switch = (gains > doubts) & self.free
-                if not switch.any():
-                    unsure = float((here.visits * np.maximum(gains + doubts, 0) * self.free).sum()) * scale
-                    return ratio - (unsure + ROUNDING * float(abs(above) @ here.averages)) / divisor
+            gains, doubts = np.where(choices, advantages, -advantages), ROUNDING * sizes
+            switch = (gains > doubts) & self.free
+            if not switch.any():
+                unsure = float((here.visits * np.maximum(gains + doubts, 0) * self.free).sum()) * scale
+                return float((weights - ROUNDING * abs(weights)) @ here.averages) - unsure
             if self.clock.expired:
                 break
             here = self._solve(choices ^ switch)
@@ -195,6 +215,10 @@ def rounding(costs: Sequence[Form], averages: Floats) -> float:
         * ROUNDING
         * max(float(abs(above) @ averages / _positive(below @ averages)) for above, below in costs)
     )
+
+
+def _largest(above: Floats, below: Floats, averages: Floats) -> float:
+    return float((above @ averages / _positive(below @ averages)).max())
 
 
 def _positive(divisors: Floats) -> Floats:

@@ -77,34 +77,44 @@ def best_policy(problem: Problem, point: Point, clock: Clock, thorough: bool) ->
     bound = math.inf if any(each.bound == math.inf for each in relaxed) else relaxed[0].bound
     if problem.open_policy == "thresholds":
         return _best_thresholds(problem, point, programs, relaxed, bound, clock, thorough)
-    mixture, seen = relaxed[0].mixture, programs[0].process.choices.shape[2] == 1
-    tidy = (
-        [deploying.tidy_mixture(programs[0], mixture, clock)]
-        if thorough and seen and bound < math.inf
-        else []
-    )
-    if seen and len(programs) == 1 and programs[0].linear:
-        trials = (_trial(problem, point, _matrix(matrix), bound) for matrix in [*tidy, mixture.matrix()])
-        return _first_that_meets(problem, trials)
-    for matrix in tidy if programs[0].costs else ():  # what the relaxation left out may not bind
-        trial = _trial(problem, point, _matrix(matrix), bound)
-        standing = judge(problem, trial)
-        if standing.met and gap_is_closed(problem, standing, bound):
-            return trial
+    standings = []
+    for matrix in _candidates(programs, relaxed, bound, clock, thorough):
+        standings.append(standing := judge(problem, _trial(problem, point, _matrix(matrix), bound)))
+        if standing.met and (not programs[0].costs or gap_is_closed(problem, standing, bound)):
+            return standing.trial
+    chosen = best(standings) or standing
+    # The earlier of two that are all but equal is the tidier.
+    return next(
+        (s for s in standings if s.met and s.cost <= chosen.cost + 3e-7 * abs(chosen.cost)), chosen
+    ).trial
+
+
+def _candidates(
+    programs: list[Program], relaxed: list[Relaxed], bound: float, clock: Clock, thorough: bool
+) -> Iterator[Floats]:
+    """Matrices to try, until one is proved best: the relaxation's own, and then a local search's."""
+    base, mixture = programs[0], relaxed[0].mixture
+    seen = base.process.choices.shape[2] == 1
+    whole = seen and len(programs) == 1 and base.linear
+    # What the relaxation leaves out may not bind. It does bear on the slack, if that is the goal.
+    if whole or (seen and base.costs):
+        if thorough and bound < math.inf:
+            yield deploying.tidy_mixture(base, mixture, clock)
+        yield mixture.matrix()
+    if whole and bound == math.inf:
+        return
     starts = sorted(
         (Position(programs, matrix) for matrix in _starts(programs, relaxed)), key=lambda start: start.rank
     )
     here = starts[0]
-    if thorough or bound < math.inf:
-        settled = here.excess <= 0 and (
-            here.cost - bound <= 1e-7 * abs(bound) if here.pieces else not thorough
+    if thorough or (bound < math.inf and (here.excess > 0 or base.costs)):
+        improved = (
+            improve(start, clock, 150 if thorough else 40) for start in starts[: 3 if thorough else 1]
         )
-        for start in [] if settled else starts[: 3 if thorough else 1]:
-            here = min(
-                here, improve(start, clock, 150 if thorough else 40), key=lambda position: position.rank
-            )
-    matrices = [deploying.tidy_position(here), here.matrix] if thorough else [here.matrix]
-    return _first_that_meets(problem, (_trial(problem, point, _matrix(matrix), bound) for matrix in matrices))
+        here = min(improved, key=lambda position: position.rank)
+    if thorough:
+        yield deploying.tidy_position(here)
+    yield here.matrix
 
 
 def _best_thresholds(
@@ -181,10 +191,3 @@ def _trial(problem: Problem, point: Point, policy: dict[str, Any], bound: float 
 
 def _reread(problem: Problem, trial: Trial) -> Trial:
     return _trial(problem, trial.point, unpack(trial.policy), trial.bound)
-
-
-def _first_that_meets(problem: Problem, trials: Iterator[Trial]) -> Trial:
-    for trial in trials:
-        if judge(problem, trial).met:
-            break
-    return trial

@@ -76,19 +76,25 @@ class Program:
     def relax(self, clock: Clock, *, thorough: bool = False) -> Relaxed:
         """Unless thorough, it stops improving the nearest miss as soon as a miss is certain."""
         mixer = Mixer(self.process, clock)
-        misses = self._misses(mixer.pool[0].averages, equalities=True)
+        averages = np.max([column.averages for column in mixer.pool], axis=0)
+        misses = self._misses(averages, equalities=True)
         if misses:
-            tight = [Form(above + 2 * MARGIN * abs(above), below) for above, below in misses]
-            equalities = any(limit.equality for limit in self.limits)
-            nearest = mixer.minimize(misses if equalities else tight, enough=0.0, hopeless=1e-3)
+            # Whether a ratio can be at most 0 does not depend on its divisor.
+            rows = [above / max(below @ averages, 1e-250) for above, below in misses]
+            margin = 0 if any(limit.equality for limit in self.limits) else 2 * MARGIN
+            nearest = mixer.minimize(
+                [Form(row + margin * abs(row), self.forms.one) for row in rows], enough=0, hopeless=1e-3
+            )
             if nearest.value > 0:
-                nearest = mixer.minimize(misses, enough=-1e-9, hopeless=math.inf if thorough else 0.0)
+                nearest = mixer.minimize(
+                    [Form(row, self.forms.one) for row in rows], enough=-1e-9, hopeless=0
+                )
                 if nearest.bound > 0:
-                    return Relaxed(nearest, math.inf)
-        mixture = mixer.minimize(*self.goal(mixer.pool[0].averages))
-        if mixture.value == math.inf and misses:
-            return Relaxed(nearest, -math.inf)
+                    return Relaxed(mixer.minimize(misses) if thorough else nearest, math.inf)
+        mixture = mixer.minimize(*self.goal(averages))
         bound = mixture.bound if any(self._cost_forms) else -math.inf
+        if mixture.value == math.inf:  # the limits can be met with nothing to spare, if at all
+            return Relaxed(nearest, bound)
         return Relaxed(mixture, bound if self.linear else max(bound, self._bound_by_ranges(mixer)))
 
     def _misses(self, averages: Floats, *, equalities: bool) -> list[Form]:
