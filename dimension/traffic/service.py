@@ -32,6 +32,11 @@ class Distribution(Table):
         raise NotImplementedError
 
     @property
+    def speed(self) -> float:
+        """Customers per second. A stated rate keeps its last bit, which matters at a load near 1."""
+        return 1 / self.mean_time
+
+    @property
     def exponential(self) -> bool:
         return False
 
@@ -78,6 +83,10 @@ class _Scalable(Distribution):
         if self.link_rate:
             return 8 * (self.size or math.nan) / self.link_rate
         return self.mean or 1 / (self.rate or math.nan)
+
+    @property
+    def speed(self) -> float:
+        return self.rate if self.rate and not self.link_rate else 1 / self.mean_time
 
     def faster(self, factor: float) -> Distribution:
         if self.rate is None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -54,7 +53,10 @@ def draw(streams: Sequence[Stream], customers: float, seed: np.random.SeedSequen
         if work is None:
             work = stream.service.sample(len(times), serving)
         parts.append((times, np.full(len(times), index, np.int8), work, tossing.random(len(times))))
-    times, classes, work, coins = reduce(lambda first, second: _merge(*first, *second), parts)
+    while len(parts) > 1:  # in pairs, so that many classes cost only their logarithm
+        pairs = zip(parts[::2], parts[1::2], strict=False)
+        parts = [_merge(*first, *second) for first, second in pairs] + parts[len(parts) // 2 * 2 :]
+    times, classes, work, coins = parts[0]
     return Workload(times, classes, work, coins, start, end, bool(replayed))
 
 

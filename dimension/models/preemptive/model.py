@@ -215,9 +215,7 @@ class Preemptive(Model):
 
     @property
     def _speed(self) -> float:
-        service = self.streams[0].service if self.service.link_rate else self.service
-        stated = None if service.link_rate else getattr(service, "rate", None)
-        return stated or 1 / service.mean_time
+        return (self.streams[0].service if self.service.link_rate else self.service).speed
 
     def _views(self) -> list[View]:
         speed, rates, room, higher, views = self._speed, self.arrival_rates, self._room, 0.0, []

@@ -9,7 +9,6 @@ from dimension.compiled import kernel
 from dimension.models.base import Model
 from dimension.models.simulation.customers import Customers
 from dimension.models.simulation.run import Run, Tally
-from dimension.traffic.workload import Workload
 
 # What has happened to a customer, as bits.
 _BLOCKED, _DISPLACED, _QUEUED, _STARTED, _INTERRUPTED, _WAITED, _PREEMPTS, _SERVING = (
@@ -54,17 +53,9 @@ def replicate(model: Model, servers: int, room: int | None, run: Run) -> Tally:
         customers.record("busy_servers", total(np.maximum(left - load.times - total_wait, 0)), customers.span)
     # Counted where they are caused, since an unstable class suffers them long after it arrived.
     customers.tally["interruption_rate"] = (total(history & _PREEMPTS > 0).sum(), customers.span)
-    return customers.tally | _backlogged(model, load, left, customers.span)
-
-
-def _backlogged(model: Model, load: Workload, left: Floats, span: float) -> Tally:
-    """An unstable class finishes long after it arrives, so its flow is measured at the exit."""
-    tally: Tally = {}
-    for name in [] if load.replay else model.unstable_classes():
-        done = (load.classes == model.names.index(name)) & (left >= load.start) & (left <= load.end)
-        tally[f"{name}.throughput"] = (done.sum(), span)
-        tally[f"{name}.busy_servers"] = (load.work[done].sum(), span)
-    return tally
+    for name, exits in customers.backlog_exits(model).items():
+        customers.tally[f"{name}.busy_servers"] = (load.work[exits].sum(), customers.span)
+    return customers.tally
 
 
 @kernel

@@ -25,7 +25,7 @@ from dimension.models.simulation.run import Run, Tally
 from dimension.schema import fields
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
-from dimension.traffic.streams import Stream, markovian_obstacle
+from dimension.traffic.streams import markovian_obstacle
 
 
 class RenovationClass(CustomerClass):
@@ -161,7 +161,9 @@ class Renovation(Model):
     def _system(self) -> System:
         first, second = (
             Queue(
-                stream.arrivals.mean_rate, _speed(stream), None if each.buffer == "unlimited" else each.buffer
+                stream.arrivals.mean_rate,
+                stream.service.speed,
+                None if each.buffer == "unlimited" else each.buffer,
             )
             for stream, each in zip(self.streams, self.classes, strict=True)
         )
@@ -187,8 +189,3 @@ class Renovation(Model):
             raise InputError(mistakes)
         system = self._system()
         return system.first, system.second
-
-
-def _speed(stream: Stream) -> float:
-    service = stream.service
-    return (None if service.link_rate else getattr(service, "rate", None)) or 1 / service.mean_time

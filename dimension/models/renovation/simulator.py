@@ -23,13 +23,7 @@ def replicate(model: Model, servers: int, drop: float, run: Run) -> Tally:
     drops = customers.total(dropped)
     customers.record("dropped", drops, customers.arrived)
     customers.record("blocked", customers.arrived - customers.finished - drops, customers.arrived)
-    for name in [] if load.replay else model.unstable_classes():
-        # An unstable class finishes long after it arrives, so its flow is measured at the exit.
-        exits = left[finished & (load.classes == model.names.index(name))]
-        customers.tally[f"{name}.throughput"] = (
-            ((exits >= load.start) & (exits <= load.end)).sum(),
-            customers.span,
-        )
+    customers.backlog_exits(model)
     return customers.tally
 
 

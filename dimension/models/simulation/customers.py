@@ -9,6 +9,7 @@ import numpy as np
 
 from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
+from dimension.models.base import Model
 from dimension.models.metrics import PERCENTILES
 from dimension.models.simulation.run import DRIFT, Run, Tally
 from dimension.traffic.workload import Workload
@@ -21,7 +22,7 @@ class Customers:
     """
 
     def __init__(self, names: Sequence[str], workload: Workload, left: Floats, finished: Flags, run: Run):
-        self.names = names
+        self.names, self._workload, self._left, self._finishes = names, workload, left, finished
         times = workload.times
         first, last = int(times.searchsorted(workload.start)), int(times.searchsorted(workload.end, "right"))
         self._measured = slice(first, last)
@@ -41,10 +42,23 @@ class Customers:
         self.record("throughput", self.finished, self.span)
         self.record("occupancy", present, self.span)
         self.record("delay", delay, self.finished)
-        for index, name in enumerate(names):
-            if any(run.wants(f"{name}.{key}") for key in PERCENTILES):
-                delays = _delays(times, workload.classes, left, finished, first, last, index)
-                self.tally |= percentiles(name, delays)
+        if any(run.wants(f"{name}.{key}") for name in names for key in PERCENTILES):
+            starts = np.concatenate([[0], self.finished.cumsum()]).astype(np.int64)
+            delays = _delays(times, workload.classes, left, finished, first, last, starts[:-1].copy())
+            for index, name in enumerate(names):
+                self.tally |= percentiles(name, delays[starts[index] : starts[index + 1]])
+
+    def backlog_exits(self, model: Model) -> dict[str, Flags]:
+        """Who of each unstable class finishes within the measured time, which is tallied as its throughput.
+
+        Such a class finishes long after it arrives, so its flow has to be measured at the exit.
+        """
+        load, exits = self._workload, {}
+        for name in [] if load.replay else model.unstable_classes():
+            inside = (self._left >= load.start) & (self._left <= load.end)
+            exits[name] = self._finishes & inside & (load.classes == model.names.index(name))
+            self.tally[f"{name}.throughput"] = (exits[name].sum(), self.span)
+        return exits
 
     def total(self, values: Floats | Flags | Integers) -> Floats:
         """The sum, over each class's measured customers, of a value for every customer."""
@@ -101,13 +115,15 @@ def _account(
 
 @kernel
 def _delays(
-    times: Floats, classes: Integers, left: Floats, finished: Flags, first: int, last: int, own: int
+    times: Floats, classes: Integers, left: Floats, finished: Flags, first: int, last: int, places: Integers
 ) -> Floats:
-    delays, count = np.empty(last - first + 1), 0
+    """The delays of those who finished, each class's from its own place."""
+    delays = np.empty(last - first)
     for n in range(first, last):
-        delays[count] = left[n] - times[n]
-        count += finished[n] & (classes[n] == own)
-    return delays[:count]
+        if finished[n]:
+            delays[places[classes[n]]] = left[n] - times[n]
+            places[classes[n]] += 1
+    return delays
 
 
 @kernel
