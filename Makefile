@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench reports
+.PHONY: demo test lint bench reports schemas
 
 demo: .venv/has-base
 	$(BIN)/dimension plan studies/smallest-buffers.toml
@@ -20,6 +20,9 @@ bench: .venv/has-peers
 
 reports: .venv/has-base
 	$(BIN)/python -m reproductions
+
+schemas: .venv/has-base
+	$(BIN)/python -m dimension.study.json_schema
 
 .venv/has-base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dimension.errors import InputError
+from dimension.version import VERSION
 
 if TYPE_CHECKING:
     from dimension.api.estimating import OnlineEstimator, estimate
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from dimension.api.planning import load_study, plan
     from dimension.api.sweeping import sweep
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "InputError",

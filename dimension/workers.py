@@ -86,9 +86,10 @@ class Workers:
                 if attempt == ATTEMPTS - 1:
                     raise
             except BaseException:  # also an interrupt, or a caller that has seen enough
-                if self._client:
+                if done < len(chunks) and self._client:
                     self._client.cancel(futures)
-                self._stop_local()
+                elif done < len(chunks):
+                    self._stop_local()
                 raise
 
     def _submit(self, function: Callable[[Item], Result], chunk: Sequence[Item]) -> Any:

@@ -19,6 +19,10 @@ def load_model(source: Source | Model, values: Mapping[str, Any] | None = None) 
         return source
     document, file = open_source(source.to_dict() if isinstance(source, Model) else source, "model")
     with located(file=file or ""), relative_to(file):
+        if "status" in document and "model" in document:  # a plan stands for the model that it chose
+            if not isinstance(document["model"], Mapping):
+                raise InputError("this plan found no design. Its nearest miss is under `closest`.", "model")
+            document = document["model"]
         return read_model(document, values or {})
 
 
@@ -27,7 +31,7 @@ def read_model(document: Mapping[str, Any], values: Mapping[str, Any]) -> Model:
     kind = peek(document, "kind")
     if kind is None:
         if peek(document, "model") is not None:
-            raise InputError("this is a study or a plan, not a model. Give a study to `dimension plan`.")
+            raise InputError("this is a study, not a model. Give it to `dimension plan`.")
         raise InputError(f"is missing. Add it: one of {', '.join(KINDS)}.", "kind")
     chosen = model_type(kind)
     raw = with_values(chosen, document, {resolve(document, path): value for path, value in values.items()})

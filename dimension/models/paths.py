@@ -59,14 +59,16 @@ def with_values(
     """The model's fields with these resolved paths set, not yet validated."""
     raw = dict(model.__dict__ if isinstance(model, Model) else model)
     names = _class_names(model)
-    # A whole table is set before the keys inside it.
-    for path in sorted(values, key=lambda path: path.count(".")):
+    # A whole table, and then its kind, is set before the other keys inside it.
+    for path in sorted(values, key=lambda path: (path.count("."), not path.endswith(".kind"))):
         steps = path.split(".")
         if steps[0] in names:
             steps[:1] = ["classes", str(names.index(steps[0]))]
-        elif steps[0] not in kind.__pydantic_fields__:
+        elif steps[0] not in kind.__pydantic_fields__ or steps[0] == "kind":
             raise InputError(
-                f"is not a path of this model. {suggestion(steps[0], keys_of(kind) + names)}", path
+                f"is not a path of this model. "
+                f"{suggestion(steps[0], [key for key in keys_of(kind) if key != 'kind'] + names)}",
+                path,
             )
         raw = _set(raw, steps, values[path], path)
     if any(path.endswith("buffer") for path in values):
@@ -91,6 +93,8 @@ def _set(node: Any, steps: list[str], value: Any, path: str) -> Any:
     table = dict(node.__dict__ if isinstance(node, Table) else node or {})
     if isinstance(node, Table) and step not in table and table.keys() == {"kind"}:
         table = {}  # a scheme with no keys gives way to the one that this key implies
+    if step == "kind" and fold(peek(table, "kind", value)) != fold(value):
+        table = {key: entry for key, entry in table.items() if fold(key) in ("rate", "mean", "size")}
     inner = peek(table, step)
     replaced = next((keys for keys in _ALTERNATIVES if step in keys), (step,))
     table = {key: entry for key, entry in table.items() if entry is not None and fold(key) not in replaced}

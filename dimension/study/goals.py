@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 from dimension.errors import InputError, shown, suggestion
 from dimension.expressions import tree
 from dimension.expressions.parser import parse_comparison, parse_expression
 from dimension.expressions.tree import Expression, Name, Number, Operation
 from dimension.models.base import Model
 from dimension.models.paths import resolve, value_at
+from dimension.models.registry import model_type
+from dimension.schema.fields import is_list
+from dimension.schema.table import keys_of, peek
 from dimension.search.axes import as_number
 from dimension.search.goals import Objective, Requirement
 from dimension.units import BitRate, Measure
@@ -31,6 +37,24 @@ def read_requirement(text: str, model: Model | None) -> Requirement:
         left, right = _resolved(left, text, model), _resolved(right, text, model)
         _measure(Operation("max", (left, right)), text, model)
     return Requirement.of(text, left, parsed.symbol, right)
+
+
+def check_names(expressions: Iterable[Expression], written: Mapping[str, Any]) -> None:
+    """Find misspelt metrics by a model's kind and class names alone, when the rest of it has mistakes."""
+    classes = peek(written, "classes")
+    try:
+        kind = model_type(peek(written, "kind"))
+    except InputError:  # reported with the model
+        return
+    names = [str(peek(each, "name")) for each in classes] if is_list(classes) else []
+    metrics = [*kind.system_metrics, *(f"{name}.{key}" for name in names for key in kind.class_metrics)]
+    tables = ("buffer", "arrivals", "service", "feedback")
+    paths = [*keys_of(kind), *(f"{name}.{key}" for name in names for key in tables)]
+    for name in (resolve(written, each) for each in tree.names(*expressions)):
+        if names and name not in metrics and not any(f"{name}.".startswith(f"{path}.") for path in paths):
+            raise InputError(
+                f"{shown(name)} is not a metric or a path of this model. {suggestion(name, metrics)}"
+            )
 
 
 def measure_of(name: str, model: Model) -> Measure:

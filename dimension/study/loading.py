@@ -18,7 +18,7 @@ from dimension.schema.table import choose, fold, keys_of, peek, relative_to
 from dimension.search.axes import Axis, end_of
 from dimension.search.problem import Problem, Scenario
 from dimension.study.document import StudyDocument
-from dimension.study.goals import read_objective, read_requirement
+from dimension.study.goals import check_names, read_objective, read_requirement
 from dimension.study.ranges import Range, axis_of, flatten_ranges, flatten_values, read_range
 from dimension.study.study import Study
 
@@ -74,9 +74,11 @@ class _Reader:
             for text in getattr(document, key):
                 with collected(mistakes, key):
                     objectives.append(read_objective(text, key == "maximize", model))
+                    check_names([] if model else [objectives[-1].expression], self.written)
         for index, text in enumerate(document.require):
             with collected(mistakes, f"require[{index}]"):
                 requirements.append(read_requirement(text, model))
+                check_names([] if model else [requirements[-1].excess], self.written)
         scenarios = list(self._scenarios(model)) if model else []
         if mistakes or not model:
             raise InputError(mistakes)
@@ -132,39 +134,40 @@ class _Reader:
 
     def _models(self, ranges: list[Range]) -> tuple[Model | None, Model | None]:
         """The model as given, and the one that designs start from, which has a value for every range."""
-        given = model = None
+        written = {
+            key: value
+            for key, value in self.written.items()
+            if not (self.open_policy and fold(key) == "policy")
+        }
         first = {each.path: each.values[0] for each in ranges}
-        with relative_to(self.model_file):
-            faults: list[Mistake] = []
-            with collected(faults):
-                given = read_model(self.written, {})
-            try:
-                # Tables indexed by a buffer are resized from the model as given, so its buffers stay.
-                values = {
-                    path: value for path, value in first.items() if not (given and path in given.buffers)
-                }
-                written = {
-                    key: value
-                    for key, value in self.written.items()
-                    if not (self.open_policy and fold(key) == "policy")
-                }
-                model = read_model(written, values)
-            except InputError as error:
-                own = [each for each in error.mistakes if each in faults or not _is_varied(each.key, first)]
-                self.mistakes += InputError(own if not given else []).placed(
-                    "" if self.model_file else "model", self.model_file or ""
-                )
-                self.mistakes += (
-                    InputError([e for e in error.mistakes if given or e not in own]).placed("vary")
-                    if not given
-                    else []
-                )
-                model = given
+        given, faults = self._read(self.written, {})
+        if given:
+            # Resizing a buffer or changing a kind drops entries that other designs may need.
+            kept = {
+                path: value
+                for path, value in first.items()
+                if path not in given.buffers and not path.endswith(".kind")
+            }
+            model = self._read(written, kept)[0] or given  # a bad range is reported with its axis
+        else:
+            model, left = self._read(written, first)
+            own = [each for each in left if each in faults or not _is_varied(each.key, first)]
+            self.mistakes += InputError(own).placed("" if self.model_file else "model", self.model_file or "")
+            self.mistakes += InputError(each for each in left if each not in own).placed("vary")
         if model and self.open_policy and not isinstance(model, ControlledModel):
             self.mistakes.append(
                 Mistake(f"a {model.kind} queue has no policy to search. Remove it.", "vary.policy")
             )
         return given, model
+
+    def _read(
+        self, written: Mapping[str, Any], values: Mapping[str, Any]
+    ) -> tuple[Model | None, tuple[Mistake, ...]]:
+        try:
+            with relative_to(self.model_file):
+                return read_model(written, values), ()
+        except InputError as error:
+            return None, error.mistakes
 
     def _scenarios(self, model: Model) -> Iterator[Scenario]:
         names = set()
@@ -175,17 +178,32 @@ class _Reader:
                         f"{shown(table.name)} is a duplicate. Give each scenario its own name.", "name"
                     )
                 names.add(table.name)
-                values = {resolve(model, path): value for path, value in flatten_values(table.set).items()}
+                with located("set"):
+                    values = _settings(model, table.set)
                 fixed = [path for path in values if path in model.buffers or path.split(".")[0] == "policy"]
                 if self.open_policy and fixed:
                     raise InputError(
                         "cannot differ between scenarios that share one searched policy. Remove it.",
                         f"set.{fixed[0]}",
                     )
-                with located("set"):
-                    changed = assign(model, values)
-                # The validated values hold their traces, and no longer depend on where the study lies.
-                yield Scenario(table.name, {path: value_at(changed, path) for path in values})
+                yield Scenario(table.name, values)
+
+
+def _settings(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's values, validated, so that they hold their traces wherever the study lies.
+
+    A nested table changes the keys that it names. Where that makes no sense, it replaces the model's table.
+    """
+    values = {resolve(model, path): value for path, value in flatten_values(written).items()}
+    try:
+        changed = assign(model, values)
+    except InputError as error:
+        values = {resolve(model, path): value for path, value in written.items()}
+        try:
+            changed = assign(model, values)
+        except InputError:
+            raise error from None
+    return {path: value_at(changed, path) for path in values}
 
 
 def _is_varied(key: str, paths: Mapping[str, Any]) -> bool:

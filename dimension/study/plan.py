@@ -14,6 +14,7 @@ from dimension.search.examining import Sampling
 from dimension.search.goals import Check, Requirement
 from dimension.search.problem import Problem
 from dimension.study.study import Study
+from dimension.version import VERSION
 from dimension.workers import Workers
 
 Folder = str | os.PathLike[str] | None
@@ -119,8 +120,6 @@ class Plan:
 
     def to_dict(self, folder: Folder = None) -> dict[str, Any]:
         """The plan's file, with paths relative to the folder that will hold it, or else absolute."""
-        from dimension import __version__
-
         problem, shown = self.study.problem, self.shown
         simulated = shown and any(outcome.method == "simulation" for outcome in shown.outcomes)
         return {
@@ -146,6 +145,6 @@ class Plan:
                 **({"evaluation": vars(shown.sampling)} if shown and simulated else {}),
             },
             "convention": problem.model.convention,
-            "version": __version__,
+            "version": VERSION,
             "warnings": list(self.warnings),
         }

@@ -97,7 +97,7 @@ def _confirmed(
         if any(design.met for design in designs):
             return finding, [design for design in designs if design.met], None
         failed = designs[0] if designs else failed
-        if not designs or not problem.noisy:
+        if not any(each.trial.sampled for each in finding.chosen):
             break
     if finding.closest and not finding.closest.trial.readings:
         raise TooLarge(finding.closest.trial.note, "vary" if problem.axes else "model")
@@ -142,7 +142,7 @@ def _replayed(problem: Problem, chosen: Design, workers: Workers | None) -> Desi
 def _status(problem: Problem, finding: Finding, found: bool, search: Search) -> str:
     if not found:
         return "infeasible" if finding.bound == math.inf else "unknown"
-    if problem.noisy or not finding.chosen:
+    if problem.noisy or not finding.chosen or any(each.trial.sampled for each in finding.chosen):
         return "feasible"
     if len(problem.objectives) > 1:
         return "optimal" if finding.complete and not search.cut_short else "feasible"

@@ -74,7 +74,10 @@ def read_range(path: str, written: Any) -> Range:
     if "choices" not in given:
         if missing := [key for key in ("min", "max") if key not in given]:
             raise InputError(f"has no {' or '.join(missing)}. Give both min and max, or choices.")
-        return Range(path, (given["min"], given["max"]), False, given.get("step"))
+        low, high = given["min"], given["max"]
+        if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+            raise _reversed(low, high)
+        return Range(path, (low, high), False, given.get("step"))
     if len(given) > 1:
         raise InputError("has both choices and limits. Keep one or the other.")
     choices = given["choices"]
@@ -111,9 +114,7 @@ def axis_of(model: Model, written: Range) -> Axis:
             f"{shown(written.values[0])} and {shown(written.values[1])} are in different units. Use one."
         )
     if low > high:
-        raise InputError(
-            f"min, {shown(written.values[0])}, is above max, {shown(written.values[1])}. Swap them."
-        )
+        raise _reversed(*written.values)
     if written.step is None and not isinstance(low, int):
         return Continuum(path, low, high) if low < high else Choices(path, (low,))
     with located("step"):
@@ -128,3 +129,7 @@ def axis_of(model: Model, written: Range) -> Axis:
                 f"{'whole ' * isinstance(low, int)}number above 0."
             )
     return Steps(path, low, step, int((high - low) / step + 1e-9) + 1)
+
+
+def _reversed(low: Any, high: Any) -> InputError:
+    return InputError(f"min, {shown(low)}, is above max, {shown(high)}. Swap them.")

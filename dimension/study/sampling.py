@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dimension import limits
 from dimension.search.examining import Sampling
 from dimension.search.problem import Problem
 from dimension.units import format_number
@@ -25,9 +26,8 @@ def stages(problem: Problem) -> list[Sampling]:
 
 def confirmation(problem: Problem, attempt: int) -> Sampling:
     """Longer than the search's, so that its intervals are narrower, and fresh for each attempt."""
-    if not problem.noisy:
-        return Sampling(problem.customers, problem.seed)
-    return Sampling(4 * _customers(problem), problem.seed if attempt == 0 else _seed(problem, attempt))
+    customers = min(4 * _customers(problem), limits.CUSTOMERS) if problem.noisy else problem.customers
+    return Sampling(customers, problem.seed if attempt == 0 else _seed(problem, attempt))
 
 
 def resolution_warnings(problem: Problem) -> Iterator[str]:
