@@ -1,0 +1,56 @@
+"""Whole commands with their kernels cached: start-up beside `import pandas`, and two workers beside one."""
+
+from __future__ import annotations
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks import peers
+from benchmarks.harness import Row, Target, Timing, measure
+from dimension.models.registry import KINDS
+
+MODELS = Path(__file__).parents[1] / "models"
+DIMENSION = str(Path(sys.executable).with_name("dimension"))
+LONG_SEARCH = {
+    "model": peers.melikov(1, 1, (2.0, 0.98)),
+    "minimize": "total_buffer + 1e5 * max(voice.loss, data.loss) + data.delay",
+    "vary": {f"{name}.buffer": {"min": 200, "max": 700, "step": 4} for name in ("voice", "data")},
+}
+
+
+def command(*words: str) -> Callable[[], tuple[str, float]]:
+    def job() -> tuple[str, float]:
+        output = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+        return output, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**10
+
+    return job
+
+
+def timed(*words: str, repeats: int = 7) -> Timing:
+    timing = measure(command, *words, repeats=repeats, warm_up=repeats > 1)
+    return replace(timing, value=timing.value[0], megabytes=timing.value[1])
+
+
+def run() -> Iterator[Row | Target]:
+    pandas, helped = timed(sys.executable, "-c", "import pandas"), timed(DIMENSION, "--help")
+    yield Row('python -c "import pandas"', pandas)
+    yield Row("dimension --help", helped)
+    yield Target("share of importing pandas", helped.seconds / pandas.seconds, at_most=1)
+    for kind in KINDS:
+        ours = timed(DIMENSION, "evaluate", str(MODELS / f"{kind}.toml"))
+        yield Row(f"dimension evaluate models/{kind}.toml", ours)
+        yield Target("times importing pandas", ours.seconds / pandas.seconds, at_most=3)
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(folder, "study.json")
+        study.write_text(json.dumps(LONG_SEARCH))
+        plan = (DIMENSION, "plan", str(study), "--out", folder, "--no-report", "--json", "--workers")
+        one, two = (timed(*plan, count, repeats=1) for count in "12")
+    yield Row("dimension plan, a long search, one worker", one)
+    yield Row("the same with two workers", two, float(one.value != two.value), 0)
+    yield Target("speed-up", one.seconds / two.seconds, at_least=1.6)
