@@ -85,7 +85,7 @@ def _blocks_with(events: Flags, weights: Floats) -> Floats:
 def _ratio(
     top: Floats, bottom: Floats, weights: Floats, judged: Flags, most: Floats | float = math.inf
 ) -> Ratio:
-    """A ratio of sums by the method of batch means. Its interval is symmetric in logarithms."""
+    """A ratio of sums, by batch means. Its interval is symmetric in logarithms, for the skew."""
     from scipy.special import stdtrit
 
     total = np.where(judged, weights @ bottom, 0)
@@ -102,8 +102,8 @@ def _gaps(watch: Watch, judged: Flags, counted: Flags) -> Iterator[str]:
         yield f"{watch.seen:,} slots are too few to judge any buffer. Watch for longer."
     elif not judged.all():
         yield (
-            f"The queue was seen too rarely at or below {_listed(~judged)} to judge a buffer of that size, so "
-            "its metrics are null. Watch for longer, or with a smaller buffer."
+            f"The queue was seen too rarely at or below {_listed(~judged)} to judge a buffer of that size, "
+            "so its metrics are null. Watch for longer, or with a smaller buffer."
         )
     if (judged & ~counted).any():
         yield (

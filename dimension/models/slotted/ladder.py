@@ -119,10 +119,12 @@ class Ladder:
         return size
 
     def _require_hope(self, levels: int) -> None:
-        """Refuse early a queue whose end will not come within the limit: it still fills an eighth of that."""
+        """Refuse a queue that will outrun the limit, after probing an eighth of the way there."""
         self._require(self._most >= levels)
         probe = self._most // 8
-        self._require(self._up_to(probe)[-1, LENGTH] < 0.4 * probe)
+        # A geometric tail that ends in time fills under a fifth of the probe. A throttled one falls faster.
+        share = 0.4 if self._problem.traffic.feedback.fades else 0.22
+        self._require(self._up_to(probe)[-1, LENGTH] < share * probe)
 
     def _require(self, within_limits: bool) -> None:
         if not within_limits:
