@@ -30,7 +30,7 @@ ONE, IDLE = range(2)
 OWN = (slice(2, 5), slice(5, 8))
 """Each class's averages, in the order LOST, KEPT, WAITING."""
 
-_BYTES_PER_STATE = 160
+_BYTES_PER_STATE = 120
 
 
 class LongRun(NamedTuple):

@@ -59,7 +59,7 @@ def test_deep_overload_with_a_long_buffer():
 
 
 def test_a_starved_class_keeps_its_digits():
-    # With one place, the second class is served once after each spell of the first: an M/M/1/K busy period.
+    # The second class always waits, so it is served whenever a departure leaves none of the first behind.
     solved = metrics((4, 1e6), (100, 1), {"rate": 1})
     assert solved["voice.throughput"] == close(3 / 4**101, 1e-5)
 
@@ -131,3 +131,13 @@ def test_no_policy_beats_the_floors(seed):
         solved = assign(model, {"policy": {"values": values}}).solve().metrics
         for weights, least in model.floors():
             assert math.fsum(weight * solved[name] for name, weight in weights.items()) >= least
+
+
+def test_a_fitted_trace_with_sizes_has_their_service_times(tmp_path):
+    sizes = np.random.default_rng(0).integers(40, 1500, 400)
+    path = tmp_path / "packets.csv"
+    path.write_text("time,bytes\n" + "\n".join(f"{n / 1000},{size}" for n, size in enumerate(sizes)))
+    arrivals = {"trace": str(path), "size": "bytes", "fit": "poisson"}
+    model = load_model(scheduled((arrivals,), (30,), {"rate": "8 Mbit/s"}))
+    stated = metrics(model.arrival_rates, (30,), {"kind": "empirical", "values": sizes / 1e6})
+    assert dimension.evaluate(model).metrics["loss"] == close(stated["loss"])
