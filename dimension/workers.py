@@ -6,6 +6,7 @@ import math
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from dimension.errors import InputError, shown
@@ -100,10 +101,10 @@ class Workers:
         if not self._executor:
             import loky
 
-            one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+            single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
             # The timeout also ends workers whose parent was killed.
             self._executor = loky.ProcessPoolExecutor(
-                self.count, initializer=_leave_interrupts_to_parent, env=one_thread, timeout=20
+                self.count, initializer=_leave_interrupts_to_parent, env=single, timeout=20
             )
         return self._executor.submit(_Chunk(function, chunk))
 
@@ -111,6 +112,16 @@ class Workers:
         if self._executor:
             self._executor.shutdown(kill_workers=True)
             self._executor = None
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Do linear algebra here as a worker does. Sums that are split among threads round differently."""
+    import scipy.linalg  # noqa: F401 (it brings its own BLAS, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
 
 
 class _Chunk:

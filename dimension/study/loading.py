@@ -148,7 +148,8 @@ class _Reader:
                 for path, value in first.items()
                 if path not in given.buffers and not path.endswith(".kind")
             }
-            model = self._read(written, kept)[0] or given  # a bad range is reported with its axis
+            model, _ = self._read(written, kept)
+            model = model or given  # a bad range is reported with its axis
         else:
             model, left = self._read(written, first)
             own = [each for each in left if each in faults or not _is_varied(each.key, first)]

@@ -26,7 +26,7 @@ from dimension.study.study import Study
 from dimension.study.surrogate import poisson_problem
 from dimension.traffic.fitting import drift_warning
 from dimension.units import format_number
-from dimension.workers import Workers
+from dimension.workers import Workers, one_thread
 
 _CAUTIONS = (1.0, 1.5, 2.25, 3.5, 6.0)
 """How much wider the search takes its intervals, each time that a design fails on fresh random numbers."""
@@ -41,7 +41,8 @@ def make_plan(
         poisson, starts = (
             _poisson_answer(problem, clock) if problem.simulated or problem.model.traces else (None, [])
         )
-        finding = search.run(starts, sampling.stages(problem))
+        with one_thread():
+            finding = search.run(starts, sampling.stages(problem))
         finding, designs, closest = _confirmed(search, finding, workers)
         chosen = _balanced(problem, designs) if designs else None
         replay = _replayed(problem, chosen, workers) if chosen else None

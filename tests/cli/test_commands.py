@@ -9,7 +9,6 @@ import pytest
 import dimension
 from tests.support.command import MODEL, run
 from tests.support.models import both_buffers, jump
-from tests.support.reference import close
 
 STUDY = {"model": jump(), "minimize": "total_buffer", "require": "loss <= 0.05", "vary": both_buffers(15)}
 
@@ -64,7 +63,7 @@ def test_a_plan_lands_in_reports_and_is_a_model_itself(tmp_path):
     out = tmp_path / "reports" / "study"
     assert (done.returncode, done.stdout) == (0, (out / "plan.json").read_text())
     assert not (out / "report.html").exists()
-    assert dimension.evaluate(out / "plan.json").metrics == close(json.loads(done.stdout)["metrics"])
+    assert dimension.evaluate(out / "plan.json").metrics == json.loads(done.stdout)["metrics"]
 
 
 @pytest.mark.parametrize(
