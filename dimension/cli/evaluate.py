@@ -1,11 +1,13 @@
 """dimension evaluate"""
 
+import os
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from dimension.cli import options, terminal
-from dimension.errors import located
+from dimension.errors import InputError, located
 
 
 def evaluate(
@@ -17,6 +19,13 @@ def evaluate(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.Json = False,
+    observations: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Also write simulated slots of a slotted queue's last class, for `estimate`."
+        ),
+    ] = None,
+    slots: Annotated[str, typer.Option(metavar="N", help="How many slots of observations.")] = "1000000",
 ) -> None:
     """Give the metrics of one design."""
     from dimension.api import evaluating
@@ -24,6 +33,8 @@ def evaluate(
     from dimension.report.wording import describe_buffers, describe_metrics
 
     loaded = load_model(model, options.assignments(settings, "--set"))
+    if observations:
+        _write_observations(loaded, observations, slots, seed)
     count: Any = customers
     with located(file=model):
         result = evaluating.evaluate(loaded, method, count, seed, workers=workers, scheduler=scheduler)
@@ -37,3 +48,16 @@ def evaluate(
             *terminal.table(describe_metrics(loaded, result.metrics, result.intervals)),
         ],
     )
+
+
+def _write_observations(model: Any, file: Path, slots: str, seed: int | None) -> None:
+    from dimension.files.writing import write_files
+
+    if not hasattr(model, "observations"):
+        raise InputError(
+            f"a {model.kind} queue has no slots to observe. Use a slotted model.", "--observations"
+        )
+    if os.path.lexists(file):
+        raise InputError("already exists. Remove it, or give another name.", file=file)
+    write_files({file: model.observations(None, slots, seed).to_csv(index=False, lineterminator="\n")})
+    terminal.tell(f"Wrote synthetic observations of {model.names[-1]} to {file}.")

@@ -34,5 +34,5 @@ def new(
         raise InputError(
             f"already exists. Give another name, as in: dimension new {kind} NAME.toml", file=file
         )
-    write_files({file: model_type(kind).starter})
+    write_files({file: model_type(kind).starter()})
     terminal.say(f"Wrote {file}")

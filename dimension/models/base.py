@@ -6,6 +6,7 @@ import math
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from importlib.resources import files
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field
@@ -97,8 +98,6 @@ class Model(Table):
     """Methods that `approximate` offers, by name only."""
     assumptions: ClassVar[tuple[str, ...]] = ()
     """Sentences for a report, on how the queue behaves."""
-    starter: ClassVar[str] = ""
-    """A commented study, with its model inline, that runs as it is written."""
 
     # What a kind must do.
 
@@ -123,6 +122,11 @@ class Model(Table):
     def floors(self) -> list[Floor]:
         """Facts about the exact metrics that hold for any policy, and for any smaller buffers too."""
         return []
+
+    @property
+    def floors_apply(self) -> bool:
+        """Floors rest on what the exact solver assumes."""
+        return self.exact_obstacle() is None
 
     def approximate(self, method: str) -> Solution:
         raise NotImplementedError
@@ -190,6 +194,11 @@ class Model(Table):
             yield from stream.mistakes("service" if hasattr(self, "service") else f"{stream.name}.service")
 
     # What follows from the declarations.
+
+    @classmethod
+    def starter(cls) -> str:
+        """The starter.toml of the kind's folder: a commented study that runs as it is written."""
+        return (files(cls.__module__.rpartition(".")[0]) / "starter.toml").read_text(encoding="utf-8")
 
     @property
     def names(self) -> list[str]:

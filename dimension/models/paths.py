@@ -90,7 +90,7 @@ def _set(node: Any, steps: list[str], value: Any, path: str) -> Any:
         node = {"kind": node}
     if not (node is None or isinstance(node, Table | Mapping)):
         raise InputError(f"goes on past the value {shown(node)}. Shorten the path.", path)
-    table = dict(node.__dict__ if isinstance(node, Table) else node or {})
+    table = dict(node or {})
     if isinstance(node, Table) and step not in table and table.keys() == {"kind"}:
         table = {}  # a scheme with no keys gives way to the one that this key implies
     if step == "kind" and fold(peek(table, "kind", value)) != fold(value):

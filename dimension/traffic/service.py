@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Hashable, Iterator
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -273,6 +274,10 @@ class Empirical(Distribution):
             yield Mistake("every service time is 0. Give some above 0.", "values")
 
     def identity(self) -> Hashable:
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> bytes:
         return hashlib.blake2b(self.times.tobytes()).digest()
 
     @property

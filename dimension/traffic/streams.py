@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from dimension.arrays import Floats
 from dimension.errors import Mistake
 from dimension.traffic.arrivals import Arrivals, poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
 from dimension.traffic.service import Distribution, Empirical
+from dimension.traffic.traces.trace import Trace
 
 
 @dataclass(frozen=True)
@@ -27,16 +29,20 @@ class Stream:
     @property
     def own_times(self) -> Floats | None:
         """Each row's service time, where a trace has sizes and the server a link rate."""
-        sizes = self.arrivals.data.sizes if isinstance(self.arrivals, MeasuredArrivals) else None
-        return None if sizes is None or not self.stated.link_rate else sizes * 8 / self.stated.link_rate
+        sized = self._sized
+        return sized.times if sized else None
 
     @property
     def service(self) -> Distribution:
         if not self.stated.link_rate:
             return self.stated
-        if (times := self.own_times) is not None:
-            return Empirical.read({"values": times})
-        return self.stated.model_copy(update={"size": self.size})
+        return self._sized or self.stated.model_copy(update={"size": self.size})
+
+    @property
+    def _sized(self) -> Empirical | None:
+        if isinstance(self.arrivals, MeasuredArrivals) and self.arrivals.size and self.stated.link_rate:
+            return _service_times(self.arrivals.data, self.stated.link_rate)
+        return None
 
     @property
     def size(self) -> float | None:
@@ -58,6 +64,12 @@ class Stream:
                 'beside it, such as size = "1500 B", or name a size column of the trace.',
                 f"{key}.rate",
             )
+
+
+@lru_cache(maxsize=4)
+def _service_times(trace: Trace, link_rate: float) -> Empirical:
+    assert trace.sizes is not None
+    return Empirical.read({"values": trace.sizes * 8 / link_rate})
 
 
 def markovian_obstacle(streams: Sequence[Stream], *, one_speed: bool) -> str | None:

@@ -130,3 +130,13 @@ def test_python_prints_nothing_and_writes_nothing(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     dimension.plan(STUDY | {"vary": {"service.rate": {"min": 2, "max": 9}}, "search": {"trials": 8}})
     assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
+
+
+def test_simulated_observations_feed_the_estimator(tmp_path):
+    model = MODEL.with_name("slotted.toml")
+    write = ("evaluate", model, "--observations", "seen.csv", "--slots", "2e5")
+    assert run(*write, cwd=tmp_path).returncode == 0
+    smaller = dimension.estimate(tmp_path / "seen.csv", watched_buffer=45).buffers[9]
+    exact = json.loads(run("evaluate", model, "--set", "data.buffer=10", "--json").stdout)
+    assert smaller["loss"] == pytest.approx(exact["metrics"]["data.loss"], rel=0.15)
+    assert "already exists" in run(*write, cwd=tmp_path).stderr

@@ -7,7 +7,6 @@ priorities".
 from __future__ import annotations
 
 from collections.abc import Iterator
-from importlib.resources import files
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -67,7 +66,6 @@ class JumpPriority(ControlledModel):
     )
     policy_meaning = ("{second} stays in its own buffer", "{second} jumps into the buffer of {first}")
     below_threshold = 1
-    starter = (files(__package__) / "starter.toml").read_text(encoding="utf-8")
 
     @classmethod
     def raw_mistakes(cls, raw: dict[str, Any]) -> Iterator[Mistake]:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from importlib.resources import files
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -76,7 +75,6 @@ class Preemptive(Model):
         "A service that is interrupted resumes where it stopped.",
         "When the waiting room overflows, the last customer in that order is lost, even if partly served.",
     )
-    starter = (files(__package__) / "starter.toml").read_text(encoding="utf-8")
 
     # For users, beyond the metrics.
 

@@ -6,7 +6,6 @@ Zaryadov and Gorbunova, "The analysis of queueing system with two input flows an
 from __future__ import annotations
 
 import math
-from importlib.resources import files
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -62,7 +61,6 @@ class Renovation(Model):
         "When a first-class customer finishes, it drops every second-class customer, the one in service "
         "included, with the drop probability.",
     )
-    starter = (files(__package__) / "starter.toml").read_text(encoding="utf-8")
 
     # For users: the paper's closed forms, for a drop probability of 1 and unlimited buffers.
 

@@ -5,7 +5,6 @@ Choi and Lee, "MAP1, MAP2/G/1 finite queues with service scheduling function dep
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -65,7 +64,6 @@ class Scheduled(ControlledModel):
         "When both classes wait, the policy chooses between them by the lengths of the two buffers alone.",
         "An arrival that finds the server busy and its own buffer full is lost.",
     )
-    starter = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
     policy_meaning = ("{second} is served next", "{first} is served next")
     below_threshold = 0
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field
@@ -83,7 +82,6 @@ class Slotted(Model):
         "Feedback sees its own class's queue as it was in the slot before.",
         "The sources of different classes are independent.",
     )
-    starter = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
 
     @classmethod
     def resize_tables(cls, raw: dict[str, Any]) -> None:
@@ -176,6 +174,10 @@ class Slotted(Model):
             for name, solved, (_, size) in zip(self.names, self._solved(), self._queues, strict=True)
             if solved.occupancy < math.inf
         }
+
+    @property
+    def floors_apply(self) -> bool:
+        return True  # only its size keeps a slotted model from the exact solver
 
     def floors(self) -> list[Floor]:
         service, queues = self.service.probability, self._queues

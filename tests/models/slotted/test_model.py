@@ -99,4 +99,4 @@ def test_observations_follow_the_recursion():
 def test_the_examples_load():
     example = dimension.evaluate(ROOT / "models" / "slotted.toml").metrics
     assert example["data.loss"] == dimension.evaluate(ishizaki()).metrics["b.loss"]
-    assert dimension.evaluate(tomllib.loads(Slotted.starter)["model"]).method == "exact"
+    assert dimension.evaluate(tomllib.loads(Slotted.starter())["model"]).method == "exact"
