@@ -78,7 +78,7 @@ class Plan(Result):
 
         problem = self._plan.study.problem
         with for_screen("".join([*problem.model.names, *(each.name or "" for each in problem.scenarios)])):
-            return {name: drawing.figure for name, drawing in draw(self._plan, self._evidence).items()}
+            return draw(self._plan, self._evidence, lambda drawing: drawing.figure)[0]
 
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write plan.json and the tables to a folder, and unless told not to, the report and its figures."""

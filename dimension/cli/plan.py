@@ -68,8 +68,12 @@ def _lines(result: "Plan", folder: Path, report: bool) -> Iterator[str]:
         yield ""
     if evidence:
         yield from filter(None, [summary.headroom(evidence)])
-        yield from (f"To fix it: {sentence}" for sentence in summary.remedies(found, evidence))
+        if remedies := list(summary.remedies(found, evidence)):
+            yield from (summary.fix_heading(remedies), *(f"  {sentence}" for sentence in remedies))
     model = found.shown.model if found.shown else found.study.problem.model
     yield model.convention
     yield from list(describe_buffers(model))[:_MOST_ROWS]
-    yield f"Wrote {folder / ('report.html' if report else 'plan.json')}, with {'plan.json, figures and ' * report}tables beside it."
+    if report:
+        yield f"Wrote {folder / 'report.html'}, with plan.json, tables and figures beside it."
+    else:
+        yield f"Wrote {folder / 'plan.json'}, with tables beside it."

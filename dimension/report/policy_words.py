@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -35,7 +36,7 @@ def rule(model: ControlledModel) -> tuple[str, list[str]]:
     if read.min() == read.max():
         if read[0] in (0, 1):
             return f"Whenever there is a choice, {one if read[0] else zero}.", []
-        return f"With probability {format_number(read[0])}, {one}. Otherwise {zero}.", []
+        return f"With probability {_chance(read[0])}, {one}. Otherwise {zero}.", []
     names = model.names[0], model.names[-1]
     random = choices & (matrix % 1 > 0)
     few = random.sum() <= _MOST_EXCEPTIONS
@@ -44,7 +45,7 @@ def rule(model: ControlledModel) -> tuple[str, list[str]]:
     cases = _diagonal(plain, choices, *names) or cases
     if few:
         cases += [
-            f"with probability {format_number(matrix[i, j], 4)} where {names[0]} = {i} and {names[1]} = {j}"
+            f"with probability {_chance(matrix[i, j])} where {names[0]} = {i} and {names[1]} = {j}"
             for i, j in np.argwhere(random)
         ]
     if len(cases) <= _MOST_RULES and _length(cases) < 1200:
@@ -55,6 +56,11 @@ def rule(model: ControlledModel) -> tuple[str, list[str]]:
         f"that offer a choice, {one}{mixed}. In the others, {zero}.",
         [],
     )
+
+
+def _chance(probability: float) -> str:
+    """With the digits that it takes not to read as 1."""
+    return format_number(probability, min(max(2 - math.floor(math.log10(1 - probability)), 4), 16))
 
 
 def _length(cases: list[str]) -> int:
@@ -82,7 +88,7 @@ def _diagonal(matrix: Floats, choices: Flags, first: str, second: str) -> list[s
 
 def _cases(matrix: Floats, choices: Flags, inner: str, outer: str) -> list[str]:
     """A case for each run of columns that read alike."""
-    levels = np.flatnonzero(choices.any(axis=0))
+    levels: list[int] = np.flatnonzero(choices.any(axis=0)).tolist()
     cases = []
     for text, group in groupby(levels, lambda j: _column(matrix[:, j], choices[:, j], inner)):
         run = list(group)
@@ -99,7 +105,7 @@ def _column(column: Floats, offered: Flags, name: str) -> str | None:
     starts = [0, *(np.flatnonzero(np.diff(shares)) + 1), len(rows)]
     spans = [
         _span(name, rows[start], rows[stop - 1], rows[0], rows[-1])
-        + ("" if shares[start] == 1 else f" (with probability {format_number(shares[start])})")
+        + ("" if shares[start] == 1 else f" (with probability {_chance(shares[start])})")
         for start, stop in pairwise(starts)
         if shares[start]
     ]

@@ -12,19 +12,24 @@ from dimension.study.evidence.probing import spread
 from dimension.study.plan import Design, Plan, Verdict
 
 _AT_THE_LIMIT = 0.995
+_NEAR_THE_LIMIT = 0.9
+"""A simulated search keeps some distance from a limit, and whole thresholds cannot come close to it."""
 
 
 def binding(plan: Plan, evidence: Evidence | None) -> set[tuple[str, str | None]]:
-    """The text and scenario of each requirement that is at its limit, or that a cheaper neighbour breaks."""
-    chosen, objectives = plan.chosen, plan.study.problem.objectives
-    if chosen is None or not objectives:
+    """The requirements at their limits or broken by a cheaper neighbour, each in its tightest scenario."""
+    chosen, problem = plan.chosen, plan.study.problem
+    if chosen is None or not problem.objectives or not (problem.axes or problem.open_policy):
         return set()
-    found = [verdict for verdict in chosen.verdicts if verdict.check.strain >= _AT_THE_LIMIT]
+    limit = _NEAR_THE_LIMIT if problem.noisy or problem.open_policy == "thresholds" else _AT_THE_LIMIT
+    found = {verdict.requirement for verdict in chosen.verdicts if verdict.check.strain >= limit}
+    varied = {axis.path for axis in problem.axes}
     for step in evidence.steps if evidence else ():
-        pairs = zip(objectives, step.result.objectives, chosen.objectives, strict=True)
-        if any(each.from_cost(there) < each.from_cost(here) for each, there, here in pairs):
-            found += [v for v in step.result.unmet if not v.requirement.holds(*v.check[:2])]
-    return {(verdict.requirement.text, verdict.scenario) for verdict in found}
+        pairs = zip(problem.objectives, step.result.objectives, chosen.objectives, strict=True)
+        if step.path in varied and any(o.from_cost(there) < o.from_cost(here) for o, there, here in pairs):
+            found |= {v.requirement for v in step.result.unmet if not v.requirement.holds(*v.check[:2])}
+    by_strain = sorted(chosen.verdicts, key=lambda verdict: -verdict.check.strain)
+    return {(each.text, next(v.scenario for v in by_strain if v.requirement == each)) for each in found}
 
 
 def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> Grid:

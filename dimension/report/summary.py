@@ -6,11 +6,13 @@ import math
 from collections.abc import Iterator
 
 from dimension.expressions.tree import Name
+from dimension.models.base import Model
 from dimension.report import values
 from dimension.report.wording import counted, listed, percent
-from dimension.study.evidence.findings import Evidence, Headroom, Neighbour
+from dimension.study.evidence.budget import was_cut_short
+from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
 from dimension.study.plan import Design, Plan
-from dimension.units import format_number
+from dimension.units import format_quantity
 
 _TELLING_GAP = 0.3
 """A bound further off than this share says little more than the ranges do."""
@@ -49,49 +51,40 @@ def explanation(plan: Plan, evidence: Evidence | None) -> Iterator[str]:
     evidence = evidence or Evidence()
     if plan.chosen:
         yield from filter(None, [_achieved(plan, plan.chosen), _saving(plan, plan.chosen, evidence.given)])
-    elif plan.closest:
+    yield proof(plan)
+    if plan.closest and not plan.chosen:
         unmet = sorted((v for v in plan.closest.verdicts if not v.check.met), key=lambda v: -v.check.strain)
-        blocks = listed((values.miss(plan.closest.model, verdict) for verdict in unmet), 4)
         if _has_ranges(plan):
             yield f"The nearest miss has {_described(plan, plan.closest)}."
-        yield f"It is blocked by {blocks}."
-    yield proof(plan)
-    yield from filter(None, [contrast(plan, evidence), _on_the_trace(plan)])
+        yield f"It is blocked by {listed((values.miss(plan.closest.model, v) for v in unmet), 4)}."
+    yield from filter(None, [contrast(plan, evidence), _on_the_trace(plan), _one_burst(evidence.windows)])
 
 
 def proof(plan: Plan) -> str:
     problem = plan.study.problem
     trace = " for this trace" if problem.simulated and not problem.noisy else ""
+    stopped = ", as the search was cut short" if was_cut_short(plan) else ""
+    if not _has_ranges(plan) and not (problem.noisy and plan.chosen):
+        return "Its numbers are simulated." if problem.noisy else f"Its numbers are exact{trace}."
     if plan.status == "infeasible":
-        return f"That is proved{trace}" + (
-            ": every design was evaluated or ruled out by a bound." if _has_ranges(plan) else "."
-        )
+        return f"That is proved{trace}: every design was evaluated or ruled out by a bound."
     if plan.status == "unknown":
-        return "That is not proved: " + (
-            "simulation cannot rule a design out."
-            if problem.noisy
-            else "the search did not cover every design."
-        )
-    confirmed = "A simulation on fresh random numbers confirms the requirements at 95%. " * bool(
-        problem.noisy and problem.requirements
-    )
-    if not (problem.objectives and _has_ranges(plan)):
-        if problem.noisy:
-            return confirmed.strip() or "Its numbers are simulated."
-        return (
-            f"Its numbers are exact{trace}."
-            + " With no objective, any design that fits will do." * _has_ranges(plan)
-        )
+        cause = "simulation cannot rule a design out" if problem.noisy else "not every design was covered"
+        return f"That is not proved{stopped or ': ' + cause}."
+    confirmed = "A simulation on fresh random numbers confirms the requirements at 95%. "
+    confirmed *= bool(problem.noisy and problem.requirements)
+    if not _has_ranges(plan):
+        return confirmed.strip() or "Its numbers are simulated."
+    if not problem.objectives:
+        return f"{confirmed}The study has no objective, so any design that fits will do."
     if len(problem.objectives) > 1:
         if plan.status == "optimal":
-            return (
-                f"It is proved{trace} that no design within the ranges beats one of these in every objective."
-            )
-        return f"{confirmed}These are the best found: the front is not proved."
+            return f"It is proved{trace} that no design within the ranges improves on one of these."
+        return f"{confirmed}These are the best found, and the front is not proved{stopped}."
     if plan.status == "optimal":
         fits = " that meets the requirements" * bool(problem.requirements)
         return f"It is proved optimal{trace}: no design within the ranges{fits} does better."
-    return f"{confirmed}It is the best design found, and not proved optimal{_gap(plan)}."
+    return f"{confirmed}It is the best design found, and not proved optimal{stopped}.{_gap(plan)}"
 
 
 def contrast(plan: Plan, evidence: Evidence) -> str | None:
@@ -104,12 +97,11 @@ def contrast(plan: Plan, evidence: Evidence) -> str | None:
     ):
         return None
     asks = values.design(poisson.model, poisson.values)
-    fewer = "only " * bool(plan.shown and poisson.model.total_buffer < plan.shown.model.total_buffer / 1.2)
-    sentence = f"A Poisson model of the same rates asks for {fewer}{asks}."
+    sentence = f"A Poisson model of the same rates would ask for {asks}."
     replayed = evidence.poisson_replayed
     if replayed and replayed.broken:
-        return f"{sentence} On the trace, that would miss {values.miss(poisson.model, replayed.broken[0])}."
-    return f"{sentence} That would do on the trace too." if replayed and replayed.met else sentence
+        return f"{sentence} On the trace, that misses {values.miss(poisson.model, replayed.broken[0])}."
+    return f"{sentence} That does on the trace too." if replayed and replayed.met else sentence
 
 
 def growth(room: Headroom) -> str:
@@ -128,15 +120,12 @@ def headroom(evidence: Evidence) -> str | None:
     if room is None:
         return None
     if room.breaks is None:
-        return f"All traffic can grow by {growth(room)} and every requirement still holds."
-    fails = (
-        "can no longer be confirmed"
-        if evidence.customers and room.breaks.requirement.holds(*room.breaks.check[:2])
-        else "breaks"
-    )
+        return f"All traffic can grow by {growth(room)}, and every requirement still holds."
+    unconfirmed = room.breaks.requirement.holds(*room.breaks.check[:2])
+    fails = f"{values.named(room.breaks)} {'can no longer be confirmed' if unconfirmed else 'breaks'}"
     if not room.growth:
-        return f"It has no headroom: with {percent(room.fails_at or 0)} more traffic, {values.named(room.breaks)} {fails}."
-    return f"All traffic can grow by {growth(room)} before {values.named(room.breaks)} {fails}."
+        return f"There is next to no headroom: with {percent(room.fails_at or 0)} more traffic, {fails}."
+    return f"All traffic can grow by {growth(room)} before {fails}."
 
 
 def remedies(plan: Plan, evidence: Evidence) -> Iterator[str]:
@@ -157,6 +146,10 @@ def remedies(plan: Plan, evidence: Evidence) -> Iterator[str]:
         )
 
 
+def fix_heading(remedies: list[str]) -> str:
+    return "Any one of these would fix it:" if len(remedies) > 1 else "This would fix it:"
+
+
 def _service_rate(plan: Plan, factor: float) -> str:
     services = [getattr(model, "service", None) for model in plan.closest.models] if plan.closest else []
     rate = getattr(services[0], "rate", None) if len(set(services)) == 1 else None
@@ -174,50 +167,60 @@ def _has_ranges(plan: Plan) -> bool:
 
 
 def _described(plan: Plan, design: Design) -> str:
-    policy = {"any": "the optimized policy", "thresholds": "the optimized thresholds"}.get(
-        plan.study.problem.open_policy or "",
-        f"the policy {values.setting(design.model, 'policy', design.values.get('policy'))}",
-    )
+    searched = {"any": "the optimized policy", "thresholds": "the optimized thresholds"}
+    stated = values.setting(design.model, "policy", design.values.get("policy")).removeprefix("kind = ")
+    policy = searched.get(plan.study.problem.open_policy or "", f"the policy {stated}")
     return values.design(design.model, design.values, policy)
 
 
 def _achieved(plan: Plan, chosen: Design) -> str | None:
-    objectives = plan.study.problem.objectives
-    if [each.expression for each in objectives] in ([], [Name("total_buffer")]):
-        return None
-    reached = (
-        f"{each.text} = {values.value_of(chosen.model, each.expression, value, 4)}"
-        for each, value in zip(objectives, chosen.objectives, strict=True)
+    reached = _objectives(plan, chosen.model, chosen.objectives)
+    return reached and f"That gives {reached}."
+
+
+def _objectives(plan: Plan, model: Model, reached: list[float]) -> str:
+    """All but those that the design itself states."""
+    stated = [Name(path) for path in ("total_buffer", *(axis.path for axis in plan.study.problem.axes))]
+    return listed(
+        f"{each.text} = {values.value_of(model, each.expression, value, 4)}"
+        for each, value in zip(plan.study.problem.objectives, reached, strict=True)
+        if each.expression not in stated
     )
-    return f"That gives {listed(reached)}."
 
 
 def _saving(plan: Plan, chosen: Design, given: Neighbour | None) -> str | None:
-    objectives, model = plan.study.problem.objectives, chosen.model
-    if given is None:
-        return "That is the model as given." if _has_ranges(plan) and plan.study.given == model else None
-    fault = f", which misses {values.miss(model, given.broken[0])}" if given.broken else ""
-    before, after = given.total_buffer, model.total_buffer
-    if len(objectives) == 1 and objectives[0].expression != Name("total_buffer"):
-        was, now = given.objectives[0], chosen.objectives[0]
-        shown = values.value_of(model, objectives[0].expression, was, 4)
-        if not (0 < was < math.inf and 0 < now < math.inf) or math.isclose(was, now, rel_tol=1e-4):
-            return f"The model as given{fault and fault + ','} has {shown}."
-        ratio = max(was / now, now / was)
-        change = f"{format_number(ratio, 2)} times" if ratio >= 3 else percent(abs(now / was - 1))
-        return f"That is {change} {'lower' if now < was else 'higher'} than the {shown} of the model as given{fault}."
-    if before == after or math.inf in (before, after):
-        has = (
-            "as many places"
-            if before == after < math.inf
-            else values.places(plan.study.given.buffers if plan.study.given else {})
-        )
-        return f"The model as given has {has}, and {'misses ' + values.miss(model, given.broken[0]) if fault else 'no clear miss' if given.unmet else 'meets the requirements too'}."
-    if after < before:
-        saved = f"{counted(before - after, 'place')} ({percent(1 - after / before)})"
-        return f"That saves {saved} on the {before:,} of the model as given{fault}."
+    objectives, model, written = plan.study.problem.objectives, chosen.model, plan.study.given
+    if given is None or written is None:
+        return "That is the model as given." if _has_ranges(plan) and written == model else None
+    misses = f"misses {values.miss(model, given.broken[0])}" if given.broken else ""
+    as_given = "of the model as given" + (f", which {misses}" if misses else "")
+    if len(objectives) == 1 and math.isfinite(given.objectives[0] - chosen.objectives[0]):
+        objective, was, now = objectives[0], given.objectives[0], chosen.objectives[0]
+        noun = values.noun_of(model, objective.expression)
+        if noun and now > was:
+            return f"That is {counted(now - was, noun)} more than the {was:,} {as_given}."
+        if noun and now < was:
+            return (
+                f"That saves {counted(was - now, noun)} ({percent(1 - now / was)}) on the {was:,} {as_given}."
+            )
+        if min(was, now) > 0 and objective.from_cost(now) < objective.from_cost(was) - 1e-4 * was:
+            ratio, before = max(was / now, now / was), values.value_of(model, objective.expression, was, 4)
+            change = values.times(ratio) if ratio >= 3 else percent(abs(now / was - 1))
+            return f"That is {change} {'lower' if now < was else 'higher'} than the {before} {as_given}."
+    meets = "meets the requirements too" if given.met and given.verdicts else ""
+    gives = _objectives(plan, model, given.objectives)
+    facts = [f"has {values.places(written.buffers)}", gives and f"gives {gives}", misses or meets]
+    return f"The model as given {listed(filter(None, facts))}."
+
+
+def _one_burst(windows: Windows | None) -> str | None:
+    bursty = [name for name, share in windows.worst_shares.items() if share > 0.5] if windows else []
+    if not (windows and bursty):
+        return None
+    window = format_quantity(windows.edges[1], "time", 2)
     return (
-        f"That is {counted(after - before, 'place')} more than the {before:,} of the model as given{fault}."
+        f"Most losses of {listed(bursty)} fall within one window of {window}, "
+        "so another day's traffic may need a very different size."
     )
 
 
@@ -226,7 +229,9 @@ def _gap(plan: Plan) -> str:
     if not (plan.chosen and reached and bound) or abs(reached - bound) > _TELLING_GAP * abs(reached):
         return ""
     limit = values.value_of(plan.chosen.model, plan.study.problem.objectives[0].expression, bound, 4)
-    return f", but it is within {percent(abs(1 - bound / reached))} of a proved limit of {limit}"
+    if math.isclose(reached, bound, rel_tol=1e-6):
+        return " If its simulated figures hold, though, a bound shows that nothing does better."
+    return f" It is within {percent(abs(1 - bound / reached))} of a proved limit of {limit}."
 
 
 def _on_the_trace(plan: Plan) -> str | None:

@@ -17,7 +17,7 @@ Rows = list[list[Any]]
 """A header, and then the rows. None is an empty cell."""
 
 OF_THE_PLAN = ("design", "requirements", "metrics", "front", "policy")
-_MOST_POLICY_STATES = 1_100_000
+_MOST_POLICY_STATES = 260_000
 """Past this, a policy that plan.json states in a line is not spelled out."""
 
 
@@ -50,7 +50,7 @@ def of_plan(plan: Plan) -> dict[str, Rows]:
             for each in plan.front
         ],
     }
-    return _tables(records) | _policy(shown.model)
+    return _tables(records) | _policy(shown.model, bool(problem.open_policy))
 
 
 def of_evidence(plan: Plan, evidence: Evidence) -> dict[str, Rows]:
@@ -142,11 +142,11 @@ def _judged(problem: Problem, result: Neighbour) -> dict[str, Any]:
     )
 
 
-def _policy(model: Model) -> dict[str, Rows]:
+def _policy(model: Model, searched: bool) -> dict[str, Rows]:
     if not isinstance(model, ControlledModel) or len(model.classes) < 2:
         return {}
     rows, columns = model.policy_shape
-    if rows * columns > _MOST_POLICY_STATES and model.policy.kind != "matrix":
+    if rows * columns > _MOST_POLICY_STATES and not (searched or model.policy.kind == "matrix"):
         return {}
     header = [" \\ ".join(model.names), *range(columns)]
     return {"policy": [header, *([i, *row] for i, row in enumerate(model.policy_matrix().tolist()))]}

@@ -50,7 +50,15 @@ def value_of(model: Model, expression: Expression | str, value: float, digits: i
     if math.isinf(value):
         return "unbounded"
     measure = measure_in(model, Name(expression) if isinstance(expression, str) else expression)
-    return quantity(model, value, measure, digits)
+    return _in_units(model, value, measure, digits)
+
+
+def _in_units(model: Model, value: float, measure: Measure, digits: int) -> str:
+    """Rounded before its unit is chosen, and with slow rates by the minute or the hour."""
+    if measure == "rate" and 0 < value < 0.1 and not model.slotted_time:
+        seconds, unit = (60, "min") if value >= 1 / 60 else (3600, "h")
+        return f"{format_number(value * seconds, digits)} /{unit}"
+    return quantity(model, float(f"{value:.{digits}g}") if measure == "time" else value, measure, digits)
 
 
 def value_and_limit(model: Model, verdict: Verdict) -> tuple[str, str]:
@@ -81,13 +89,27 @@ def margin(verdict: Verdict) -> str:
         if requirement.holds(value, limit) and strain != 1:
             return "not confirmed"
         if ceiling and strain >= 2:
-            return f"{format_number(strain, 2)} times the limit"
+            return f"{times(strain)} the limit"
         return f"misses by {percent(strain - 1)}" if strain > 1 else "at the limit"
     if ceiling and 0 < strain < 0.02:
-        return f"{format_number(1 / strain, 2)} times below"
+        return f"{times(1 / strain)} below"
     if strain > 0.999:
         return "at the limit" if strain > 1 - 1e-5 else "under 0.1% to spare"
     return f"{percent(1 - strain)} to spare"
+
+
+def times(ratio: float) -> str:
+    """To two digits, as in "3,100 times"."""
+    rough = float(f"{ratio:.2g}")
+    if rough >= 1e6:
+        return "over a million times"
+    return f"{rough:,.0f} times" if rough >= 10 else f"{rough:g} times"
+
+
+def noun_of(model: Model, expression: Expression) -> str | None:
+    """What an expression counts, if it is a plain count of places or servers."""
+    name = expression.name if isinstance(expression, Name) else None
+    return "place" if name in ("total_buffer", *model.buffers) else "server" if name == "servers" else None
 
 
 def named(verdict: Verdict) -> str:
@@ -110,6 +132,8 @@ def with_limit(model: Model, requirement: Requirement, limit: float) -> str:
 def places(buffers: Mapping[str, Any]) -> str:
     """As in "85 places: 40 for voice and 45 for data"."""
     sizes = list(buffers.values())
+    if sizes == [0]:
+        return "no waiting room"
     if len(sizes) == 1:
         return (
             "an unlimited buffer" if sizes == ["unlimited"] else f"a buffer of {counted(sizes[0], 'place')}"
@@ -120,10 +144,14 @@ def places(buffers: Mapping[str, Any]) -> str:
         f"{size if size == 'unlimited' else format(size, ',')} for {path.partition('.')[0]}"
         for path, size in buffers.items()
     )
-    return f"buffers of {shares}" if "unlimited" in sizes else f"{counted(sum(sizes), 'place')} ({shares})"
+    return (
+        f"buffers of {shares}"
+        if "unlimited" in sizes
+        else f"{counted(sum(sizes), 'buffer place')} ({shares})"
+    )
 
 
-def design(model: Model, values: Mapping[str, Any], policy: str = "its own best policy") -> str:
+def design(model: Model, values: Mapping[str, Any], policy: str = "a policy optimized for it") -> str:
     """The buffers, and every other value that was chosen. `model` supplies what was not."""
     buffers = {path: values.get(path, size) for path, size in model.buffers.items()}
     others = [
@@ -133,7 +161,7 @@ def design(model: Model, values: Mapping[str, Any], policy: str = "its own best 
     ]
     if "policy" in values:
         others.append(policy)
-    return places(buffers) + (f", with {listed(others)}" if others else "")
+    return places(buffers) + (f" with {listed(others)}" if others else "")
 
 
 def setting(model: Model, path: str, value: Any) -> str:
@@ -157,5 +185,5 @@ def setting(model: Model, path: str, value: Any) -> str:
             "max": "time",
             "size": "size",
         }
-        return quantity(model, value, measures.get(path.rpartition(".")[2], "number"), 6)
+        return _in_units(model, value, measures.get(path.rpartition(".")[2], "number"), 6)
     return value.name if isinstance(value, Path) else str(value)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +22,16 @@ from dimension.units import Measure, format_number, format_quantity
 MARKERS = "os^Dv<>"
 _LETTERS = 50
 """About how many fit across a figure."""
+_LEGEND_LETTERS = 66
 
 
 class Drawing(NamedTuple):
     figure: Figure
     caption: str
+
+
+Recipe = tuple[str, Callable[[], Drawing | None]]
+"""The name of a figure, and how to draw it. That gives None where there is nothing to show."""
 
 
 class Canvas:
@@ -50,7 +55,11 @@ class Canvas:
 
     def finish(self, caption: str) -> Drawing:
         if self._keys:
-            columns = int(np.clip((_LETTERS + 14) // (max(map(_width, self._keys)) + 7), 1, 4))
+            widths = [_width(label) + 7 for label in self._keys]
+            columns = (
+                len(widths) if sum(widths) <= _LEGEND_LETTERS else max(_LEGEND_LETTERS // max(widths), 1)
+            )
+            columns = math.ceil(len(widths) / math.ceil(len(widths) / columns))
             labels = [short(label, _LETTERS) for label in self._keys]
             legend = self.figure.legend(
                 list(self._keys.values()),
@@ -88,7 +97,7 @@ def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
         axis.set_major_locator(MaxNLocator(4))
     else:
         axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if decades < 1.8 else (1,), numticks=7 if which == "y" else 6)
+            LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=7 if which == "y" else 6)
         )
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from dimension.report import values
 from dimension.report.figures.canvas import (
     Canvas,
     Drawing,
+    Recipe,
     gaps,
     logarithmic,
     positive,
@@ -30,20 +33,20 @@ _DECADES_BELOW = 1e-4
 """How far a log scale goes on below the targets and the chosen design's values."""
 
 
-def drawings(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[tuple[str, Drawing | None]]:
+def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
     model = shown.model
+    held = f"The rest of the design is held{', the policy among it' * bool(plan.study.problem.open_policy)}."
     for index, curve in enumerate(evidence.curves):
         suffix = f"-{index + 1}" * (len(evidence.curves) > 1)
-        held = f"The rest of the design is held{_policy_note(plan)}."
-        yield f"loss{suffix}", _losses(plan, model, curve, f"Loss against {curve.path}", held)
-        yield f"delay{suffix}", _times(plan, model, curve, held)
-    if curve := evidence.split:
-        total = counted(model.total_buffer, "place")
-        rest = f"Of {total}, {model.names[-1]} has those that {model.names[0]} has not."
-        yield "split", _losses(plan, model, curve, f"Loss against the split of {total}", rest)
+        yield f"loss{suffix}", partial(_losses, plan, model, curve, f"Loss against {curve.path}", held)
+        yield f"delay{suffix}", partial(_times, plan, model, curve, held)
+    if evidence.split:
+        title = f"Loss against the split of {counted(model.total_buffer, 'place')}"
+        rest = f"The total is held: the other places go to {model.names[-1]}."
+        yield "split", partial(_losses, plan, model, evidence.split, title, rest)
     if evidence.windows:
-        yield "trace-loss", _window_losses(plan, model, evidence.windows)
-        yield "trace-rate", _window_rates(model, evidence.windows)
+        yield "trace-loss", partial(_window_losses, plan, model, evidence.windows)
+        yield "trace-rate", partial(_window_rates, model, evidence.windows)
 
 
 def _losses(plan: Plan, model: Model, curve: Curve, title: str, caption: str) -> Drawing | None:
@@ -60,7 +63,8 @@ def _losses(plan: Plan, model: Model, curve: Curve, title: str, caption: str) ->
         )
         canvas.line("if Poisson", [], [], color=GREY, linestyle=":")
     # A class that hardly ever loses must not squeeze the region of the targets into a corner.
-    floor = min(_targets(plan, names).values(), default=min(marks or seen)) * _DECADES_BELOW
+    chosen = positive([_at_the_design(curve, names)])
+    floor = min([*_targets(plan, names).values(), max(chosen or seen)]) * _DECADES_BELOW
     low = min([max(min(seen), floor), *_targets(plan, names).values()])
     logarithmic(canvas.axes, "y", low / (30 if curve.poisson else 2), min(2 * max(seen + marks), 1.5))
     if plan.study.problem.simulated and any(0 in curve.metrics[name] for name in names):
@@ -75,13 +79,16 @@ def _times(plan: Plan, model: Model, curve: Curve, caption: str) -> Drawing | No
     seen = positive(curve.metrics[name] for name in names)
     if not seen:
         return None
-    scale, label = unit(model, "time", float(np.median(seen)))
+    scale, label = unit(model, "time", float(np.percentile(seen, 75)))
     means = all(name.endswith(".delay") for name in names)
     canvas, x = _start(
         model, curve, f"Delay against {curve.path}", ("mean delay" if means else "time") + label
     )
     marks = _plot(canvas, plan, model, curve, names, x, scale)
-    low, high = min(seen + marks) / scale, min(max(seen + marks), 1e4 * max(marks or seen)) / scale
+    low, high = (
+        max(min(seen + marks), min(marks or seen) / 100) / scale,
+        min(max(seen + marks), 1e4 * max(marks or seen)) / scale,
+    )
     if high > 30 * low:
         logarithmic(canvas.axes, "y", low / 1.5, high * 1.5)
     else:
@@ -104,10 +111,15 @@ def _plot(
     for name in names:
         canvas.line(name, x, gaps(curve.metrics[name], scale), **_look(model, names, name, len(x)))
     targets = _draw_targets(canvas, plan, model, names, scale)
-    place = min(range(len(x)), key=lambda place: abs(curve.values[place] - curve.chosen))
-    line = canvas.axes.axvline(x[place], color="black", linewidth=0.9, zorder=1.5)
+    line = canvas.axes.axvline(
+        np.interp(curve.chosen, curve.values, x), color="black", linewidth=0.9, zorder=1.5
+    )
     canvas.key("chosen" if plan.chosen else "nearest miss", line)
-    return positive([targets, [curve.metrics[name][place] for name in names]])
+    return positive([targets, _at_the_design(curve, names)])
+
+
+def _at_the_design(curve: Curve, names: list[str]) -> list[float]:
+    return [float(np.interp(curve.chosen, curve.values, curve.metrics[name])) for name in names]
 
 
 def _draw_targets(canvas: Canvas, plan: Plan, model: Model, names: list[str], scale: float) -> list[float]:
@@ -140,7 +152,7 @@ def _lines(plan: Plan, model: Model, curve: Curve, quantity: str) -> list[str]:
     return [name for name in catalogue if name in kept]
 
 
-def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict:
+def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict[str, Any]:
     """A class keeps its colour from figure to figure, where each line is of a class of its own."""
     owners = [each.partition(".")[0] for each in names]
     by_class = (
@@ -151,10 +163,6 @@ def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict:
     if by_class or name not in names:
         return series(model.names.index(name.partition(".")[0]), points)
     return series(names.index(name), points)
-
-
-def _policy_note(plan: Plan) -> str:
-    return ", and the policy is not optimized again" if plan.study.problem.open_policy else ""
 
 
 def _window_losses(plan: Plan, model: Model, windows: Windows) -> Drawing | None:

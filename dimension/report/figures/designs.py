@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dimension.report import values
 from dimension.report.figures.canvas import (
     Canvas,
     Drawing,
+    Recipe,
     gaps,
     logarithmic,
     positive,
@@ -37,19 +39,19 @@ _STAR = {"marker": "*", "markersize": 13, "color": "white", "markeredgecolor": "
 _MOST_CELLS, _MOST_POINTS, _MOST_ROWS = 200, 300, 12
 
 
-def drawings(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[tuple[str, Drawing | None]]:
+def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
     model = shown.model
     if evidence.region:
-        yield "region", _region(plan, model, evidence.region)
+        yield "region", partial(_region, plan, model, evidence.region)
     if isinstance(model, ControlledModel) and len(model.classes) > 1:
-        yield "policy", _policy(model)
+        yield "policy", partial(_policy, model)
     if evidence.occupancy:
-        yield "occupancy", _occupancy(evidence.occupancy)
+        yield "occupancy", partial(_occupancy, evidence.occupancy)
     others = range(1, min(len(plan.study.problem.objectives), 5)) if len(plan.front) > 1 else range(0)
     for index in others:
-        yield "front" + f"-{index}" * (len(others) > 1), _front(plan, shown, index)
+        yield "front" + f"-{index}" * (len(others) > 1), partial(_front, plan, shown, index)
     if len(shown.models) > 1:
-        yield "scenarios", _scenarios(plan, shown)
+        yield "scenarios", partial(_scenarios, plan, shown)
 
 
 def _region(plan: Plan, model: Model, region: Region) -> Drawing:
@@ -65,7 +67,8 @@ def _region(plan: Plan, model: Model, region: Region) -> Drawing:
         return 1 + named.index(missed[0]) if len(missed) == 1 and missed[0] in named else len(labels) - 1
 
     codes = np.array([list(map(code, row)) for row in region.missed], float)
-    canvas = Canvas("Which sizes meet the requirements", *(f"{path} (places)" for path in region.paths))
+    first, second = (f"{path} (places)" for path in region.paths)
+    canvas = Canvas("Which sizes meet the requirements", first, second)
     _image(canvas, codes.T, *region.sizes, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5)
     for index, (label, colour) in enumerate(zip(labels, colours, strict=True)):
         if (codes == index).any():
@@ -73,7 +76,7 @@ def _region(plan: Plan, model: Model, region: Region) -> Drawing:
     x, y = (model.buffers[path] for path in region.paths)
     canvas.line("chosen" if plan.chosen else "nearest miss", [x], [y], **_STAR, clip_on=False)
     notes = {
-        "Each cell is one design, with all else held": True,
+        "Each cell shows the design at its centre, with all else held": True,
         "the policy among it": plan.study.problem.open_policy,
         "judged in every scenario": len(plan.study.problem.scenarios) > 1,
         "judged by the estimate of a short simulation": plan.study.problem.noisy,
@@ -88,7 +91,8 @@ def _policy(model: ControlledModel) -> Drawing | None:
     shares = np.where(offered, model.policy_values(i[:, None], j[None, :]), np.nan)
     if np.isnan(shares).all() or np.nanmin(shares) == np.nanmax(shares):
         return None
-    canvas = Canvas("The policy", *(f"length of the {name} buffer" for name in model.names), height=3.3)
+    first, second = (f"length of the {name} buffer" for name in model.names)
+    canvas = Canvas("The policy", first, second, height=3.3)
     image = _image(canvas, shares.T, i.tolist(), j.tolist(), cmap=_POLICY, vmin=0, vmax=1)
     bar = canvas.figure.colorbar(image, ax=canvas.axes, ticks=[0, 0.5, 1], label="probability", aspect=14)
     bar.ax.tick_params(labelsize=9)
@@ -130,9 +134,10 @@ def _front(plan: Plan, chosen: Design, index: int) -> Drawing:
         scale, label = unit(model, values.measure_in(model, objectives[place].expression), abs(column[-1]))
         columns.append(np.where(np.isfinite(column), column / scale, np.nan))
         labels.append(
-            objectives[place].text + (" (places)" if objectives[place].text == "total_buffer" else label)
+            objectives[place].text
+            + (" (places)" if values.noun_of(model, objectives[place].expression) == "place" else label)
         )
-    canvas = Canvas("The trade-off", *labels)
+    canvas = Canvas("The trade-off", labels[0], labels[1])
     x, y = columns
     canvas.line(
         "designs on the front", x[:-1], y[:-1], **series(0), linestyle="-" if len(objectives) == 2 else ""
@@ -143,7 +148,9 @@ def _front(plan: Plan, chosen: Design, index: int) -> Drawing:
         if len(seen) == len(column) and max(seen) > 30 * min(seen):
             logarithmic(canvas.axes, which, min(seen) / 2, 2 * max(seen))
         else:
-            canvas.axes.locator_params(which, nbins=5, integer=not (column % 1).any())
+            getattr(canvas.axes, f"{which}axis").get_major_locator().set_params(
+                nbins=5, integer=not (column % 1).any()
+            )
     rest = " The other objectives differ from point to point too." * (len(objectives) > 2)
     return canvas.finish(
         f"Among these designs, doing better in one objective means doing worse in another.{rest}"

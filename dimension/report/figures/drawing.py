@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
 from dimension.report.figures import curves, designs
 from dimension.report.figures.canvas import Drawing
 from dimension.report.style import styled
 from dimension.study.evidence.findings import Evidence
 from dimension.study.plan import Plan
 
+Finished = TypeVar("Finished")
 
-def draw(plan: Plan, evidence: Evidence) -> dict[str, Drawing]:
-    """By a name that is safe for a file, as it holds none of the user's text."""
+
+def draw(
+    plan: Plan, evidence: Evidence, finish: Callable[[Drawing], Finished]
+) -> tuple[dict[str, Finished], dict[str, str]]:
+    """The figures, by names that hold none of the user's text, and the reason for any that failed."""
     if plan.shown is None:
-        return {}
+        return {}, {}
+    figures, failures = {}, {}
     with styled():
-        return {
-            name: drawing
-            for module in (curves, designs)
-            for name, drawing in module.drawings(plan, plan.shown, evidence)
-            if drawing
-        }
+        for module in (curves, designs):
+            for name, make in module.recipes(plan, plan.shown, evidence):
+                try:
+                    if drawing := make():
+                        figures[name] = finish(drawing)
+                except Exception as error:  # one figure is not worth the whole report
+                    logging.getLogger("dimension").debug(f"Left out the {name} figure.", exc_info=True)
+                    failures[f"the {name} figure"] = f"it failed ({type(error).__name__})"
+    return figures, failures

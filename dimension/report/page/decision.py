@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Sequence
 
-from dimension.expressions.tree import Name
 from dimension.models.controlled import ControlledModel
 from dimension.report import policy_words, requirements, summary, values
 from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
@@ -41,6 +40,9 @@ def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
         yield Grid(["Traffic", "Can grow by", "First to fail"], rows)
         notes = {
             "The design is held as it is, and the growth is rounded down.": True,
+            "Only the classes nearest to their limits are listed.": 1
+            < len(evidence.headroom)
+            <= sum(map(bool, shown.model.arrival_rates)),
             "Every scenario grows alike.": len(shown.models) > 1,
             "A trace grows by being replayed faster.": shown.model.traces,
             "Only growth that a simulation confirms is counted.": plan.study.problem.noisy,
@@ -74,7 +76,13 @@ def remedies(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
         yield Bullets([each.text for each in conflict.requirements])
     if evidence.wider and not evidence.wider.found and evidence.wider.proved:
         yield Paragraph("Buffers ten times as large as the study allows would not help. That is proved too.")
-    if not any(summary.remedies(plan, evidence)):
+    if any(summary.remedies(plan, evidence)):
+        yield Paragraph(
+            "Each remedy at the top of this report was checked by evaluating the design that it names. "
+            "Unless it says so, it is the least that a short search found, and not proved the least.",
+            aside=True,
+        )
+    else:
         yield Paragraph("No remedy was found among faster service, larger buffers and eased limits.")
 
 
@@ -103,9 +111,10 @@ def _policy(
     plan: Plan, shown: Design, model: ControlledModel, evidence: Evidence, figures: list[str]
 ) -> Iterator[Block]:
     sentence, cases = policy_words.rule(model)
-    yield from (Heading("The policy"), Paragraph(sentence), Bullets(cases), Gallery(figures))
+    yield from (Heading("The policy"), Paragraph(sentence), Bullets(cases))
     if cases or model.policy.kind == "formula":
         yield Paragraph("In the rule, a class's name stands for the length of its buffer.", aside=True)
+    yield Gallery(figures)
     if not evidence.schemes:
         return
     yield Heading("Beside the standard schemes, on the same buffers")
@@ -123,8 +132,8 @@ def _policy(
     yield grid
     if any(each.resized for each in schemes):
         yield Paragraph(
-            "In the last column each scheme has the ranges searched for it. * marks the best found by a short "
-            "search, which is not proved.",
+            "In the last column, the ranges are searched again for each scheme. "
+            "* marks the best found by a short search, which is not proved.",
             aside=True,
         )
 
@@ -199,8 +208,8 @@ def _stricter(plan: Plan, shown: Design, stricter: Stricter) -> Iterator[str]:
         found, objective = answer.found, plan.study.problem.objectives[0]
         now, then = shown.objectives[0], found.objectives[0]
         yield f"Meeting {targets} takes {values.design(shown.model, found.values)}."
-        if objective.expression == Name("total_buffer") and now < then < math.inf:
-            yield f"That is {counted(then - now, 'place')} more ({percent(then / now - 1) if now else 'from none'}),"
+        if (noun := values.noun_of(shown.model, objective.expression)) and 0 < now < then < math.inf:
+            yield f"That is {counted(then - now, noun)} more ({percent(then / now - 1)}),"
         else:
             was, becomes = (_objective(plan, shown, value) for value in (now, then))
             yield f"That takes {objective.text} from {was} to {becomes},"
@@ -248,7 +257,7 @@ def _front(plan: Plan) -> Iterator[Block]:
     yield Grid(["Design", *(each.text for each in problem.objectives), *paths], rows)
     some = f"These are {len(designs)} of the {len(plan.front):,}. " * (stride > 1)
     yield Paragraph(
-        f"{some}The balanced design is the one whose worst rank in any objective is best, and the rest of this "
-        "report describes it. plan.json holds every design, with its policy.",
+        f"{some}The balanced design is the one whose worst rank in any objective is best, and the rest of "
+        "this report describes it. plan.json holds every design.",
         aside=True,
     )

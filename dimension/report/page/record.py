@@ -50,16 +50,15 @@ def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
     results = [each.result for each in run.comparisons]
     if run.traffic == 1:
         yield Heading("An independent simulation")
+        rare = " Some losses are too rare to simulate: it would see too few of them to measure."
         yield Paragraph(
-            f"A simulator that shares no logic with the exact solver followed {run.customers:,} customers through "
-            "this design."
-            + " Some losses are too rare to simulate: it would see too few of them to measure."
-            * ("too rare" in results)
+            "A simulator that shares no logic with the exact solver followed "
+            f"{run.customers:,} customers through this design.{rare * ('too rare' in results)}"
         )
     else:
         yield Paragraph(
-            f"To check those too, the same design was solved and simulated with {percent(run.traffic - 1)} more "
-            "traffic, where they are common enough."
+            "To check those too, the same design was solved and simulated with "
+            f"{percent(run.traffic - 1)} more traffic, where they are common enough."
         )
     rows = [
         [
@@ -130,18 +129,15 @@ def _contrast(plan: Plan, shown: Design, replayed: Neighbour | None) -> Iterator
 
 
 def _variation(windows: Windows) -> Iterator[str]:
-    yield f"A trace is one sample of the traffic. Cut into {len(windows.edges) - 1} windows, it shows how losses vary."
+    yield f"A trace is one sample of the traffic. Here it is cut into {len(windows.edges) - 1} windows."
+    shares = windows.worst_shares
     for name, losses in windows.losses.items():
-        lost = np.nan_to_num(losses * windows.arrivals[name])
-        if not lost.any():
-            yield f"No window loses any of {name}."
-            continue
-        yield (
-            f"The loss of {name} runs from {format_number(np.nanmin(losses), 2)} to "
-            f"{format_number(np.nanmax(losses), 2)}, and one window has {percent(lost.max() / lost.sum())} of its losses."
-        )
-        if lost.max() > 0.5 * lost.sum():
-            yield "So its figure rests on one burst, and another day may need a very different size."
+        if name in shares:
+            least, most = (format_number(float(end), 2) for end in (np.nanmin(losses), np.nanmax(losses)))
+            yield f"The loss of {name} runs from {least} to {most} among them,"
+            yield f"and one window has {percent(shares[name])} of its losses."
+        else:
+            yield f"The losses of {name} are too few to compare."
 
 
 def _metrics(model: Model, outcome: Outcome) -> Grid:
@@ -177,7 +173,7 @@ def basis(plan: Plan, evidence: Evidence) -> Iterator[Block]:
     yield Heading("Method")
     yield Paragraph(" ".join(_method(plan, evidence)))
     if evidence.left_out:
-        yield from (Heading("Left out of this report"), Bullets(evidence.left_out))
+        yield from (Heading("Left out of this report"), Bullets(list(_omissions(evidence.left_out))))
     yield Heading("The study")
     yield Grid(["Key", "Value"], [[Cell(key), Cell(value, "code")] for key, value in _question(plan, model)])
     yield Heading("The model" + (" as chosen" if plan.chosen else " of the nearest miss"))
@@ -195,18 +191,23 @@ def basis(plan: Plan, evidence: Evidence) -> Iterator[Block]:
     )
 
 
+def _omissions(left_out: Mapping[str, str]) -> Iterator[str]:
+    for reason in dict.fromkeys(left_out.values()):
+        parts = listed((part for part, why in left_out.items() if why == reason), len(left_out))
+        yield f"{parts[0].upper()}{parts[1:]}, because {reason}."
+
+
 def _method(plan: Plan, evidence: Evidence) -> Iterator[str]:
     problem = plan.study.problem
     if problem.axes or problem.open_policy:
-        yield f"The search was by {plan.method}, because {plan.reason}. It examined {counted(plan.examined, 'design')}."
+        yield f"The search was by {plan.method}, because {plan.reason}."
+        yield f"It examined {counted(plan.examined, 'design')}, and the one shown was then evaluated afresh."
     if plan.status == "optimal" and len(problem.objectives) == 1:
         yield "Optimal means to within a relative 1e-6."
-    yield "The design was then evaluated afresh, and plan.json holds its numbers with every digit."
+    yield "plan.json holds the numbers with every digit."
     if evidence.customers and problem.noisy:
-        yield (
-            f"Other designs in this report come from shorter simulations: about {evidence.customers:,} customers "
-            "for a table, and fewer for a figure."
-        )
+        yield "Other designs in this report come from shorter simulations:"
+        yield f"about {evidence.customers:,} customers for a table, and fewer for a figure."
 
 
 def _question(plan: Plan, model: Model) -> Iterator[tuple[str, str]]:

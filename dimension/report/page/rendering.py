@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from xml.etree import ElementTree
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from dimension import __version__
 from dimension.report import summary
@@ -27,27 +29,27 @@ _REFERENCE = re.compile(r"^(?:url\()?#([^)]+)\)?$")
 
 def render(plan: Plan, evidence: Evidence) -> dict[str, str]:
     """report.html and each of its figures, by file name."""
-    drawings = draw(plan, evidence)
-    svgs = {name: to_svg(drawing.figure) for name, drawing in drawings.items()}
+    figures, failures = draw(plan, evidence, lambda each: (to_svg(each.figure), each.caption))
+    evidence = replace(evidence, left_out=evidence.left_out | failures)
+    svgs = {name: svg for name, (svg, _) in figures.items()}
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["fix_heading"] = summary.fix_heading
+    environment.filters["prose"] = partial(_prose, [each.text for each in plan.study.problem.requirements])
     model = plan.shown.model if plan.shown else plan.study.problem.model
     page = environment.from_string(_resource("report.html")).render(
         title=plan.study.title,
         css=Markup(_resource("report.css")),
-        tone=_TONES[plan.status],
+        tone="tight" if plan.replay and not plan.replay.met else _TONES[plan.status],
         status=summary.status(plan),
         recommendation=summary.recommendation(plan),
         explanation=[*summary.explanation(plan, evidence), *filter(None, [summary.headroom(evidence)])],
         remedies=list(summary.remedies(plan, evidence)),
         small_print=[model.convention, *list(describe_buffers(model))[:4]],
         sections=_sections(plan, evidence, svgs),
-        figures={
-            name: (_inline(svgs[name], name, drawing.figure.get_suptitle()), drawing.caption)
-            for name, drawing in drawings.items()
-        },
+        figures={name: (_inline(svg, name), caption) for name, (svg, caption) in figures.items()},
         version=__version__,
     )
     return {"report.html": _CONTROLS.sub("\ufffd", page) + "\n"} | {
@@ -84,8 +86,17 @@ def _is_empty(block: Block) -> bool:
     return isinstance(block, Grid | Bullets | Gallery) and not block[-1]
 
 
-def _inline(svg: str, name: str, title: str) -> Markup:
-    """A figure as an element of a page. Only the ids in use are kept, each with the figure's name before it."""
+def _prose(quoted: list[str], text: str) -> Markup:
+    """Escaped text, with each requirement in it set apart as code."""
+    if not quoted:
+        return escape(text)
+    pattern = "|".join(map(re.escape, sorted(quoted, key=len, reverse=True)))
+    parts = re.split(rf"(?<![\w.])({pattern})(?!\w|\.\d)", text)
+    return Markup().join(Markup("<code>{}</code>").format(p) if at % 2 else p for at, p in enumerate(parts))
+
+
+def _inline(svg: str, name: str) -> Markup:
+    """A figure as an element of a page. Only the ids in use are kept, each under the figure's name."""
     root = ElementTree.fromstring(svg)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -100,7 +111,7 @@ def _inline(svg: str, name: str, title: str) -> Markup:
     for element in root.iter():
         if (own := element.attrib.pop("id", None)) in used:
             element.set("id", f"{name}-{own}")
-    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": title}
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-labelledby": f"caption-{name}"}
     return Markup(ElementTree.tostring(root, encoding="unicode"))
 
 

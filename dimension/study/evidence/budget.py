@@ -11,9 +11,11 @@ from typing import TypeVar
 
 from dimension.models.base import Model
 from dimension.models.simulation.replications import REPLICATIONS
+from dimension.study.plan import Plan
 
 Found = TypeVar("Found")
 
+TOO_SLOW = "it would take too long on a model of this size"
 PER_CUSTOMER = 8e-8
 _UNLIMITED = 100
 """The places that an unlimited buffer is taken to reach."""
@@ -23,8 +25,13 @@ _FEWEST_REPLAYS = 5
 class LeftOut(Exception):
     """A part of the evidence applies, but is out of reach. The message says why, as a clause."""
 
-    def __init__(self, reason: str = "it would take too long on a model of this size"):
+    def __init__(self, reason: str = TOO_SLOW):
         super().__init__(reason)
+
+
+def was_cut_short(plan: Plan) -> bool:
+    """By its time limit or by Ctrl-C."""
+    return any("--resume" in warning for warning in plan.warnings)
 
 
 def if_affordable(find: Callable[[], Found]) -> Found | None:
@@ -37,7 +44,7 @@ def if_affordable(find: Callable[[], Found]) -> Found | None:
 
 def exact_cost(model: Model) -> float:
     sides = [(_UNLIMITED if size == "unlimited" else size) + 1 for size in model.buffers.values()]
-    overhead = 4e-4 + 1e-4 * len(model.classes)
+    overhead = 4e-4 + len(model.classes) * (1e-4 + 1e-8 * getattr(model, "servers", 1))
     if model.slotted_time:  # each class is solved in the states of those above it, which are seldom long
         above = math.prod(min(side, 30) for side in sides[:-1])
         return 10 * overhead + 2e-6 * min(above, 10_000) * sides[-1]
@@ -64,7 +71,7 @@ def cost_per_customer(model: Model) -> float:
     rate = sum(model.arrival_rates)
     processes = filter(None, (stream.arrivals.process for stream in model.streams))
     events = 1 if model.slotted_time else sum(-p.phase_probabilities @ p.d0.diagonal() for p in processes)
-    return PER_CUSTOMER * max(1, events / rate / 3 if rate else 1)
+    return PER_CUSTOMER * max(1, float(events) / rate / 3 if rate else 1)
 
 
 def replay_length(model: Model) -> float:

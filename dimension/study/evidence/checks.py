@@ -37,16 +37,14 @@ def simulations(probe: Probe) -> list[Simulation]:
     customers = min(int(0.6 * probe.scale / budget.cost_per_customer(model)), _CUSTOMERS)
     if customers < _FEWEST_CUSTOMERS:
         raise budget.LeftOut
-    named = {name.partition(".")[0] for name in probe.problem.names}
-    classes = sorted(model.names, key=lambda name: name not in named)[:_MOST_CLASSES]
+    classes = probe.tightest_classes(_MOST_CLASSES)
+    usual = {f"{own}.{key}" for own in classes for key in ("loss", "delay", "occupancy")}
+    # A percentile that came from a simulation has nothing exact to be compared with.
+    named = {name for name in probe.problem.metrics if model.exact_percentiles or not is_percentile(name)}
     names = [
         name
         for name in model.catalogue
-        if name in {f"{own}.{key}" for own in classes for key in ("loss", "delay", "occupancy")}
-        or (
-            name in probe.problem.metrics - {"total_buffer"}
-            and (model.exact_percentiles or not is_percentile(name))
-        )
+        if name in usual | named and ("." not in name or name.partition(".")[0] in classes)
     ]
     seed, exact = probe.problem.seed, probe.design.outcomes[probe.tightest_scenario].metrics
     found = [_compared(model, {name: exact[name] for name in names}, customers, seed, 1.0)]
@@ -132,7 +130,7 @@ def windows(probe: Probe, model: Model) -> Windows | None:
     end = Run(0, seed, 0, reuse=True).workload(model).end
     if end <= 0:
         return None
-    edges, names = np.linspace(0, end, _WINDOWS + 1), model.names[:_MOST_CLASSES]
+    edges, names = np.linspace(0, end, _WINDOWS + 1), probe.tightest_classes(_MOST_CLASSES)
     # A window ends just before the next begins, so that no arrival is counted twice.
     spans = [(start, stop if stop == end else math.nextafter(stop, 0)) for start, stop in pairwise(edges)]
     counts = np.zeros((len(names), _WINDOWS, 2))

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from dimension.arrays import Floats
 from dimension.models.evaluation import Outcome
 from dimension.search.goals import Requirement
@@ -129,6 +131,14 @@ class Windows(NamedTuple):
     arrivals: dict[str, Floats]
     losses: dict[str, Floats]
 
+    @property
+    def worst_shares(self) -> dict[str, float]:
+        """Of each class that loses more than a few, the share of its losses that fall in one window."""
+        lost = {name: np.nan_to_num(losses * self.arrivals[name]) for name, losses in self.losses.items()}
+        return {
+            name: float(counts.max() / counts.sum()) for name, counts in lost.items() if counts.sum() >= 5
+        }
+
 
 class Conflict(NamedTuple):
     requirements: list[Requirement]
@@ -179,4 +189,5 @@ class Evidence:
     """With larger buffers than the study allows."""
     inputs: list[tuple[str, str]] = field(default_factory=list)
     """The name and SHA-256 digest of each file."""
-    left_out: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """What is missing, and the reason as a clause."""

@@ -9,15 +9,16 @@ from dataclasses import replace
 from typing import Any
 
 from dimension.errors import InputError
+from dimension.models.base import TooLarge
 from dimension.models.paths import assign
 from dimension.study.evidence import checks, headroom, remedies, surroundings
-from dimension.study.evidence.budget import LeftOut
+from dimension.study.evidence.budget import TOO_SLOW, LeftOut, was_cut_short
 from dimension.study.evidence.findings import Evidence, Neighbour
 from dimension.study.evidence.probing import Probe
 from dimension.study.plan import Plan
 
-_LIGHT = 0.15
-"""The share of the usual budget for a plan whose search was cut short: its user is short of time."""
+_USUAL, _LIGHT = 1.0, 0.15
+"""Factors on every budget. The user of a search that was cut short is short of time."""
 
 Part = tuple[str, str, Callable[[], Any]]
 """A field of Evidence, what a reader would call it, and how to find it."""
@@ -25,24 +26,24 @@ Part = tuple[str, str, Callable[[], Any]]
 
 def gather(plan: Plan) -> Evidence:
     found: dict[str, Any] = {}
-    left_out: list[str] = []
-    try:
-        for key, label, find in _parts(plan, found):
-            logging.getLogger("dimension").info(f"For the report: {label}", extra={"passing": True})
-            try:
-                found[key] = find()
-            except LeftOut as reason:
-                left_out.append(f"{label[0].upper()}{label[1:]}, because {reason}.")
-            except Exception as error:  # the plan stands without it, and the page says what is missing
-                logging.getLogger("dimension").debug(f"Left out {label}.", exc_info=True)
-                cause = (
-                    "the model is too large for it"
-                    if isinstance(error, InputError | MemoryError)
-                    else "it failed"
-                )
-                left_out.append(f"{label[0].upper()}{label[1:]}, because {cause} ({type(error).__name__}).")
-    except KeyboardInterrupt:
-        left_out.append("Whatever had not been gathered when the run was interrupted.")
+    left_out: dict[str, str] = {}
+    log, interrupted = logging.getLogger("dimension"), False
+    for key, label, find in _parts(plan, found):
+        try:
+            if interrupted:
+                raise KeyboardInterrupt
+            log.info(f"For the report: {label}", extra={"passing": True})
+            found[key] = find()
+        except KeyboardInterrupt:
+            interrupted, left_out[label] = True, "the run was interrupted"
+        except LeftOut as reason:
+            hurried = was_cut_short(plan) and str(reason) == TOO_SLOW
+            left_out[label] = "a search that is cut short gets a light report" if hurried else str(reason)
+        except (TooLarge, MemoryError):
+            left_out[label] = "the model is too large for it"
+        except Exception as error:  # the plan stands without it, and the page says what is missing
+            log.debug(f"Left out {label}.", exc_info=True)
+            left_out[label] = f"it failed ({type(error).__name__})"
     return Evidence(**found, left_out=left_out)
 
 
@@ -50,8 +51,7 @@ def _parts(plan: Plan, found: dict[str, Any]) -> Iterator[Part]:
     yield "inputs", "the digests of the inputs", lambda: _digests(plan)
     if plan.shown is None:
         return
-    cut_short = any("--resume" in warning for warning in plan.warnings)
-    probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if cut_short else 1.0)
+    probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if was_cut_short(plan) else _USUAL)
     found |= {"customers": probe.customers, "scenario": probe.tightest_scenario}
     if plan.chosen:
         yield "given", "the model as given", lambda: _as_given(plan, probe)
@@ -83,10 +83,12 @@ def _as_given(plan: Plan, probe: Probe) -> Neighbour | None:
     given = plan.study.given
     if given is None or given == probe.model:
         return None
-    probe = replace(probe, design=replace(probe.design, models=[given]))
-    probe = Probe.of(probe.problem, probe.design, probe.scale)
+    probe = Probe.of(probe.problem, replace(probe.design, models=[given]), probe.scale)
     probe.affords(3)
-    return probe.judge(given, {})
+    try:
+        return probe.judge(given, {})
+    except InputError:
+        raise LeftOut("the study's goals cannot be evaluated on it") from None
 
 
 def _poisson_replayed(plan: Plan, probe: Probe) -> Neighbour | None:

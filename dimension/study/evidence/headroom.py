@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from dimension.expressions.tree import Number
 from dimension.search.axes import Steps
 from dimension.search.goals import Requirement
@@ -24,17 +26,15 @@ def headroom(probe: Probe) -> list[Headroom]:
     """For all the traffic, and then for as many classes as the budget allows."""
     if all(probe.problem.stated.issuperset(each.names) for each in probe.problem.requirements):
         return []
-    model = probe.model
-    active = [
-        name
-        for index, name in enumerate(model.names)
-        if any(each.arrival_rates[index] for each in probe.design.models)
-    ]
-    names: list[str | None] = [None, *active] if len(active) > 1 else [None] * len(active)
-    fine = not probe.customers and probe.affords(2.5, 4) >= 30 * len(names[:_MOST_LISTED])
-    count = max(probe.affords(2.5, 4) // (30 if fine else 5), 1)
-    found = (_headroom(probe, name, fine) for name in names[: min(count, _MOST_LISTED)])
-    return [each for each in found if each]
+    rates = np.max([model.arrival_rates for model in probe.design.models], axis=0)
+    active = [name for name, rate in zip(probe.model.names, rates, strict=True) if rate]
+    if not active:
+        return []
+    neighbours, wanted = probe.affords(2.5, 4), min(len(active), _MOST_LISTED) if len(active) > 1 else 0
+    fine = not probe.problem.noisy and neighbours >= 20 * (1 + wanted)
+    count = wanted if fine else min(max(neighbours // 5 - 1, 0), wanted)
+    names = active if count == len(active) else [n for n in probe.tightest_classes(count) if n in active]
+    return list(filter(None, (_headroom(probe, name, fine) for name in [None, *names])))
 
 
 def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:

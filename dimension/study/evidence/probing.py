@@ -54,6 +54,14 @@ class Probe:
         ]
         return names.index(max(measured, key=lambda v: v.check.strain).scenario) if measured else 0
 
+    def tightest_classes(self, most: int) -> list[str]:
+        """Those nearest to their limits, and then those that an objective names, in the model's order."""
+        by_strain = sorted(self.design.verdicts, key=lambda verdict: -verdict.check.strain)
+        names = [name for verdict in by_strain for name in verdict.requirement.names] + self.problem.names
+        ranked = dict.fromkeys([*(name.partition(".")[0] for name in names), *self.model.names])
+        kept = [name for name in ranked if name in self.model.names][:most]
+        return [name for name in self.model.names if name in kept]
+
     def rough(self, fewer: int) -> Probe:
         """With shorter simulations, for figures."""
         return replace(self, customers=self.customers and max(self.customers // fewer, 1))
@@ -128,8 +136,8 @@ class Probe:
             low = high
         else:
             return None
-        for _ in range(2 if self.customers else 7):
-            middle = round(1 + rounded((low + high) / 2 - 1, up=True, digits=2 + (high > 2)), 9)
+        for _ in range(2 if self.problem.noisy else 7):
+            middle = round(1 + rounded(round((low + high) / 2 - 1, 9), up=True, digits=2 + (high > 2)), 9)
             if middle >= high or middle < 1.001:
                 break
             if result := at(middle):

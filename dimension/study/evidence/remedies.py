@@ -108,7 +108,8 @@ def faster(probe: Probe) -> Faster | None:
         for axis in problem.axes
         if axis.path in probe.model.buffers and axis.ordered
     }
-    starts = [{}, largest] if largest and if_affordable(lambda: probe.affords(1.5, 12, largest)) else [{}]
+    affordable = if_affordable(lambda: probe.affords(1.5, 12, largest))
+    starts = [{}, largest] if largest and affordable else [{}]
     best = min(filter(None, map(probe.least_speed, starts)), key=lambda each: each[0], default=None)
     set_paths = [axis.path for axis in problem.axes] + [path for s in problem.scenarios for path in s.values]
     searchable = problem.axes and not any("service" in path.split(".") for path in set_paths)

@@ -67,6 +67,8 @@ def ask(probe: Probe, problem: Problem, seconds: float) -> Answer:
         finding = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
     except InputError:
         return Answer(None, False)
+    if clock.interrupted:  # the search keeps its best design at Ctrl-C, but the user wants all of this to end
+        raise KeyboardInterrupt
     if not finding.chosen:
         return Answer(None, finding.bound == math.inf)
     best = finding.chosen[0]

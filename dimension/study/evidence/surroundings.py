@@ -22,11 +22,11 @@ from dimension.study.evidence.probing import Probe
 from dimension.study.surrogate import with_poisson
 
 _MOST_CURVES, _MOST_POINTS, _MOST_LINES = 3, 41, 6
-_MOST_SIDE = 31
+_MOST_SIDE = 41
 
 
 def curves(probe: Probe) -> list[Curve]:
-    """Against each finite buffer, and then each other numeric range. Those that the study varies come first."""
+    """Against finite buffers and other numeric ranges. Those that the study varies come first."""
     probe = probe.rough(4).in_scenario(probe.tightest_scenario)
     sizes, axes = _finite_buffers(probe), {axis.path: axis for axis in probe.problem.axes}
     paths = [
@@ -37,11 +37,13 @@ def curves(probe: Probe) -> list[Curve]:
     paths = sorted([*sizes, *paths], key=lambda path: path not in axes)
     paths = [path for path in paths if path not in probe.problem.scenarios[0].values][:_MOST_CURVES]
     found = []
+    chosen: float
+    values: Sequence[float]
     for path in paths:
         if path in sizes:
-            chosen, reach = sizes[path], max(2 * sizes[path], 10)
-            count = min(probe.affords(2 / len(paths), 5, {path: chosen + chosen // 2}), _MOST_POINTS)
-            values = _sizes(chosen, reach, count)
+            chosen = size = sizes[path]
+            count = min(probe.affords(2 / len(paths), 5, {path: size + size // 2}), _MOST_POINTS)
+            values = sorted({0, *_sizes(size, max(2 * size, 10), count)})
         else:
             chosen = as_number(probe.design.values[path])
             values = _along(axes[path], chosen, min(probe.affords(2 / len(paths), 5), _MOST_POINTS))
@@ -67,10 +69,9 @@ def region(probe: Probe) -> Region | None:
     if len(sizes) != 2 or not measured:
         return None
     probe = replace(probe.rough(16), problem=replace(problem, requirements=measured, objectives=()))
-    typical = {path: size + size // 4 for path, size in sizes.items()}
-    side = min(math.isqrt(probe.affords(1.2, 36, typical)), _MOST_SIDE)
+    side = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE)
     first, second = sizes
-    rows, columns = (_even_sizes(size, max(2 * size, 10), side) for size in sizes.values())
+    rows, columns = (_even_sizes(size, side) for size in sizes.values())
     missed = [[_missed(probe.at({first: i, second: j})) for j in columns] for i in rows]
     return Region((first, second), (rows, columns), missed)
 
@@ -100,22 +101,17 @@ def occupancy(probe: Probe) -> dict[str, Floats]:
         raise LeftOut(f"it needs the exact solver, and {obstacle}")
     replace(probe, customers=None).in_scenario(0).affords(3)
     distributions = list(model.occupancy_distributions().items())
-    return dict(distributions[: _MOST_LINES - 1] + distributions[_MOST_LINES - 1 :][-1:])
-
-
-def _charted_classes(probe: Probe) -> list[str]:
-    """As many as a figure can show, with those that the goals name before the others."""
-    named = {name.partition(".")[0] for name in probe.problem.names}
-    kept = sorted(probe.model.names, key=lambda name: name not in named)[:_MOST_LINES]
-    return [name for name in probe.model.names if name in kept]
+    count = min(len(distributions), _MOST_LINES)
+    return dict(distributions[round(place)] for place in np.linspace(0, len(distributions) - 1, count))
 
 
 def _curve(
     probe: Probe, path: str, chosen: float, designs: Sequence[Mapping[str, Any]], contrast: bool
 ) -> Curve | None:
-    classes = _charted_classes(probe)
+    classes = probe.tightest_classes(_MOST_LINES)
     names = [f"{name}.{key}" for key in ("loss", "delay") for name in classes]
     named = (name for name in probe.problem.names if name in probe.problem.metrics - {"total_buffer"})
+    named = (name for name in named if "." not in name or name.partition(".")[0] in classes)
     names = list(dict.fromkeys([*names, *named]))
     points = [(each, result) for each in designs if (result := probe.at(each, also=names))]
     if len(points) < 3:
@@ -165,10 +161,12 @@ def _sizes(chosen: int, reach: int, count: int) -> list[int]:
     return sorted({chosen, *np.linspace(1, max(reach, 1), count).round().astype(int).tolist()})
 
 
-def _even_sizes(chosen: int, reach: int, count: int) -> list[int]:
-    """Evenly spaced, and through the chosen size."""
-    step = math.ceil(reach / count)
-    return list(range(min(chosen % step or step, chosen), reach + 1, step))
+def _even_sizes(chosen: int, count: int) -> list[int]:
+    """Evenly spaced, through the chosen size, and half as far again to either side."""
+    reach = max(chosen // 2, 8)
+    step = math.ceil(2 * reach / (count - 1))
+    sizes = (chosen + step * place for place in range(-(reach // step), reach // step + 1))
+    return [size for size in sizes if size > 0 or size == chosen]
 
 
 def _along(axis: Axis, chosen: float, count: int) -> list[float]:

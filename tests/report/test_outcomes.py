@@ -1,0 +1,136 @@
+"""The report of each kind of queue and of outcome says what is true of it."""
+
+import tomllib
+
+import pytest
+
+import dimension
+from dimension.report import summary
+from tests.report.pages import Page, reads_as
+from tests.support.models import both_buffers, jump, scheduled
+from tests.support.reference import ROOT, TRACES, needs_traces
+
+LOSSES = ["voice.loss <= 1e-2", "data.loss <= 1e-2"]
+SMALLEST = {"minimize": "total_buffer", "require": LOSSES, "vary": both_buffers(30)}
+
+
+def report(study, folder):
+    result = dimension.plan(study, out=folder)
+    page = Page(folder)
+    assert "because it failed" not in page.text["basis"]
+    assert " nan" not in " ".join(page.text.values())
+    return result, page
+
+
+def sentences(study):
+    plan = dimension.plan(study)._plan
+    return " ".join([summary.recommendation(plan), *summary.explanation(plan, None)])
+
+
+def preemptive(classes, **keys):
+    rates = [{"name": f"c{index}", "arrivals": {"rate": 8 / classes}} for index in range(classes)]
+    return {"kind": "preemptive", "servers": 10, "buffer": 5, "service": {"rate": 1}, "classes": rates} | keys
+
+
+def test_a_class_with_no_arrivals_has_no_value_and_no_headroom(tmp_path):
+    _, page = report({"model": jump(rates=(2.0, 0.0)), **SMALLEST}, tmp_path)
+    assert [row["Margin"] for row in page.table("requirements", "Margin")][1] == "no arrivals"
+    assert [row["Traffic"] for row in page.table("headroom", "Traffic")] == ["all traffic"]
+
+
+def test_an_unstable_queue_is_not_simulated_and_gets_a_faster_server(tmp_path):
+    _, page = report(
+        {"model": preemptive(2, buffer="unlimited", servers=5), "require": ["c1.delay <= 3"]}, tmp_path
+    )
+    assert "(it is unbounded)" in page.text["answer"]
+    assert "Make service" in page.text["answer"]
+    assert "no long run to simulate" in page.text["basis"]
+
+
+def test_among_many_classes_the_tightest_is_drawn(tmp_path):
+    require = [f"c{index}.loss <= 0.02" for index in range(12)]
+    study = {
+        "model": preemptive(12),
+        "minimize": "buffer",
+        "require": require,
+        "vary": {"buffer": {"min": 0, "max": 50}},
+    }
+    _, page = report(study, tmp_path)
+    assert "c11.loss" in (tmp_path / "loss.svg").read_text()
+    verdicts = [row["Verdict"] for row in page.table("requirements", "Verdict")]
+    assert verdicts == ["met"] * 11 + ["met, binds"]
+
+
+def test_a_renovation_queue_reports(tmp_path):
+    study = tomllib.loads((ROOT / "dimension/models/renovation/starter.toml").read_text())
+    _, page = report(study, tmp_path)
+    assert "agrees" in page.text["evidence"]
+
+
+def test_only_a_simulated_percentile_has_an_interval(tmp_path):
+    study = {"model": jump((35, 20)), "require": ["voice.loss <= 1e-6", "data.delay_p99 <= 80"]}
+    result, page = report(study | {"search": {"customers": 20_000}}, tmp_path)
+    loss, delay = (row["95% interval"] for row in page.table("requirements", "Margin"))
+    assert not loss
+    assert all(map(reads_as, delay.split(" to "), result.intervals["data.delay_p99"], [3, 3]))
+    checked = {row["Metric"]: row["Result"] for row in page.table("evidence", "Simulated")}
+    assert checked["voice.loss"] == "too rare to simulate"
+    assert "data.delay_p99" not in checked
+
+
+def test_a_plan_on_a_fit_says_that_it_fails_on_the_trace(tmp_path, bursts):
+    model = scheduled(
+        (10,), ({"trace": str(bursts), "fit": "poisson"},), {"kind": "deterministic", "mean": 0.6}
+    )
+    study = {
+        "model": model,
+        "minimize": "total_buffer",
+        "require": LOSSES[:1],
+        "vary": {"voice.buffer": {"min": 1, "max": 99}},
+    }
+    result, page = report(study, tmp_path / "out")
+    assert "On the trace itself, this design misses voice.loss <= 1e-2" in page.text["answer"]
+    assert reads_as(
+        page.table("evidence", "Places")[1]["voice.loss"], result.replay["metrics"]["voice.loss"], 3
+    )
+    assert (tmp_path / "out" / "trace-loss.svg").exists()
+
+
+def test_a_telling_bound_is_given_and_a_trivial_one_is_not():
+    thresholds = {"minimize": "data.loss", "require": LOSSES[:1], "vary": {"policy": "thresholds"}}
+    assert "of a proved limit of 7.326e-4" in sentences({"model": jump((10, 10)), **thresholds})
+    local = sentences({"model": jump(), **SMALLEST, "search": {"method": "local-search"}})
+    assert "not proved optimal" in local
+    assert "proved limit" not in local
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        ({"model": jump(), "require": LOSSES}, "The model as given, with 110 buffer places"),
+        ({"model": jump((2, 2)), "require": LOSSES}, "misses the requirements"),
+        ({"model": jump(), "require": LOSSES, "vary": both_buffers(30)}, "no objective"),
+    ],
+)
+def test_a_study_that_optimizes_nothing_claims_no_optimum(study, words):
+    text = sentences(study)
+    assert words in text
+    assert "optimal" not in text
+
+
+@needs_traces
+def test_the_azure_replay_stands_beside_the_poisson_answer(tmp_path):
+    traces = [{"trace": str(TRACES / f"AzureLLMInferenceTrace_{name}.csv")} for name in ("conv", "code")]
+    study = {
+        "model": jump((10, 10), rates=traces, service=12),
+        "minimize": "total_buffer",
+        "require": ["voice.loss <= 1e-3", "data.loss <= 1e-2"],
+        "vary": {"voice.buffer": {"min": 1, "max": 30}, "data.buffer": {"min": 1, "max": 500}},
+        "search": {"customers": 600_000},
+    }
+    result, page = report(study, tmp_path)
+    assert 311 <= result.objective < 360
+    assert f"Use {result.objective} buffer places" in page.text["answer"]
+    assert "would ask for 17 buffer places (9 for voice and 8 for data)" in page.text["answer"]
+    assert [row["Meets all"] for row in page.table("evidence", "Places")] == ["yes", "yes", "no"]
+    assert "The rate drifts" in page.text["notes"]

@@ -1,0 +1,74 @@
+"""Margins and policies in words."""
+
+import numpy as np
+import pytest
+
+import dimension
+from dimension.report import policy_words, values
+from dimension.search.goals import Reading
+from dimension.study.goals import read_requirement
+from dimension.study.plan import Verdict
+from tests.support.models import jump, matrix, scheduled
+
+MODEL = dimension.load_model(jump())
+
+
+def verdict(text, value, interval=None):
+    requirement = read_requirement(text, MODEL)
+    name = requirement.names[0]
+    return Verdict(
+        requirement, None, requirement.check(Reading({name: value}, {name: interval} if interval else {}))
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "interval", "words"),
+    [
+        ("loss <= 0.01", 0.0075, None, "25% to spare"),
+        ("loss <= 0.01", 0.0075, (0.006, 0.009), "10% to spare"),
+        ("loss <= 0.01", 0.0075, (0.004, 0.011), "not confirmed"),
+        ("loss <= 0.01", 1e-5, None, "1,000 times below"),
+        ("loss <= 0.01", 0.012, None, "misses by 20%"),
+        ("loss <= 0.01", 0.3, None, "30 times the limit"),
+        ("voice.throughput >= 2", 1.5, None, "misses by 25%"),
+        ("1 <= voice.throughput", 1.5, None, "50% to spare"),
+        ("total_buffer == 110", 110, None, "equal"),
+    ],
+)
+def test_margins(text, value, interval, words):
+    assert values.margin(verdict(text, value, interval)) == words
+
+
+def test_a_narrow_miss_does_not_round_to_its_limit():
+    assert values.value_and_limit(MODEL, verdict("loss <= 1e-6", 1.00004e-6)) == ("1.00004e-6", "1e-6")
+
+
+@pytest.mark.parametrize(
+    ("policy", "cases"),
+    [
+        ({"kind": "threshold", "threshold": 4}, ["where voice ≥ 5"]),
+        ({"kind": "shortest-queue"}, ["where voice − data ≤ 0"]),
+        (
+            {"kind": "threshold", "threshold": [0, 2, 2, 7, 7, 10]},
+            ["where data ≤ 2 and voice ≥ 3", "where 3 ≤ data ≤ 4 and voice ≥ 8"],
+        ),
+    ],
+)
+def test_a_rule_names_the_states_in_which_the_first_class_is_served(policy, cases):
+    sentence, found = policy_words.rule(dimension.load_model(scheduled() | {"policy": policy}))
+    assert sentence == "As a rule data is served next. But voice is served next:"
+    assert found == cases
+
+
+def test_a_state_left_to_chance_is_named_and_never_rounds_to_certain():
+    jumps = np.zeros((6, 4))
+    jumps[:2], jumps[2, 3] = 1, 0.9999992
+    _, cases = policy_words.rule(dimension.load_model(jump((5, 3), matrix(jumps))))
+    assert cases == ["where voice ≤ 1", "with probability 0.9999992 where voice = 2 and data = 3"]
+
+
+def test_an_intricate_rule_is_counted_and_not_listed():
+    jumps = np.random.default_rng(0).integers(0, 2, (31, 31))
+    sentence, cases = policy_words.rule(dimension.load_model(jump((30, 30), matrix(jumps))))
+    assert f"In {jumps[:30].sum()} of the 930 states" in sentence
+    assert cases == []
