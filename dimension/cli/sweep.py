@@ -30,7 +30,8 @@ def sweep(
     from dimension.api.sweeping import swept
     from dimension.files.outputs import check_outputs, write_outputs
     from dimension.report import sweep_figures, sweep_table
-    from dimension.report.style import to_csv, to_svg
+    from dimension.report.sheets import to_csv
+    from dimension.report.style import to_svg
     from dimension.schema.fields import existing_file
 
     ranges = options.assignments(vary, "--vary")

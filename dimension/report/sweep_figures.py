@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dimension.arrays import Floats, Integers
 from dimension.models.base import Model
+from dimension.report.figures import canvas
 from dimension.report.style import COLOURS, DASHES, literal, styled
-from dimension.report.sweep_table import labels, measure_of, shown_classes
+from dimension.report.sweep_table import axis_measure, labels, shown_classes
 from dimension.study.grid import Varied
 from dimension.study.sweep import Sweep
-from dimension.units import Measure, format_number, format_quantity, parse
+from dimension.units import format_number
 
 METRICS = {
     "loss": "share of arrivals lost",
@@ -28,7 +28,7 @@ METRICS = {
     "occupancy": "mean number present",
     "throughput": "throughput",
 }
-_MARKERS = "osD^vPX"
+_TINY = 1e-300
 _NUMBERS = FuncFormatter(lambda value, _: format_number(value, 6))
 
 
@@ -54,10 +54,10 @@ def figures(sweep: Sweep) -> dict[str, Figure]:
         known = data[np.isfinite(data)]
         if not known.size:
             continue
-        factor, unit = _unit(model, model.class_metrics[key].measure, float(known.max()))
-        logarithmic = known.max() > 0 if key == "loss" else _spans_decades(known)
+        factor, unit = canvas.unit(model, model.class_metrics[key].measure, float(known.max()))
+        logarithmic = known.max() > _TINY if key == "loss" else _spans_decades(known)
         if logarithmic:  # a simulated 0 keeps its upper end
-            data[:, ::2] = np.where(data[:, ::2] > 0, data[:, ::2], math.nan)
+            data[:, ::2] = np.where(data[:, ::2] > _TINY, data[:, ::2], math.nan)
         with styled():
             found[key] = _figure(sweep, names, data / factor, about + unit, bool(logarithmic))
     return found
@@ -71,7 +71,7 @@ def _figure(sweep: Sweep, names: list[str], data: Floats, title: str, logarithmi
         panel = figure.subplots()
         lines = _curves(panel, scales[0], data, logarithmic)
         panel.set_ylabel(title)
-        figure.legend(lines, list(map(literal, names)), loc="outside right upper")
+        _legend(figure, lines, [canvas.short(name, 20) for name in names], loc="outside right upper")
     else:
         # The path with words, or else with fewer values, tells the curves apart.
         rank = [(scale.words is None, len(scale.places)) for scale in scales]
@@ -81,14 +81,16 @@ def _figure(sweep: Sweep, names: list[str], data: Floats, title: str, logarithmi
         figure = Figure(figsize=(2.4 + 3.4 * columns, 0.8 + 3.3 * rows))
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for panel, name in zip(panels, names, strict=True):
-            panel.set_title(literal(name))
+            panel.set_title(canvas.short(name, 30))
         if len(axes[0].values) <= len(COLOURS) or len(axes[1].values) == 1:
             for panel, own in zip(panels, data, strict=True):
                 lines = _curves(panel, scales[1], own.swapaxes(0, 1), logarithmic)
                 panel.set_ylabel(title)
             words = list(map(literal, labels(model, axes[0])))
             across = max(1, min(len(words), int(9 * figure.get_figwidth()) // (8 + max(map(len, words)))))
-            figure.legend(lines, words, title=literal(axes[0].name), loc="outside lower center", ncols=across)
+            _legend(
+                figure, lines, words, title=literal(axes[0].name), loc="outside lower center", ncols=across
+            )
         else:
             for panel, own in zip(panels, data, strict=True):
                 _heat_map(panel, scales[1], scales[0], own[0], title, logarithmic)
@@ -97,12 +99,18 @@ def _figure(sweep: Sweep, names: list[str], data: Floats, title: str, logarithmi
     return figure
 
 
+def _legend(figure: Figure, lines: list[Any], words: list[str], **look: Any) -> None:
+    legend = figure.legend(lines, ["key"] * len(words), **look)
+    for text, word in zip(legend.get_texts(), words, strict=True):
+        text.set_text(word)  # given directly, one that starts with _ may be dropped
+
+
 def _curves(panel: Axes, scale: _Scale, curves: Floats, logarithmic: bool) -> list[Any]:
     x, lines = scale.places, []
     for index, curve in enumerate(curves):
         value, low, high = curve[:, scale.order]
         colour = COLOURS[index % len(COLOURS)]
-        marker = _MARKERS[index % len(_MARKERS)] if len(x) <= 30 else None
+        marker = canvas.MARKERS[index % len(canvas.MARKERS)] if len(x) <= 30 else None
         dashes = "none" if scale.words else DASHES[index % len(DASHES)]
         at = x + (index - (len(curves) - 1) / 2) * 0.06 if scale.words else x
         lines += panel.plot(at, value, color=colour, linestyle=dashes, marker=marker or "", markersize=4.5)
@@ -111,9 +119,8 @@ def _curves(panel: Axes, scale: _Scale, curves: Floats, logarithmic: bool) -> li
         elif np.isfinite(high).any():
             panel.fill_between(at, low, high, color=colour, alpha=0.2, linewidth=0)
     if logarithmic and np.any(curves > 0):
-        panel.set_yscale("log")
-        panel.set_ylim(top=min(panel.get_ylim()[1], 3 * float(np.nanmax(curves))))
-        label_log(panel.yaxis, *panel.get_ylim())
+        shown = curves[curves > 0]
+        canvas.logarithmic(panel, "y", shown.min() / 1.5, shown.max() * 1.5)
     else:
         panel.set_ylim(0, 1.05 * float(np.nanmax(curves, initial=0)) or 1)
         panel.yaxis.set_major_formatter(_NUMBERS)
@@ -134,7 +141,7 @@ def _heat_map(panel: Axes, x: _Scale, y: _Scale, values: Floats, title: str, log
     _label(panel, "y", y)
     bar = panel.figure.colorbar(mesh, ax=panel, label=title)
     if logarithmic:
-        label_log(bar.ax.yaxis, low, high)
+        canvas.logarithmic(bar.ax, "y", low, high)
     else:
         bar.ax.yaxis.set_major_formatter(_NUMBERS)
 
@@ -157,32 +164,18 @@ def _label(panel: Axes, side: str, scale: _Scale) -> None:
         axis.set_ticks(scale.places[::every], words, **look)
         panel.set(**{f"{side}lim": (-0.5, len(scale.words) - 0.5)})
     elif scale.logarithmic:
-        panel.set(**{f"{side}scale": "log"})
-        label_log(axis, scale.places[0], scale.places[-1])
+        canvas.logarithmic(panel, side, *_edges(scale)[[0, -1]])
     else:
         axis.set_major_locator(MaxNLocator(6, integer=not (scale.places % 1).any(), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(_NUMBERS)
 
 
-def label_log(axis: Axis, low: float, high: float) -> None:
-    if high < 4 * low:
-        axis.set_major_locator(MaxNLocator(5))
-    elif high < 100 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    else:  # round exponents, counted from 1
-        first, last = math.ceil(math.log10(max(low, 1e-320))), math.floor(math.log10(high))
-        step = next(step for step in (1, 2, 3, 5, 10, 20, 50, 100) if 8 * step >= last - first)
-        axis.set_major_locator(FixedLocator([10.0**k for k in range(first, last + 1) if k % step == 0]))
-    axis.set_major_formatter(_NUMBERS)
-    axis.set_minor_formatter(NullFormatter())
-
-
 def _scale(model: Model, axis: Varied) -> _Scale:
-    title, order = literal(axis.name), np.arange(len(axis.cells))
+    title, order = canvas.short(axis.name, 30), np.arange(len(axis.cells))
     if len(set(axis.cells)) == 1 or any(isinstance(cell, str) for cell in axis.cells):
         return _Scale(title, order.astype(float), order, labels(model, axis), False)
     places = np.array(axis.cells, dtype=float)
-    factor, unit = _unit(model, measure_of(axis), float(np.abs(places).max()))
+    factor, unit = canvas.unit(model, axis_measure(model, axis), float(np.abs(places).max()))
     if axis.path in model.buffers:
         unit = f" (places, {'with' if model.counts_in_service else 'without'} those in service)"
     order = places.argsort(kind="stable")
@@ -197,16 +190,4 @@ def _column(sweep: Sweep, name: str) -> Floats:
 
 
 def _spans_decades(values: Floats) -> bool:
-    return bool(0 < 100 * values.min() <= values.max())
-
-
-def _unit(model: Model, measure: Measure, largest: float) -> tuple[float, str]:
-    """The size of the unit that suits these values, and its name in brackets."""
-    if measure == "number":
-        return 1.0, ""
-    if measure == "rate":
-        return 1.0, " (per slot)" if model.slotted_time else " (per second)"
-    if measure == "time" and model.slotted_time:
-        return 1.0, " (slots)"
-    unit = format_quantity(largest, measure).partition(" ")[2]
-    return parse(f"1 {unit}").value, f" ({unit})"
+    return bool(values.min() > _TINY and 100 * values.min() <= values.max())

@@ -7,35 +7,27 @@ import itertools
 import numpy as np
 
 from dimension.models.base import Model
+from dimension.models.paths import assign
 from dimension.report.wording import quantity
+from dimension.study.goals import measure_of
 from dimension.study.grid import Varied
 from dimension.study.sweep import Sweep
-from dimension.units import BitRate, Measure, format_number
+from dimension.units import Measure, format_number
 
 _MOST_ROWS = 40
-_BITS: Measure = "bit rate"
-_MEASURES: dict[str, Measure] = {
-    **dict.fromkeys(("rate", "rates", "switching"), "rate"),
-    **dict.fromkeys(("mean", "min", "max", "start", "end"), "time"),
-    "size": "size",
-}
 
 
-def measure_of(axis: Varied) -> Measure:
-    if all(isinstance(value, BitRate) for value in axis.values):
-        return _BITS
-    key = next(step for step in reversed(axis.path.split(".")) if not step.isdecimal())
-    return _MEASURES.get(key, "number")
+def axis_measure(model: Model, axis: Varied) -> Measure:
+    return measure_of(axis.path, assign(model, {axis.path: axis.values[0]}))
 
 
 def labels(model: Model, axis: Varied) -> list[str]:
     """The values with their units, and with the digits that it takes to tell them apart."""
-    measure = measure_of(axis)
+    measure = axis_measure(model, axis)
     for digits in (4, 7, 15):
         found = [
-            _short(cell) if isinstance(cell, str) else quantity(model, cell, own, digits)
-            for value, cell in zip(axis.values, axis.cells, strict=True)
-            for own in [_BITS if isinstance(value, BitRate) else measure]
+            _short(cell) if isinstance(cell, str) else quantity(model, cell, measure, digits)
+            for cell in axis.cells
         ]
         if len(set(found)) == len(set(axis.cells)):
             break

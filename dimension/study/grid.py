@@ -82,6 +82,8 @@ def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping
         for name, parts in ranges.items():
             with collected(mistakes, f"vary.{name}"):
                 pairs = _bounded(pair for part in parts for pair in _values(model, part, warnings))
+                if len({type(value) for value, _ in pairs if isinstance(value, float)}) > 1:
+                    raise InputError("mixes bit rates with rates of customers. Use one or the other.")
                 axes.append(Varied(name, parts[0].path, *map(list, zip(*pairs, strict=True))))
     if mistakes:
         raise InputError(mistakes)

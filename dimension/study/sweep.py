@@ -16,6 +16,7 @@ from dimension.models.base import Model, TooLarge
 from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.models.paths import assign
 from dimension.study.grid import Grid
+from dimension.units import format_number
 from dimension.workers import Workers
 
 _log = logging.getLogger(__name__)
@@ -127,4 +128,5 @@ def _summary(group: list[tuple[int, str]], cells: list[dict[str, Any]]) -> Itera
 
 
 def _place(point: Mapping[str, Any]) -> str:
-    return " and ".join(f"{path} = {str(value)[:80]}" for path, value in point.items())
+    texts = (format_number(v, 12) if isinstance(v, float) else str(v)[:80] for v in point.values())
+    return " and ".join(f"{path} = {text}" for path, text in zip(point, texts, strict=True))

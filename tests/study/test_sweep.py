@@ -129,7 +129,7 @@ def test_solving_every_size_at_once_changes_nothing(silent, monkeypatch):
 def test_an_unstable_point_has_no_numbers_and_a_warning():
     frame = sweep(one_class(buffer="unlimited"), {"a.arrivals.rate": [0.5, 2]})
     assert frame["a.delay"].tolist() == pytest.approx([2, math.nan], nan_ok=True)
-    assert frame.attrs["warnings"][0].startswith("At a.arrivals.rate = 2.0: The queue is unstable")
+    assert frame.attrs["warnings"][0].startswith("At a.arrivals.rate = 2: The queue is unstable")
 
 
 def test_a_point_too_large_to_solve_spares_the_others():
