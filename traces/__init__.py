@@ -1,0 +1,1 @@
+"""The synthetic traces that the examples use, and the script that makes them."""
