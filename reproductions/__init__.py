@@ -1,0 +1,1 @@
+"""The numerical sections of the five papers, computed afresh. `make reports` runs this package."""
