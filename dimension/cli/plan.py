@@ -11,7 +11,7 @@ from dimension.cli import options, terminal
 if TYPE_CHECKING:
     from dimension.api.planning import Plan
 
-_MOST_ROWS = 12
+_MOST_ROWS = 16
 
 EXIT_CODES = {"infeasible": 3, "unknown": 4}
 

@@ -34,13 +34,18 @@ def binding(plan: Plan, evidence: Evidence | None) -> set[tuple[str, str | None]
 
 def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> Grid:
     """Columns that would say nothing are left out."""
+    # Where nothing is shown to bind, it still helps to know what would break first.
+    tightest = max(design.verdicts, key=lambda verdict: verdict.check.strain)
+    marks = dict.fromkeys(binds, "binds")
+    if not binds and len(design.verdicts) > 1 and tightest.check.strain > 0:
+        marks[tightest.requirement.text, tightest.scenario] = "tightest"
     columns = {
         "Requirement": [Cell(v.requirement.text, "code") for v in design.verdicts],
         "Scenario": [Cell(v.scenario or "base") for v in design.verdicts] * (len(design.models) > 1),
         "Value": [Cell(values.value_and_limit(design.model, v)[0], "number") for v in design.verdicts],
         "95% interval": [Cell(_interval(problem, design, v), "number") for v in design.verdicts],
         "Margin": [Cell(values.margin(v), bar=_used(v)) for v in design.verdicts],
-        "Verdict": [_verdict(v, (v.requirement.text, v.scenario) in binds) for v in design.verdicts],
+        "Verdict": [_verdict(v, marks.get((v.requirement.text, v.scenario))) for v in design.verdicts],
     }
     kept = {head: cells for head, cells in columns.items() if any(cell.text for cell in cells)}
     return Grid(list(kept), list(zip(*kept.values(), strict=True)))
@@ -50,11 +55,9 @@ def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:
     index = [scenario.name for scenario in problem.scenarios].index(verdict.scenario)
     if not design.outcomes[index].intervals or math.isnan(verdict.check.value):
         return ""
-    subject = verdict.requirement.subject
-    low, high = spread(subject, problem.reading(design.models[index], design.outcomes[index]))
-    return (
-        " to ".join(values.value_of(design.model, subject, end) for end in (low, high)) if low < high else ""
-    )
+    reading = problem.reading(design.models[index], design.outcomes[index])
+    low, high = spread(verdict.requirement.subject, reading)
+    return values.interval(design.model, verdict.requirement, (low, high)) if low < high else ""
 
 
 def _used(verdict: Verdict) -> float | None:
@@ -67,7 +70,7 @@ def _used(verdict: Verdict) -> float | None:
     )
 
 
-def _verdict(verdict: Verdict, binds: bool) -> Cell:
+def _verdict(verdict: Verdict, mark: str | None) -> Cell:
     if not verdict.check.met:
         return Cell("not met", "bad")
-    return Cell("met, binds", "tight") if binds else Cell("met", "good")
+    return Cell(f"met, {mark}", "tight") if mark else Cell("met", "good")

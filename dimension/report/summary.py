@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dimension.expressions.tree import Name
 from dimension.models.base import Model
 from dimension.report import values
-from dimension.report.wording import counted, listed, percent
+from dimension.report.wording import counted, listed, percent, when
 from dimension.study.evidence.budget import was_cut_short
 from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
 from dimension.study.plan import Design, Plan
@@ -71,8 +71,10 @@ def proof(plan: Plan) -> str:
     if plan.status == "unknown":
         cause = "simulation cannot rule a design out" if problem.noisy else "not every design was covered"
         return f"That is not proved{stopped or ': ' + cause}."
-    confirmed = "A simulation on fresh random numbers confirms the requirements at 95%. "
-    confirmed *= bool(problem.noisy and problem.requirements)
+    confirmed = when(
+        problem.noisy and problem.requirements,
+        "A simulation on fresh random numbers confirms the requirements at 95%. ",
+    )
     if not _has_ranges(plan):
         return confirmed.strip() or "Its numbers are simulated."
     if not problem.objectives:
@@ -82,7 +84,7 @@ def proof(plan: Plan) -> str:
             return f"It is proved{trace} that no design within the ranges improves on one of these."
         return f"{confirmed}These are the best found, and the front is not proved{stopped}."
     if plan.status == "optimal":
-        fits = " that meets the requirements" * bool(problem.requirements)
+        fits = when(problem.requirements, " that meets the requirements")
         return f"It is proved optimal{trace}: no design within the ranges{fits} does better."
     return f"{confirmed}It is the best design found, and not proved optimal{stopped}.{_gap(plan)}"
 
@@ -134,15 +136,15 @@ def remedies(plan: Plan, evidence: Evidence) -> Iterator[str]:
         return
     model = plan.closest.model
     if evidence.wider and (found := evidence.wider.found) and found.met:
-        yield f"Allow larger buffers: {values.design(model, found.values)} would do."
+        yield f"Allow other buffer sizes: {values.design(model, found.values)} would do."
     if faster := evidence.faster:
-        using = f", using {values.design(model, faster.design.values)}" * _has_ranges(plan)
+        using = when(_has_ranges(plan), f", using {values.design(model, faster.design.values)}")
         yield f"Make service {speed(faster.factor)}{_service_rate(plan, faster.factor)}{using}."
     for relaxation in evidence.relaxations:
         limits = listed(values.with_limit(model, *each) for each in relaxation.limits)
-        using = f", using {values.design(model, relaxation.design.values)}" * _has_ranges(plan)
-        yield f"Accept {limits}{using}." + " No tighter limit will do." * (
-            relaxation.proved and _has_ranges(plan)
+        using = when(_has_ranges(plan), f", using {values.design(model, relaxation.design.values)}")
+        yield f"Accept {limits}{using}." + when(
+            relaxation.proved and _has_ranges(plan), " No tighter limit will do."
         )
 
 
@@ -168,9 +170,7 @@ def _has_ranges(plan: Plan) -> bool:
 
 def _described(plan: Plan, design: Design) -> str:
     searched = {"any": "the optimized policy", "thresholds": "the optimized thresholds"}
-    stated = values.setting(design.model, "policy", design.values.get("policy")).removeprefix("kind = ")
-    policy = searched.get(plan.study.problem.open_policy or "", f"the policy {stated}")
-    return values.design(design.model, design.values, policy)
+    return values.design(design.model, design.values, searched.get(plan.study.problem.open_policy or ""))
 
 
 def _achieved(plan: Plan, chosen: Design) -> str | None:
@@ -209,7 +209,10 @@ def _saving(plan: Plan, chosen: Design, given: Neighbour | None) -> str | None:
             return f"That is {change} {'lower' if now < was else 'higher'} than the {before} {as_given}."
     meets = "meets the requirements too" if given.met and given.verdicts else ""
     gives = _objectives(plan, model, given.objectives)
-    facts = [f"has {values.places(written.buffers)}", gives and f"gives {gives}", misses or meets]
+    if len(objectives) == 1:  # the sentence before has just named it
+        gives = gives.rpartition(" = ")[2]
+    own = {path: getattr(written, path) for path in chosen.values if path == "servers"}
+    facts = [f"has {values.design(written, own)}", gives and f"gives {gives}", misses or meets]
     return f"The model as given {listed(filter(None, facts))}."
 
 

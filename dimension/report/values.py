@@ -12,14 +12,12 @@ import numpy as np
 from dimension.errors import InputError
 from dimension.expressions.tree import Expression, Name, Number
 from dimension.models.base import Model
-from dimension.report.wording import counted, listed, percent, quantity
+from dimension.report.wording import counted, listed, percent, quantity, when
 from dimension.schema.table import Table, keys_of
 from dimension.search.goals import Requirement
 from dimension.study.goals import measure_of
 from dimension.study.plan import Verdict
 from dimension.units import BitRate, Measure, format_number
-
-SYMBOLS = {"<=": "≤", ">=": "≥", "<": "<", ">": ">", "==": "="}
 
 
 def measure_in(model: Model, expression: Expression) -> Measure:
@@ -63,7 +61,7 @@ def _in_units(model: Model, value: float, measure: Measure, digits: int) -> str:
 
 def value_and_limit(model: Model, verdict: Verdict) -> tuple[str, str]:
     """With enough digits to tell a miss from its limit."""
-    subject, (value, limit, met, _) = verdict.requirement.subject, verdict.check
+    value, limit, met, _ = verdict.check
     digits = 3
     while (
         not met
@@ -72,7 +70,20 @@ def value_and_limit(model: Model, verdict: Verdict) -> tuple[str, str]:
         and format_number(value, digits) == format_number(limit, digits)
     ):
         digits += 1
-    return value_of(model, subject, value, digits), value_of(model, subject, limit, max(digits, 4))
+    return _as_written(model, verdict.requirement, value, digits), _as_written(
+        model, verdict.requirement, limit, max(digits, 4)
+    )
+
+
+def _as_written(model: Model, requirement: Requirement, value: float, digits: int) -> str:
+    """As a percentage where the limit is one."""
+    if requirement.text.rstrip().endswith("%") and 1e-5 <= value < math.inf:
+        return percent(value, digits)
+    return value_of(model, requirement.subject, value, digits)
+
+
+def interval(model: Model, requirement: Requirement, ends: tuple[float, float]) -> str:
+    return " to ".join(_as_written(model, requirement, end, 3) for end in ends)
 
 
 def margin(verdict: Verdict) -> str:
@@ -113,7 +124,7 @@ def noun_of(model: Model, expression: Expression) -> str | None:
 
 
 def named(verdict: Verdict) -> str:
-    return verdict.requirement.text + (f" in {verdict.scenario}" if verdict.scenario else "")
+    return verdict.requirement.text + (f' in "{verdict.scenario}"' if verdict.scenario else "")
 
 
 def miss(model: Model, verdict: Verdict) -> str:
@@ -123,10 +134,10 @@ def miss(model: Model, verdict: Verdict) -> str:
 
 def with_limit(model: Model, requirement: Requirement, limit: float) -> str:
     """The requirement with another limit."""
-    subject = requirement.subject
+    subject, eased = requirement.subject, _as_written(model, requirement, limit, 6)
     if isinstance(subject, Name):
-        return f"{subject.name} {requirement.symbol} {value_of(model, subject, limit, 6)}"
-    return f"a limit of {value_of(model, subject, limit, 6)} in {requirement.text}"
+        return f"{subject.name} {requirement.symbol} {eased}"
+    return f"a limit of {eased} in {requirement.text}"
 
 
 def places(buffers: Mapping[str, Any]) -> str:
@@ -151,17 +162,27 @@ def places(buffers: Mapping[str, Any]) -> str:
     )
 
 
-def design(model: Model, values: Mapping[str, Any], policy: str = "a policy optimized for it") -> str:
+def design(model: Model, values: Mapping[str, Any], policy: str | None = None) -> str:
     """The buffers, and every other value that was chosen. `model` supplies what was not."""
-    buffers = {path: values.get(path, size) for path, size in model.buffers.items()}
+    sizes = places({path: values.get(path, size) for path, size in model.buffers.items()})
+    if "servers" in values:
+        sizes = f"{counted(values['servers'], 'server')} and {sizes}"
     others = [
-        counted(value, "server") if path == "servers" else f"{path} = {setting(model, path, value)}"
+        f"{path} = {setting(model, path, value)}"
         for path, value in values.items()
-        if path not in buffers and path != "policy"
+        if path not in (*model.buffers, "servers", "policy")
     ]
     if "policy" in values:
-        others.append(policy)
-    return places(buffers) + (f" with {listed(others)}" if others else "")
+        others.append(policy or _policy(model, values["policy"]))
+    return sizes + when(others, f" with {listed(others)}")
+
+
+def _policy(model: Model, policy: Any) -> str:
+    keys = {key: value for key, value in dict(policy).items() if value is not None}
+    kind = keys.pop("kind", "given")
+    if any(isinstance(value, tuple | list | np.ndarray) for value in keys.values()):
+        return "a policy optimized for it"
+    return f"the policy '{kind}'" + when(keys, f" ({setting(model, 'policy', keys)})")
 
 
 def setting(model: Model, path: str, value: Any) -> str:

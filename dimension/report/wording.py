@@ -62,3 +62,8 @@ def counted(count: float, noun: str) -> str:
 
 def percent(share: float, digits: int = 2) -> str:
     return f"{format_number(100 * share, digits)}%"
+
+
+def when(condition: object, text: str) -> str:
+    """A part of a sentence that is there only sometimes."""
+    return text if condition else ""

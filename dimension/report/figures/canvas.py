@@ -40,7 +40,8 @@ class Canvas:
     def __init__(self, title: str, x: str, y: str, height: float = 3.1):
         self.figure = Figure(figsize=(4.9, height))
         self.axes: Axes = self.figure.subplots()
-        self.figure.suptitle(short(title, _LETTERS - 2), x=0.01, ha="left", fontsize=10.5, fontweight="bold")
+        weight = "bold" if title.isascii() else "normal"  # fonts for other scripts often have no bold
+        self.figure.suptitle(short(title, _LETTERS - 2), x=0.01, ha="left", fontsize=10.5, fontweight=weight)
         self.axes.set(xlabel=short(x, _LETTERS), ylabel=short(y, 34))
         self.axes.tick_params(labelsize=9)
         for axis in (self.axes.xaxis, self.axes.yaxis):

@@ -23,10 +23,10 @@ from dimension.report.figures.canvas import (
     whole_numbers,
 )
 from dimension.report.style import GREY
-from dimension.report.wording import counted
+from dimension.report.wording import counted, when
 from dimension.study.evidence.findings import Curve, Evidence, Windows
 from dimension.study.plan import Design, Plan
-from dimension.units import format_quantity
+from dimension.units import format_number, format_quantity
 
 _MOST_LINES = 6
 _DECADES_BELOW = 1e-4
@@ -35,9 +35,9 @@ _DECADES_BELOW = 1e-4
 
 def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
     model = shown.model
-    held = f"The rest of the design is held{', the policy among it' * bool(plan.study.problem.open_policy)}."
+    held = f"The rest of the design is held{when(plan.study.problem.open_policy, ', the policy among it')}."
     for index, curve in enumerate(evidence.curves):
-        suffix = f"-{index + 1}" * (len(evidence.curves) > 1)
+        suffix = when(len(evidence.curves) > 1, f"-{index + 1}")
         yield f"loss{suffix}", partial(_losses, plan, model, curve, f"Loss against {curve.path}", held)
         yield f"delay{suffix}", partial(_times, plan, model, curve, held)
     if evidence.split:
@@ -51,18 +51,23 @@ def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
 
 def _losses(plan: Plan, model: Model, curve: Curve, title: str, caption: str) -> Drawing | None:
     names = _lines(plan, model, curve, "probability")
+    # A class that hardly ever loses must not squeeze the lines that matter into a corner.
+    peaks, targets = {name: max(positive([curve.metrics[name]])) for name in names}, _targets(plan, names)
+    faint = [name for name in names if peaks[name] < targets.get(name, 0) * _DECADES_BELOW]
+    if len(faint) < len(names):
+        names = [name for name in names if name not in faint]
+        caption += "".join(f" {name} stays below {format_number(1.1 * peaks[name], 2)}." for name in faint)
     seen = positive(curve.metrics[name] for name in names)
     if not seen:
         return None
     only_losses = all(name.rpartition(".")[2] == "loss" for name in names)
     canvas, x = _start(model, curve, title, "share of arrivals lost" if only_losses else "share of arrivals")
     marks = _plot(canvas, plan, model, curve, names, x, 1.0)
-    for name, column in curve.poisson.items():
+    for name, column in ((name, curve.poisson[name]) for name in names if name in curve.poisson):
         canvas.axes.plot(
             x, gaps(column), color=_look(model, names, name)["color"], linestyle=":", linewidth=1.6
         )
         canvas.line("if Poisson", [], [], color=GREY, linestyle=":")
-    # A class that hardly ever loses must not squeeze the region of the targets into a corner.
     chosen = positive([_at_the_design(curve, names)])
     floor = min([*_targets(plan, names).values(), max(chosen or seen)]) * _DECADES_BELOW
     low = min([max(min(seen), floor), *_targets(plan, names).values()])
@@ -160,7 +165,7 @@ def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict[st
         and len(set(owners)) == len(owners)
         and set(owners) <= set(model.names)
     )
-    if by_class or name not in names:
+    if by_class:
         return series(model.names.index(name.partition(".")[0]), points)
     return series(names.index(name), points)
 

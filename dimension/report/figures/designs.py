@@ -30,6 +30,7 @@ from dimension.report.figures.canvas import (
 )
 from dimension.report.policy_words import meanings
 from dimension.report.style import COLOURS
+from dimension.report.wording import when
 from dimension.study.evidence.findings import Evidence, Region
 from dimension.study.plan import Design, Plan
 
@@ -49,7 +50,7 @@ def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
         yield "occupancy", partial(_occupancy, evidence.occupancy)
     others = range(1, min(len(plan.study.problem.objectives), 5)) if len(plan.front) > 1 else range(0)
     for index in others:
-        yield "front" + f"-{index}" * (len(others) > 1), partial(_front, plan, shown, index)
+        yield "front" + when(len(others) > 1, f"-{index}"), partial(_front, plan, shown, index)
     if len(shown.models) > 1:
         yield "scenarios", partial(_scenarios, plan, shown)
 
@@ -151,7 +152,7 @@ def _front(plan: Plan, chosen: Design, index: int) -> Drawing:
             getattr(canvas.axes, f"{which}axis").get_major_locator().set_params(
                 nbins=5, integer=not (column % 1).any()
             )
-    rest = " The other objectives differ from point to point too." * (len(objectives) > 2)
+    rest = when(len(objectives) > 2, " The other objectives differ from point to point too.")
     return canvas.finish(
         f"Among these designs, doing better in one objective means doing worse in another.{rest}"
     )
@@ -173,7 +174,7 @@ def _scenarios(plan: Plan, shown: Design) -> Drawing | None:
     rows = [scenario.name for scenario in problem.scenarios if scenario.name in tightest]
     tight = list(dict.fromkeys(v.requirement for v in drawn))[:6]
     canvas = Canvas("The scenarios", "value as a multiple of its limit", "", height=1.7 + 0.36 * len(rows))
-    least = max(min(v.check.strain for v in drawn), 1e-6)
+    least = max(min(v.check.strain for v in drawn), 1e-3)
     for index, requirement in enumerate(each for each in problem.requirements if each in tight):
         own = [v for v in drawn if v.requirement == requirement and v.scenario in rows]
         x, y = [max(v.check.strain, least) for v in own], [rows.index(v.scenario) for v in own]
@@ -183,5 +184,5 @@ def _scenarios(plan: Plan, shown: Design) -> Drawing | None:
     logarithmic(canvas.axes, "x", min(least, 1) / 2, 2 * max(drawn[0].check.strain, 1))
     canvas.axes.set_yticks(range(len(rows)), [short(name or "base", 16, lines=2) for name in rows])
     canvas.axes.set_ylim(len(rows) - 0.5, -0.5)
-    floor = " Values below a millionth of their limit are drawn there." * (drawn[-1].check.strain < least)
+    floor = when(drawn[-1].check.strain < least, " Values below a thousandth of their limit are drawn there.")
     return canvas.finish(f"A requirement holds to the left of the line.{floor}")

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 
 from dimension.models.controlled import ControlledModel
 from dimension.report import policy_words, requirements, summary, values
 from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
-from dimension.report.wording import counted, listed, percent
+from dimension.report.page.comparing import compared, how_to_read
+from dimension.report.wording import counted, listed, percent, when
 from dimension.search.axes import end_of
-from dimension.study.evidence.findings import Answer, Evidence, Neighbour, Stricter
+from dimension.study.evidence.findings import Answer, Evidence, Stricter
 from dimension.study.plan import Design, Plan, Verdict
 
-_MOST_COLUMNS, _MOST_FRONT_ROWS = 3, 25
+_MOST_FRONT_ROWS = 25
 
 
 def margins(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
@@ -38,11 +39,11 @@ def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
             for room in evidence.headroom
         ]
         yield Grid(["Traffic", "Can grow by", "First to fail"], rows)
+        active = sum(map(bool, shown.model.arrival_rates))
         notes = {
             "The design is held as it is, and the growth is rounded down.": True,
-            "Only the classes nearest to their limits are listed.": 1
-            < len(evidence.headroom)
-            <= sum(map(bool, shown.model.arrival_rates)),
+            "Not every class was tried on its own, to keep the report quick.": active > 1
+            and len(rows) <= active,
             "Every scenario grows alike.": len(shown.models) > 1,
             "A trace grows by being replayed faster.": shown.model.traces,
             "Only growth that a simulation confirms is counted.": plan.study.problem.noisy,
@@ -52,8 +53,8 @@ def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
         yield Paragraph(" ".join(note for note, applies in notes.items() if applies), aside=True)
     if evidence.steps:
         yield Heading("One place more or less")
-        labels = [f"{step.path} {step.before:,} → {step.after:,}" for step in evidence.steps]
-        yield _compared(plan, shown, "Change", labels, [step.result for step in evidence.steps])
+        steps = [(f"{step.path} {step.before:,} → {step.after:,}", step.result) for step in evidence.steps]
+        yield from (compared(plan, shown, "Change", steps), *how_to_read(plan))
         if plan.study.problem.open_policy:
             yield Paragraph("The policy is cut or extended to fit, and not optimized again.", aside=True)
     if evidence.stricter:
@@ -71,7 +72,7 @@ def remedies(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
             if conflict.proved
             else f"No design was found that meets {subject}"
         )
-        rest = ". Without any one of them, the others can be met" * (several and conflict.minimal)
+        rest = when(several and conflict.minimal, ". Without any one of them, the others can be met")
         yield Paragraph(f"{claim}{rest}:")
         yield Bullets([each.text for each in conflict.requirements])
     if evidence.wider and not evidence.wider.found and evidence.wider.proved:
@@ -119,9 +120,7 @@ def _policy(
         return
     yield Heading("Beside the standard schemes, on the same buffers")
     schemes = evidence.schemes
-    grid = _compared(
-        plan, shown, "Policy", [each.label for each in schemes], [each.result for each in schemes]
-    )
+    grid = compared(plan, shown, "Policy", [(each.label, each.result) for each in schemes])
     if any(each.resized for each in schemes):
         needs = [
             _objective(plan, shown, shown.objectives[0]),
@@ -129,7 +128,7 @@ def _policy(
         ]
         rows = [[*row, Cell(text, "number")] for row, text in zip(grid.rows, needs, strict=True)]
         grid = Grid([*grid.header, f"Its own best {plan.study.problem.objectives[0].text}"], rows)
-    yield grid
+    yield from (grid, *how_to_read(plan))
     if any(each.resized for each in schemes):
         yield Paragraph(
             "In the last column, the ranges are searched again for each scheme. "
@@ -142,57 +141,11 @@ def _needs(plan: Plan, shown: Design, answer: Answer | None) -> str:
     if answer is None:
         return "not searched"
     text = _objective(plan, shown, answer.found.objectives[0]) if answer.found else "none fits"
-    return text + "*" * (not answer.proved)
+    return text + when(not answer.proved, "*")
 
 
 def _objective(plan: Plan, shown: Design, value: float) -> str:
     return values.value_of(shown.model, plan.study.problem.objectives[0].expression, value, 4)
-
-
-def _compared(
-    plan: Plan, shown: Design, head: str, labels: Sequence[str], results: Sequence[Neighbour]
-) -> Grid:
-    """Other designs below the plan's own, by the measured objectives and the tightest requirements."""
-    problem, model = plan.study.problem, shown.model
-    tightest = sorted(shown.verdicts, key=lambda verdict: -verdict.check.strain)
-    measured = list(
-        dict.fromkeys(v.requirement for v in tightest if not problem.is_stated(v.requirement.subject))
-    )
-    listed_requirements = [each for each in problem.requirements if each in measured[:_MOST_COLUMNS]]
-    objectives = [
-        (place, each)
-        for place, each in enumerate(problem.objectives)
-        if not problem.is_stated(each.expression)
-    ]
-
-    def cells(design: Design | Neighbour) -> Iterator[Cell]:
-        for place, each in objectives[:_MOST_COLUMNS]:
-            yield Cell(values.value_of(model, each.expression, design.objectives[place]), "number")
-        for requirement in listed_requirements:
-            worst = max(
-                (v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.strain
-            )
-            missed = not worst.check.met and worst not in getattr(design, "doubts", ())
-            yield Cell(values.value_and_limit(model, worst)[0] + " ✗" * missed, "bad" if missed else "number")
-        if problem.requirements:
-            unclear = isinstance(design, Neighbour) and not design.met and not design.broken
-            yield (
-                Cell("too close to call", "tight")
-                if unclear
-                else Cell("yes", "good")
-                if design.met
-                else Cell("no", "bad")
-            )
-
-    header = [
-        head,
-        *(each.text for _, each in objectives[:_MOST_COLUMNS]),
-        *(each.text for each in listed_requirements),
-    ]
-    own = "this plan" if plan.chosen else "the nearest miss"
-    designs: list[Design | Neighbour] = [shown, *results]
-    rows = [[Cell(label), *cells(design)] for label, design in zip([own, *labels], designs, strict=True)]
-    return Grid(header + ["Meets all"] * bool(problem.requirements), rows)
 
 
 def _first(verdict: Verdict | None) -> Cell:
@@ -207,7 +160,8 @@ def _stricter(plan: Plan, shown: Design, stricter: Stricter) -> Iterator[str]:
     if answer and answer.found:
         found, objective = answer.found, plan.study.problem.objectives[0]
         now, then = shown.objectives[0], found.objectives[0]
-        yield f"Meeting {targets} takes {values.design(shown.model, found.values)}."
+        about = when(plan.study.problem.noisy, "about ")
+        yield f"Meeting {targets} takes {about}{values.design(shown.model, found.values)}."
         if (noun := values.noun_of(shown.model, objective.expression)) and 0 < now < then < math.inf:
             yield f"That is {counted(then - now, noun)} more ({percent(then / now - 1)}),"
         else:
@@ -243,7 +197,7 @@ def _front(plan: Plan) -> Iterator[Block]:
     rows = [
         [
             Cell(
-                f"{plan.front.index(design) + 1}" + " (balanced)" * (design is plan.chosen),
+                f"{plan.front.index(design) + 1}" + when(design is plan.chosen, " (balanced)"),
                 "good" if design is plan.chosen else "",
             ),
             *(
@@ -255,7 +209,7 @@ def _front(plan: Plan) -> Iterator[Block]:
         for design in designs
     ]
     yield Grid(["Design", *(each.text for each in problem.objectives), *paths], rows)
-    some = f"These are {len(designs)} of the {len(plan.front):,}. " * (stride > 1)
+    some = when(stride > 1, f"These are {len(designs)} of the {len(plan.front):,}. ")
     yield Paragraph(
         f"{some}The balanced design is the one whose worst rank in any objective is best, and the rest of "
         "this report describes it. plan.json holds every design.",

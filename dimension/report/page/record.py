@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from dimension import __version__
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome
 from dimension.report import values
 from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
-from dimension.report.wording import counted, describe_buffers, listed, percent
+from dimension.report.page.comparing import meets_all
+from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.schema.table import keys_of
 from dimension.search.axes import Axis, Choices, Steps, end_of
 from dimension.study.evidence.findings import Evidence, Neighbour, Simulation, Windows
 from dimension.study.plan import Design, Plan
 from dimension.units import format_number
+from dimension.version import VERSION
 
 _RESULTS = {
     "inside": Cell("agrees", "good"),
@@ -42,7 +43,8 @@ def checks(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[st
         yield Heading("How much other traffic might differ")
         yield Paragraph(" ".join(_variation(evidence.windows)))
         yield Gallery([name for name in figures if name.startswith("trace-")])
-    yield Heading("Every metric of " + ("the design" if plan.chosen else "the nearest miss"))
+    which = "the design" if plan.chosen else "the nearest miss"
+    yield Heading(f"The metrics of {which}{when(len(shown.models) > 1, ', in the base scenario')}")
     yield _metrics(model, shown.outcome)
 
 
@@ -53,7 +55,7 @@ def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
         rare = " Some losses are too rare to simulate: it would see too few of them to measure."
         yield Paragraph(
             "A simulator that shares no logic with the exact solver followed "
-            f"{run.customers:,} customers through this design.{rare * ('too rare' in results)}"
+            f"{run.customers:,} customers through this design.{when('too rare' in results, rare)}"
         )
     else:
         yield Paragraph(
@@ -85,8 +87,8 @@ def _how_simulated(plan: Plan, shown: Design) -> str:
     if shown.model.deterministic:
         return "The replay uses no random numbers, so its figures are exact for this trace."
     size = f" of about {shown.sampling.customers:,} customers" if shown.sampling.customers else ""
-    covers = (
-        " They cover the randomness of service and policy, and not that of the traffic." * shown.model.replays
+    covers = when(
+        shown.model.replays, " They cover the randomness of service and policy, and not that of the traffic."
     )
     return (
         f"The figures come from a simulation{size}, on random numbers that the search did not use, with 95% "
@@ -119,7 +121,7 @@ def _contrast(plan: Plan, shown: Design, replayed: Neighbour | None) -> Iterator
                 Cell(values.value_of(model, name, design.outcomes[0].metrics.get(name, math.nan)), "number")
                 for name in names
             ),
-            Cell("yes", "good") if design.met else Cell("no", "bad"),
+            meets_all(design),
         ]
         for label, traffic, design in cases
         if design
@@ -185,7 +187,7 @@ def basis(plan: Plan, evidence: Evidence) -> Iterator[Block]:
         if file
         else "The study was given in Python."
     )
-    yield Paragraph(f"Made by Dimension {__version__} with seed {problem.seed}. {how}")
+    yield Paragraph(f"Made by Dimension {VERSION} with seed {problem.seed}. {how}")
     yield Grid(
         ["Input", "SHA-256"], [[Cell(name), Cell(digest, "digest")] for name, digest in evidence.inputs]
     )
@@ -232,7 +234,7 @@ def _range(plan: Plan, model: Model, axis: Axis) -> str:
     low, high = (values.setting(model, axis.path, axis.value(end)) for end in (0, end_of(axis)))
     step = f" in steps of {format_number(axis.step, 6)}" if isinstance(axis, Steps) and axis.step != 1 else ""
     at_the_end = plan.shown and end_of(axis) and plan.shown.values[axis.path] == axis.value(end_of(axis))
-    return f"{low} to {high}{step}" + " (the design is at the top of this range)" * bool(at_the_end)
+    return f"{low} to {high}{step}" + when(at_the_end, " (the design is at the top of this range)")
 
 
 def _settings(model: Model) -> Iterator[tuple[str, str]]:

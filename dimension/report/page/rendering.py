@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 import jinja2
 from markupsafe import Markup, escape
 
-from dimension import __version__
 from dimension.report import summary
 from dimension.report.blocks import Block, Bullets, Gallery, Grid, Section
 from dimension.report.figures.drawing import draw
@@ -21,6 +20,7 @@ from dimension.report.style import to_svg
 from dimension.report.wording import describe_buffers
 from dimension.study.evidence.findings import Evidence
 from dimension.study.plan import Plan
+from dimension.version import VERSION
 
 _TONES = {"optimal": "good", "feasible": "good", "infeasible": "bad", "unknown": "tight"}
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -50,7 +50,7 @@ def render(plan: Plan, evidence: Evidence) -> dict[str, str]:
         small_print=[model.convention, *list(describe_buffers(model))[:4]],
         sections=_sections(plan, evidence, svgs),
         figures={name: (_inline(svg, name), caption) for name, (svg, caption) in figures.items()},
-        version=__version__,
+        version=VERSION,
     )
     return {"report.html": _CONTROLS.sub("\ufffd", page) + "\n"} | {
         f"{name}.svg": svg for name, svg in svgs.items()

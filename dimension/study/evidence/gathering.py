@@ -68,9 +68,10 @@ def _parts(plan: Plan, found: dict[str, Any]) -> Iterator[Part]:
         yield "relaxations", "the smallest relaxation", lambda: remedies.relaxations(probe, suspects)
         yield "faster", "the service rate that would do", lambda: remedies.faster(probe)
         yield "wider", "the search beyond the ranges", lambda: remedies.wider(probe)
-    yield "poisson_replayed", "the Poisson answer on the trace", lambda: _poisson_replayed(plan, probe)
-    replayed = plan.replay.model if plan.replay else plan.shown.model
-    yield "windows", "the loss through the trace", lambda: checks.windows(probe, replayed)
+    if probe.model.traces:
+        yield "poisson_replayed", "the Poisson answer on the trace", lambda: _poisson_replayed(plan, probe)
+        replayed = plan.replay.model if plan.replay else plan.shown.model
+        yield "windows", "the loss through the trace", lambda: checks.windows(probe, replayed)
     yield "curves", "the curves of loss and delay", lambda: surroundings.curves(probe)
     yield "split", "the loss against the split", lambda: surroundings.split(probe)
     yield "region", "the feasible region", lambda: surroundings.region(probe)

@@ -30,7 +30,10 @@ def headroom(probe: Probe) -> list[Headroom]:
     active = [name for name, rate in zip(probe.model.names, rates, strict=True) if rate]
     if not active:
         return []
-    neighbours, wanted = probe.affords(2.5, 4), min(len(active), _MOST_LISTED) if len(active) > 1 else 0
+    neighbours, wanted = (
+        probe.affords(4 if probe.problem.noisy else 2.5, 4),
+        min(len(active), _MOST_LISTED) if len(active) > 1 else 0,
+    )
     fine = not probe.problem.noisy and neighbours >= 20 * (1 + wanted)
     count = wanted if fine else min(max(neighbours // 5 - 1, 0), wanted)
     names = active if count == len(active) else [n for n in probe.tightest_classes(count) if n in active]
@@ -65,21 +68,20 @@ def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:
 
 
 def steps(probe: Probe) -> list[Step]:
-    """Each buffer a place smaller and larger, and each other stepped range likewise."""
-    sizes = {path: (size, 1) for path, size in probe.model.buffers.items() if size != "unlimited"}
-    others = {
-        axis.path: (probe.design.values[axis.path], axis.step)
-        for axis in probe.problem.axes
-        if isinstance(axis, Steps) and isinstance(axis.low, int) and axis.path not in sizes and axis.count > 1
-    }
-    if not sizes | others:
+    """Each buffer a place smaller and larger, and each stepped range a step."""
+    moves = {path: (size, {-1, 1}) for path, size in probe.model.buffers.items() if size != "unlimited"}
+    for axis in probe.problem.axes:
+        if isinstance(axis, Steps) and isinstance(axis.low, int) and axis.count > 1:
+            moves.setdefault(axis.path, (probe.design.values[axis.path], {int(axis.step)}))[1].add(
+                -int(axis.step)
+            )
+    if not moves:
         return []
-    moves = list((sizes | others).items())[: min(probe.affords(2.5, 2) // 2, _MOST_LISTED)]
     return [
-        Step(path, value, after, result)
-        for path, (value, step) in moves
-        for after in (value - int(step), value + int(step))
-        if (result := probe.at({path: after}))
+        Step(path, value, value + offset, result)
+        for path, (value, offsets) in list(moves.items())[: min(probe.affords(2.5, 2) // 2, _MOST_LISTED)]
+        for offset in sorted(offsets)
+        if (result := probe.at({path: value + offset}))
     ]
 
 

@@ -78,7 +78,7 @@ class Probe:
             return math.inf
         cost = 0.0 if self.model.exact_obstacle() else budget.exact_cost(model)
         cost += budget.simulation_cost(model, self.customers) if self.customers else 0
-        return cost * len(self.problem.scenarios) + 2e-5 * len(self.design.verdicts)
+        return max(cost, 1e-4) * len(self.problem.scenarios) + 2e-5 * len(self.design.verdicts)
 
     def affords(self, seconds: float, least: int = 1, values: Mapping[str, Any] | None = None) -> int:
         """How many neighbours fit in an allowance. Raises LeftOut if that is too few to be of use."""

@@ -71,7 +71,9 @@ def region(probe: Probe) -> Region | None:
     probe = replace(probe.rough(16), problem=replace(problem, requirements=measured, objectives=()))
     side = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE)
     first, second = sizes
-    rows, columns = (_even_sizes(size, side) for size in sizes.values())
+    rows, columns = (
+        _even_sizes(size, size // 2 if probe.design.met else size, side) for size in sizes.values()
+    )
     missed = [[_missed(probe.at({first: i, second: j})) for j in columns] for i in rows]
     return Region((first, second), (rows, columns), missed)
 
@@ -134,8 +136,8 @@ def _under_poisson(
     except InputError:
         return []
     goalless = replace(probe.problem, requirements=(), objectives=())
-    simple = Probe(goalless, replace(probe.design, models=[model], verdicts=[]), None, probe.scale)
-    if not if_affordable(lambda: simple.affords(1, len(designs))):
+    simple = Probe.of(goalless, replace(probe.design, models=[model], verdicts=[]), probe.scale).rough(16)
+    if not if_affordable(lambda: simple.affords(0.8, len(designs))):
         return []
     return [simple.at(each, also=names) for each in designs]
 
@@ -161,9 +163,9 @@ def _sizes(chosen: int, reach: int, count: int) -> list[int]:
     return sorted({chosen, *np.linspace(1, max(reach, 1), count).round().astype(int).tolist()})
 
 
-def _even_sizes(chosen: int, count: int) -> list[int]:
-    """Evenly spaced, through the chosen size, and half as far again to either side."""
-    reach = max(chosen // 2, 8)
+def _even_sizes(chosen: int, reach: int, count: int) -> list[int]:
+    """Evenly spaced through the chosen size, and about this far to either side of it."""
+    reach = max(reach, 8)
     step = math.ceil(2 * reach / (count - 1))
     sizes = (chosen + step * place for place in range(-(reach // step), reach // step + 1))
     return [size for size in sizes if size > 0 or size == chosen]

@@ -1,0 +1,67 @@
+"""Other designs beside the plan's own, in a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from dimension.report import values
+from dimension.report.blocks import Block, Cell, Grid, Paragraph
+from dimension.report.wording import when
+from dimension.search.goals import Requirement
+from dimension.study.evidence.findings import Neighbour
+from dimension.study.plan import Design, Plan, Verdict
+
+_MOST_COLUMNS = 4
+
+
+def compared(plan: Plan, shown: Design, head: str, others: Sequence[tuple[str, Neighbour]]) -> Grid:
+    """By the objectives that take solving, and the requirements that come nearest to failing."""
+    problem, model = plan.study.problem, shown.model
+    designs: list[tuple[str, Design | Neighbour]] = [
+        ("this plan" if plan.chosen else "the nearest miss", shown),
+        *others,
+    ]
+    strains = {each: max(_worst(d, each).check.strain for _, d in designs) for each in problem.requirements}
+    ranked = sorted(strains, key=lambda each: (_worst(shown, each).check.met, -strains[each]))
+    requirements = [each for each in strains if each in ranked[:_MOST_COLUMNS]]
+    objectives = [
+        (place, each)
+        for place, each in enumerate(problem.objectives)
+        if not problem.is_stated(each.expression)
+    ][: _MOST_COLUMNS - 1]
+
+    def cells(design: Design | Neighbour) -> Iterator[Cell]:
+        for place, each in objectives:
+            yield Cell(values.value_of(model, each.expression, design.objectives[place]), "number")
+        for worst in (_worst(design, each) for each in requirements):
+            missed = not worst.check.met and worst not in getattr(design, "doubts", ())
+            yield Cell(
+                values.value_and_limit(model, worst)[0] + when(missed, " ✗"), "bad" if missed else "number"
+            )
+        if requirements:
+            yield meets_all(design)
+
+    header = [head, *(each.text for _, each in objectives), *(each.text for each in requirements)]
+    rows = [[Cell(label), *cells(design)] for label, design in designs]
+    return Grid([*header, "Meets all"] if requirements else header, rows)
+
+
+def how_to_read(plan: Plan) -> Iterator[Block]:
+    problem = plan.study.problem
+    notes = when(len(problem.scenarios) > 1, "Each requirement is shown in its worst scenario. ") + when(
+        problem.noisy, "The other rows come from shorter simulations than the first."
+    )
+    if notes:
+        yield Paragraph(notes.strip(), aside=True)
+
+
+def meets_all(design: Design | Neighbour) -> Cell:
+    if design.met:
+        return Cell("yes", "good")
+    unclear = isinstance(design, Neighbour) and not design.broken
+    return Cell("too close to call", "tight") if unclear else Cell("no", "bad")
+
+
+def _worst(design: Design | Neighbour, requirement: Requirement) -> Verdict:
+    own = (verdict for verdict in design.verdicts if verdict.requirement == requirement)
+    return max(own, key=lambda verdict: (not verdict.check.met, verdict.check.strain))
