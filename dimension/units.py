@@ -168,9 +168,8 @@ def format_quantity(value: float, measure: Measure, digits: int = 3) -> str:
         "bit rate": [(1e9, " Gbit/s"), (1e6, " Mbit/s"), (1e3, " kbit/s"), (1, " bit/s")],
     }
     options = scales[measure]
-    reached = (
-        option for option in options if (abs(value) or 1) >= option[0] * (2 if option[0] in (60, 3600) else 1)
-    )
+    size = abs(float(f"{value:.{digits}g}")) or 1  # so that 0.9999 s is 1 s, and not 1000 ms
+    reached = (option for option in options if size >= option[0] * (2 if option[0] in (60, 3600) else 1))
     scale, unit = next(reached, options[-1])
     return format_number(value / scale, digits) + unit
 

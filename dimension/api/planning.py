@@ -84,10 +84,11 @@ class Plan(Result):
         """Write plan.json and the tables to a folder, and unless told not to, the report and its figures."""
         folder, plan = Path(out), self._plan
         files = {"plan.json": to_json(plan.to_dict(folder.absolute()))} | _sheets(tables.of_plan(plan))
-        # The plan is safe on disk before anything more is solved or drawn.
-        written = write_outputs(folder, files, plan.study.inputs)
         if not report:
-            return written
+            return write_outputs(folder, files, plan.study.inputs)
+        # The plan goes to disk before anything more is solved, unless that would cost an earlier report.
+        if not (folder / "report.html").exists():
+            write_outputs(folder, files, plan.study.inputs)
         from dimension.report.page.rendering import render
 
         files |= _sheets(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)

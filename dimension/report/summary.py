@@ -9,7 +9,6 @@ from dimension.expressions.tree import Name
 from dimension.models.base import Model
 from dimension.report import values
 from dimension.report.wording import counted, listed, percent, when
-from dimension.study.evidence.budget import was_cut_short
 from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
 from dimension.study.plan import Design, Plan
 from dimension.units import format_quantity
@@ -63,7 +62,7 @@ def explanation(plan: Plan, evidence: Evidence | None) -> Iterator[str]:
 def proof(plan: Plan) -> str:
     problem = plan.study.problem
     trace = " for this trace" if problem.simulated and not problem.noisy else ""
-    stopped = ", as the search was cut short" if was_cut_short(plan) else ""
+    stopped = ", as the search was cut short" if plan.cut_short else ""
     if not _has_ranges(plan) and not (problem.noisy and plan.chosen):
         return "Its numbers are simulated." if problem.noisy else f"Its numbers are exact{trace}."
     if plan.status == "infeasible":

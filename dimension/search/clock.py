@@ -32,6 +32,18 @@ class Clock:
     def expired(self) -> bool:
         return self.interrupted or time.time() >= self.deadline
 
+    def with_grace(self) -> Clock:
+        """For finishing the best design, which is worth a moment more."""
+        if not self.expired:
+            return self
+        grace = Clock(2.0)
+        grace.start()
+        return grace
+
+    def would_overrun(self, seconds: float) -> bool:
+        """Whether a step of this length would end long after the limit."""
+        return time.time() + seconds > self.deadline + max(self.limit or 0, 2.0)
+
     @contextmanager
     def hearing_interrupts(self) -> Iterator[None]:
         """The first Ctrl-C stops the search at a safe point. A second one raises as usual."""

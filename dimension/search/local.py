@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from itertools import permutations
 
 from dimension.search.axes import Continuum, Point, end_of
@@ -27,11 +28,16 @@ class LocalSearch:
             for p, axis in enumerate(self.axes)
             if axis.path in self.examiner.problem.model.buffers and axis.ordered
         ]
-        point, failures = start, 0
+        point, failures, seconds = start, 0, 0.0
         while not here.met and failures < 2 and not self._spent:
             for place in buffers:
                 point = self._moved(point, place, max(point[place], 3))
+            # Twice the buffers can take sixteen times as long, and one solution cannot be interrupted.
+            if self.examiner.clock.would_overrun(16 * seconds):
+                break
+            started = time.monotonic()
             there = self._at(point)
+            seconds = time.monotonic() - started
             here, failures = (there, 0) if there and _better(there, here, 1e-3) else (here, failures + 1)
         return here
 

@@ -53,7 +53,7 @@ def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str
         return "optuna", "a range is continuous"
     in_order = problem.cost_is_stated and len(problem.objectives) == 1
     if in_order and not problem.noisy:
-        return "enumeration", "the designs can be taken in order of cost, and each has an exact answer"
+        return "enumeration", "the designs can be taken in order of cost, which proves the first that fits"
     if bounds.count(most) <= most:
         return "enumeration", "the designs are few enough to cover them all"
     if in_order:

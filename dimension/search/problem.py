@@ -91,7 +91,7 @@ class Problem:
         return math.prod(end_of(axis) + 1 for axis in self.axes)
 
     @cached_property
-    def _samples(self) -> list[Model]:
+    def samples(self) -> list[Model]:
         """Models that between them show every form that the search will meet."""
         first: Point = (0,) * len(self.axes)
         points = [first]
@@ -109,13 +109,13 @@ class Problem:
 
     @cached_property
     def simulated(self) -> bool:
-        return any(needs_simulation(model, self.metrics) for model in self._samples)
+        return any(needs_simulation(model, self.metrics) for model in self.samples)
 
     @cached_property
     def noisy(self) -> bool:
         """Whether random numbers enter the metrics. A deterministic replay is exact for its trace."""
         return any(
-            needs_simulation(model, self.metrics) and not model.deterministic for model in self._samples
+            needs_simulation(model, self.metrics) and not model.deterministic for model in self.samples
         )
 
     def design(self, point: Point) -> dict[str, Any]:

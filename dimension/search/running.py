@@ -194,7 +194,7 @@ class Search:
 
         if self._is_front or not leader.trial.readings:
             return leader
-        clock = Clock(2.0) if self.clock.expired else self.clock
+        clock = self.clock.with_grace()
         again = judge(self.problem, best_policy(self.problem, leader.trial.point, clock, True))
         no_worse = again.met and (not leader.met or again.cost <= leader.cost + 5e-7 * abs(leader.cost))
         return again if no_worse or (not leader.met and again.miss <= leader.miss) else leader

@@ -70,7 +70,9 @@ def measure_of(name: str, model: Model) -> Measure:
         "max": "time",
         "size": "size",
     }
-    return by_key.get(name.rpartition(".")[2], "number")
+    by_key |= dict.fromkeys(("rates", "switching", "d0", "d1", "generator"), "rate")
+    key = next(step for step in reversed(name.split(".")) if not step.isdecimal())
+    return by_key.get(key, "number")
 
 
 def _resolved(expression: Expression, text: str, model: Model) -> Expression:

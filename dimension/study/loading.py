@@ -126,6 +126,20 @@ class _Reader:
                     "vary.policy",
                 )
             )
+        schemes = ranges.get("policy.kind")
+        if (
+            schemes
+            and len(schemes.values) > 1
+            and (keys := [path for path in ranges if path.startswith("policy.") and path != schemes.path])
+        ):
+            remedy = "List whole policies, as in policy = { choices = [{ kind = .. }, { kind = .. }] }."
+            self.mistakes.append(
+                Mistake(
+                    f"cannot be varied with policy.kind, as each kind has its own keys. {remedy}",
+                    f"vary.{keys[0]}",
+                )
+            )
+            ranges = {path: each for path, each in ranges.items() if not path.startswith("policy.")}
         if len(ranges) > limits.RANGES:
             self.mistakes.append(
                 Mistake(f"has {len(ranges)} ranges, over the limit of {limits.RANGES}. Use fewer.", "vary")
@@ -148,7 +162,7 @@ class _Reader:
                 for path, value in first.items()
                 if path not in given.buffers and not path.endswith(".kind")
             }
-            model, _ = self._read(written, kept)
+            model = self._read(written, kept)[0] or self._read(written, first)[0]
             model = model or given  # a bad range is reported with its axis
         else:
             model, left = self._read(written, first)

@@ -104,6 +104,8 @@ class Plan:
     reason: str
     examined: int
     warnings: list[str]
+    cut_short: bool = False
+    """By the time limit or by Ctrl-C."""
     poisson: Design | None = None
     """Where there is a trace: what a Poisson model of it asks for."""
     replay: Design | None = None

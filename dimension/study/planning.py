@@ -23,7 +23,7 @@ from dimension.search.trials import Standing, gap_is_closed
 from dimension.study import sampling
 from dimension.study.plan import Design, Plan
 from dimension.study.study import Study
-from dimension.study.surrogate import poisson_problem
+from dimension.study.surrogate import exact_problem, poisson_problem
 from dimension.traffic.fitting import drift_warning
 from dimension.units import format_number
 from dimension.workers import Workers, one_thread
@@ -38,9 +38,7 @@ def make_plan(
     problem, clock = study.problem, Clock(study.problem.time_limit)
     with located(file=study.file or ""), clock.hearing_interrupts():
         search = Search(problem, workers, journal, clock, quiet=quiet)
-        poisson, starts = (
-            _poisson_answer(problem, clock) if problem.simulated or problem.model.traces else (None, [])
-        )
+        poisson, starts = _poisson_answer(problem, clock)
         with one_thread():
             finding = search.run(starts, sampling.stages(problem))
         finding, designs, closest = _confirmed(search, finding, workers)
@@ -57,31 +55,44 @@ def make_plan(
         status,
         chosen,
         closest,
-        designs if len(problem.objectives) > 1 else [],
-        bound,
-        search.name,
-        search.reason,
-        search.examiner.examined,
-        [],
-        poisson if problem.model.traces and poisson and poisson.met else None,
-        replay,
+        front=designs if len(problem.objectives) > 1 else [],
+        bound=bound,
+        method=search.name,
+        reason=search.reason,
+        examined=search.examiner.examined,
+        warnings=[],
+        cut_short=search.cut_short or (clock.expired and status in ("feasible", "unknown")),
+        poisson=poisson,
+        replay=replay,
     )
     return replace(plan, warnings=list(dict.fromkeys(_warnings(plan, search, finding))))
 
 
 def _poisson_answer(problem: Problem, clock: Clock) -> tuple[Design | None, list[Point]]:
-    simpler = poisson_problem(problem)
-    if simpler is None or len(problem.objectives) > 1:
+    """What a Poisson model of the traces asks for, and where a simulated search should start."""
+    if len(problem.objectives) > 1 or not (problem.simulated or problem.model.traces):
         return None, []
-    # It may take a fifth of the time, but an interrupt ends both searches.
+    design, starts = _side_search(exact_problem(problem), [], clock)
+    if design and problem.open_policy and problem.simulated:
+        starts = [(*start, *knots.shares_of(design.model)) for start in starts]
+    contrast = poisson_problem(problem) if problem.model.traces else None
+    if contrast and contrast.simulated:
+        design, _ = _side_search(contrast, starts, clock)
+    return design if contrast else None, starts
+
+
+def _side_search(
+    problem: Problem | None, starts: list[Point], clock: Clock
+) -> tuple[Design | None, list[Point]]:
+    if problem is None:
+        return None, []
+    # It may take a fifth of the time limit. Without one, an interrupt ends this search and the main one.
     own_clock = Clock(problem.time_limit / 5) if problem.time_limit else clock
-    finding = Search(simpler, clock=own_clock, quiet=True, share=0.05).run()
-    standing = finding.chosen[0] if finding.chosen else finding.closest
-    if not (standing and standing.trial.readings):
-        return None, []
-    design = _design(simpler, standing, Sampling(None, problem.seed), None)
-    shares = knots.shares_of(design.model) if problem.open_policy and problem.simulated else ()
-    return design, [(*standing.trial.point, *shares)] if standing.met else []
+    search = Search(problem, clock=own_clock, quiet=True, share=0.05)
+    for standing in search.run(starts, [Sampling(problem.customers, problem.seed + 1)]).chosen:
+        design = _design(problem, standing, sampling.confirmation(problem, 0), None)
+        return design if design.met else None, [standing.trial.point]
+    return None, []
 
 
 def _confirmed(
@@ -152,7 +163,7 @@ def _status(problem: Problem, finding: Finding, found: bool, search: Search) -> 
 
 def _warnings(plan: Plan, search: Search, finding: Finding) -> Iterator[str]:
     problem, shown = plan.study.problem, plan.shown
-    if search.cut_short or (search.clock.expired and plan.status in ("feasible", "unknown")):
+    if plan.cut_short:
         cause = (
             "was interrupted"
             if search.clock.interrupted or not problem.time_limit

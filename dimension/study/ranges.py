@@ -14,6 +14,7 @@ from dimension.models.paths import assign, value_at
 from dimension.schema.fields import is_list
 from dimension.schema.table import fold
 from dimension.search.axes import Axis, Choices, Continuum, Steps, as_number
+from dimension.study.goals import measure_of
 
 _KEYS = ("min", "max", "step", "choices")
 
@@ -118,11 +119,8 @@ def axis_of(model: Model, written: Range) -> Axis:
     if written.step is None and not isinstance(low, int):
         return Continuum(path, low, high) if low < high else Choices(path, (low,))
     with located("step"):
-        step = (
-            1
-            if written.step is None
-            else units.read(written.step, "number", "time", "rate", "size", "bit rate")
-        )
+        measure = measure_of(path, assign(model, {path: low}))
+        step = 1 if written.step is None else units.read(written.step, measure)
         if step <= 0 or (isinstance(low, int) and step % 1) or (high - low) / step > 1e12:
             raise InputError(
                 f"{shown(written.step)} is not a step for this range. Give a "

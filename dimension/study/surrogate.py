@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +14,11 @@ from dimension.search.problem import Problem
 from dimension.traffic.arrivals import poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
 
+_CONTRAST_CUSTOMERS = 200_000
+
 
 def with_poisson(model: Model) -> Model:
-    """The model with Poisson arrivals at the same rates, and exponential service if it must be to solve."""
+    """The model with Poisson arrivals at the same rates."""
     values: dict[str, Any] = {}
     for stream in model.streams:
         if isinstance(stream.arrivals, MeasuredArrivals):
@@ -25,37 +28,42 @@ def with_poisson(model: Model) -> Model:
                 "rate": stream.arrivals.mean_rate,
                 "size": stream.arrivals.size,
             }
-    model = assign(model, values)
-    if not model.exact_obstacle() or not model.streams:
-        return model
-    if hasattr(model, "service"):
-        rate = sum(model.arrival_rates)
-        return (
-            assign(model, {"service": {"mean": sum(stream.load for stream in model.streams) / rate}})
-            if rate
-            else model
-        )
-    return assign(
-        model, {f"{stream.name}.service": {"mean": stream.service.mean_time} for stream in model.streams}
-    )
+    return assign(model, values)
 
 
-def poisson_problem(problem: Problem) -> Problem | None:
+def exact_problem(problem: Problem) -> Problem | None:
     """The nearest problem with an exact answer, if there is one. It leaves out what needs percentiles."""
 
     def exact(names: list[str]) -> bool:
         return problem.model.exact_percentiles or not any(map(is_percentile, names))
 
+    requirements = tuple(each for each in problem.requirements if exact(each.names))
+    simpler = _changed(problem, _solvable, requirements=requirements)
+    return simpler if simpler and not simpler.simulated else None
+
+
+def poisson_problem(problem: Problem) -> Problem | None:
+    """The problem with nothing changed but its arrivals, to be simulated briefly if it must be."""
+    return _changed(
+        problem, with_poisson, customers=min(problem.customers or _CONTRAST_CUSTOMERS, _CONTRAST_CUSTOMERS)
+    )
+
+
+def _solvable(model: Model) -> Model:
+    """Poisson arrivals, and exponential service too if the solver needs it."""
+    model = with_poisson(model)
+    streams, rate = model.streams, sum(model.arrival_rates)
+    if not (streams and rate and model.exact_obstacle()):
+        return model
+    if hasattr(model, "service"):
+        return assign(model, {"service": {"mean": sum(stream.load for stream in streams) / rate}})
+    return assign(model, {f"{stream.name}.service": {"mean": stream.service.mean_time} for stream in streams})
+
+
+def _changed(problem: Problem, change: Callable[[Model], Model], **others: Any) -> Problem | None:
     try:
-        simpler = replace(
-            problem,
-            model=with_poisson(problem.model),
-            requirements=tuple(each for each in problem.requirements if exact(each.names)),
-            trials=None,
-            method=None,
-        )
-        if not exact(simpler.names) or simpler.simulated:
-            return None
-    except InputError:  # a range or a scenario needs what was replaced
+        changed = replace(problem, model=change(problem.model), trials=None, method=None, **others)
+        # A range or a scenario may need what was replaced, or bring a replay back.
+        return None if any(model.replays for model in changed.samples) else changed
+    except InputError:
         return None
-    return simpler

@@ -158,3 +158,13 @@ def test_a_scenario_may_replace_a_table():
         "scenarios": [{"name": "calm", "set": {"voice.arrivals": {"rate": 1}}}],
     }
     assert dimension.load_study(study).problem.models({})[1].arrival_rates == [1, 0.5]
+
+
+def test_a_step_is_in_the_measure_of_its_range():
+    study = {
+        "model": jump(),
+        "minimize": "loss",
+        "vary": {"service.mean": {"min": "1 ms", "max": "5 ms", "step": "1 kB"}},
+    }
+    with pytest.raises(InputError, match="is a size"):
+        dimension.load_study(study)

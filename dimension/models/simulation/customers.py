@@ -11,7 +11,7 @@ from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.base import Model
 from dimension.models.metrics import PERCENTILES
-from dimension.models.simulation.run import DRIFT, Run, Tally
+from dimension.models.simulation.run import DRIFT, PRESENT, Run, Tally
 from dimension.traffic.workload import Workload
 
 
@@ -42,11 +42,26 @@ class Customers:
         self.record("throughput", self.finished, self.span)
         self.record("occupancy", present, self.span)
         self.record("delay", delay, self.finished)
+        if PRESENT in (run.wanted or ()):
+            self._tally_present()
         if any(run.wants(f"{name}.{key}") for name in names for key in PERCENTILES):
             starts = np.concatenate([[0], self.finished.cumsum()]).astype(np.int64)
             delays = _delays(times, workload.classes, left, finished, first, last, starts[:-1].copy())
             for index, name in enumerate(names):
                 self.tally |= percentiles(name, delays[starts[index] : starts[index + 1]])
+
+    def _tally_present(self) -> None:
+        load = self._workload
+        for index, name in enumerate(self.names):
+            own = (load.classes == index) & (self._left > load.times)
+            moments = np.concatenate([load.times[own], self._left[own]])
+            order = moments.argsort(kind="stable")
+            counts = np.concatenate([[0], np.where(order < len(order) // 2, 1, -1).cumsum()])
+            edges = np.concatenate([[-np.inf], moments[order], [np.inf]]).clip(
+                load.start, load.start + self.span
+            )
+            times = np.trim_zeros(np.bincount(counts, np.diff(edges)), "b")
+            self.tally |= {f"{name}.{PRESENT}.{count}": (time, self.span) for count, time in enumerate(times)}
 
     def backlog_exits(self, model: Model) -> dict[str, Flags]:
         """Who of each unstable class finishes within the measured time, which is tallied as its throughput.

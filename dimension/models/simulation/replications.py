@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.models.base import Model, Wanted
-from dimension.models.simulation.run import DRIFT, Run, Tally
+from dimension.models.simulation.run import DRIFT, PRESENT, Run, Tally
 from dimension.units import format_number
 from dimension.workers import Workers
 
@@ -73,6 +74,21 @@ def simulate(
             "The queue had not settled within a replication, so the estimates are biased. Use more customers."
         )
     return Estimates(metrics, intervals, tuple(warnings))
+
+
+def sampled_occupancy(model: Model, customers: int, seed: int) -> dict[str, Floats]:
+    """The share of time with each number of a class present, where the simulator tallies it."""
+    count, length = _layout(model, customers)
+    times: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for index in range(count):
+        for key, (time, _) in model.replicate(Run(length, seed, index, {PRESENT})).items():
+            name, found, number = key.partition(f".{PRESENT}.")
+            if found:
+                times[name][int(number)] += time
+    return {
+        name: np.array([own[n] for n in range(max(own) + 1)]) / sum(own.values())
+        for name, own in times.items()
+    }
 
 
 def _layout(model: Model, customers: int | None) -> tuple[int, int]:

@@ -18,6 +18,9 @@ Tally = dict[str, tuple[float, float]]
 DRIFT = "drift"
 """An optional entry of a tally: the customer-time of the late half less the early half's, and their sum."""
 
+PRESENT = "present"
+"""A run that wants this by name also tallies "class.present.n", the time with n of a class present."""
+
 
 @dataclass(frozen=True)
 class Run:

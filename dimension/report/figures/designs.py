@@ -123,7 +123,7 @@ def _occupancy(distributions: dict[str, Floats]) -> Drawing:
         canvas.line(label, numbers, gaps(shares[numbers]), **series(index, len(numbers)))
     logarithmic(canvas.axes, "y", floor / 3, 1.5)
     whole_numbers(canvas.axes.xaxis)
-    return canvas.finish("The exact long-run distribution of the number in each.")
+    return canvas.finish("The long-run distribution of the number in each, exact unless marked.")
 
 
 def _front(plan: Plan, chosen: Design, index: int) -> Drawing:

@@ -11,7 +11,6 @@ from typing import TypeVar
 
 from dimension.models.base import Model
 from dimension.models.simulation.replications import REPLICATIONS
-from dimension.study.plan import Plan
 
 Found = TypeVar("Found")
 
@@ -27,11 +26,6 @@ class LeftOut(Exception):
 
     def __init__(self, reason: str = TOO_SLOW):
         super().__init__(reason)
-
-
-def was_cut_short(plan: Plan) -> bool:
-    """By its time limit or by Ctrl-C."""
-    return any("--resume" in warning for warning in plan.warnings)
 
 
 def if_affordable(find: Callable[[], Found]) -> Found | None:

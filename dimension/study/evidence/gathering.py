@@ -12,7 +12,7 @@ from dimension.errors import InputError
 from dimension.models.base import TooLarge
 from dimension.models.paths import assign
 from dimension.study.evidence import checks, headroom, remedies, surroundings
-from dimension.study.evidence.budget import TOO_SLOW, LeftOut, was_cut_short
+from dimension.study.evidence.budget import TOO_SLOW, LeftOut
 from dimension.study.evidence.findings import Evidence, Neighbour
 from dimension.study.evidence.probing import Probe
 from dimension.study.plan import Plan
@@ -37,7 +37,7 @@ def gather(plan: Plan) -> Evidence:
         except KeyboardInterrupt:
             interrupted, left_out[label] = True, "the run was interrupted"
         except LeftOut as reason:
-            hurried = was_cut_short(plan) and str(reason) == TOO_SLOW
+            hurried = plan.cut_short and str(reason) == TOO_SLOW
             left_out[label] = "a search that is cut short gets a light report" if hurried else str(reason)
         except (TooLarge, MemoryError):
             left_out[label] = "the model is too large for it"
@@ -51,7 +51,7 @@ def _parts(plan: Plan, found: dict[str, Any]) -> Iterator[Part]:
     yield "inputs", "the digests of the inputs", lambda: _digests(plan)
     if plan.shown is None:
         return
-    probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if was_cut_short(plan) else _USUAL)
+    probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if plan.cut_short else _USUAL)
     found |= {"customers": probe.customers, "scenario": probe.tightest_scenario}
     if plan.chosen:
         yield "given", "the model as given", lambda: _as_given(plan, probe)

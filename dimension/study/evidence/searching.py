@@ -41,6 +41,9 @@ class _Quota(Clock):
         found = self._first and examiner.leader and examiner.leader.met
         return bool(found) or examiner.examined >= self._designs
 
+    def with_grace(self) -> Clock:
+        return Clock() if self.expired else self
+
 
 def quota(probe: Probe, problem: Problem, seconds: float) -> int:
     """The designs that a side search may examine. Raises LeftOut if they are too few to search with."""

@@ -14,6 +14,7 @@ from dimension.arrays import Floats
 from dimension.errors import InputError
 from dimension.models.controlled import ControlledModel
 from dimension.models.paths import assign
+from dimension.models.simulation.replications import sampled_occupancy
 from dimension.search.axes import Axis, Continuum, as_number, end_of
 from dimension.study.evidence import searching
 from dimension.study.evidence.budget import LeftOut, if_affordable
@@ -100,9 +101,15 @@ def schemes(probe: Probe) -> list[Scheme]:
 def occupancy(probe: Probe) -> dict[str, Floats]:
     model = probe.design.models[probe.tightest_scenario]
     if obstacle := model.exact_obstacle():
-        raise LeftOut(f"it needs the exact solver, and {obstacle}")
-    replace(probe, customers=None).in_scenario(0).affords(3)
-    distributions = list(model.occupancy_distributions().items())
+        brief = probe.rough(8)
+        brief.affords(1)
+        sampled = sampled_occupancy(model, brief.customers or 100_000, probe.design.sampling.seed)
+        distributions = [(f"{name}, simulated", shares) for name, shares in sampled.items()]
+        if not distributions:
+            raise LeftOut(f"it needs the exact solver, and {obstacle}")
+    else:
+        replace(probe, customers=None).in_scenario(0).affords(3)
+        distributions = list(model.occupancy_distributions().items())
     count = min(len(distributions), _MOST_LINES)
     return dict(distributions[round(place)] for place in np.linspace(0, len(distributions) - 1, count))
 
