@@ -13,13 +13,13 @@ from benchmarks.harness import Row, Target, measure, relative_error
 ROWS, BATCH = 10_000_000, 250_000
 
 
-def write(path: Path) -> float:
+def write(path: Path, rows: int = ROWS) -> float:
     """Write the file, and return the mean of its times in seconds from the first."""
     generator = np.random.default_rng(0)
-    microseconds = np.cumsum(generator.exponential(300, ROWS).astype(np.int64))
+    microseconds = np.cumsum(generator.exponential(300, rows).astype(np.int64))
     with path.open("w") as file:
         file.write("timestamp,size,class\n")
-        for batch in np.split(microseconds, ROWS // BATCH):
+        for batch in np.split(microseconds, rows // BATCH):
             dates = np.datetime_as_string(np.datetime64("2024-01-31T09:00", "us") + batch).tolist()
             sizes = generator.integers(64, 1501, BATCH).tolist()
             classes = generator.choice(["voice", "data"], BATCH).tolist()
@@ -56,7 +56,10 @@ def run() -> Iterator[Row | Target]:
         right = write(path)
         # The best of two, so that the first may compile the kernels.
         own, peer = (measure(contender, path, repeats=2, warm_up=False) for contender in (ours, pandas))
+        write(path, ROWS // 10)
+        tenth = measure(ours, path, repeats=3)
     yield Row("Dimension, all three columns", own, relative_error(own.value, right), 1e-12)
     yield Row("pandas.read_csv, types and date format given", peer, relative_error(peer.value, right))
     yield Target("time against pandas", own.seconds / peer.seconds, at_most=2)
+    yield Target("time at ten times the rows", own.seconds / tenth.seconds, at_most=13)
     yield Target("peak memory in MB", own.megabytes, at_most=2000)

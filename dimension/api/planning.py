@@ -85,14 +85,14 @@ class Plan(Result):
         folder, plan = Path(out), self._plan
         files = {"plan.json": to_json(plan.to_dict(folder.absolute()))} | _sheets(tables.of_plan(plan))
         if not report:
-            return write_outputs(folder, files, plan.study.inputs)
+            return write_outputs(folder, "plan", files, plan.study.inputs)
         # The plan goes to disk before anything more is solved, unless that would cost an earlier report.
         if not (folder / "report.html").exists():
-            write_outputs(folder, files, plan.study.inputs)
+            write_outputs(folder, "plan", files, plan.study.inputs)
         from dimension.report.page.rendering import render
 
         files |= _sheets(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)
-        return write_outputs(folder, files, plan.study.inputs)
+        return write_outputs(folder, "plan", files, plan.study.inputs)
 
     @cached_property
     def _evidence(self) -> Evidence:

@@ -3,6 +3,8 @@
 A command imports the library inside its function, so that --help loads none of it.
 """
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -44,6 +46,9 @@ for _name in COMMANDS:
 
 
 def main() -> None:
+    # Numba has so many objects that collecting garbage among them, and at exit, is much of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     terminal.prepare()
     try:
         app(prog_name="dimension")

@@ -77,7 +77,7 @@ def fit(
         sheet=sheet,
         speedup=speedup,
     )
-    write_outputs(folder, _contents(result), [file])
+    write_outputs(folder, "fit", _contents(result), [file])
     terminal.tell(result.reading)
     terminal.show(result, as_json, lambda: _lines(result))
     terminal.tell(f"Wrote the table and the figures to {folder}.")

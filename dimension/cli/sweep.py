@@ -50,7 +50,7 @@ def sweep(
     columns = result.sweep.columns
     files = {"sweep.csv": to_csv([list(columns), *zip(*columns.values(), strict=True)])}
     files |= {f"{name}.svg": to_svg(figure) for name, figure in sweep_figures.figures(result.sweep).items()}
-    write_outputs(folder, files, [file])
+    write_outputs(folder, "sweep", files, [file])
     terminal.show(
         result,
         as_json,

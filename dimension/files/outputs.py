@@ -8,12 +8,19 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from dimension.errors import InputError
 from dimension.files.writing import write_files
 
 MANIFEST = ".dimension-outputs.json"
-"""The name and digest of each file that was written here."""
+"""An entry for each file that was written here."""
+
+
+class Entry(NamedTuple):
+    name: str
+    digest: str
+    job: str
 
 
 def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
@@ -37,42 +44,40 @@ def check_outputs(folder: Path, names: Iterable[str], inputs: Iterable[Path] = (
 
 
 def write_outputs(
-    folder: Path, contents: Mapping[str, bytes | str], inputs: Iterable[Path] = ()
+    folder: Path, job: str, contents: Mapping[str, bytes | str], inputs: Iterable[Path] = ()
 ) -> list[Path]:
-    """Replace the folder's earlier outputs with these, so that no stale figure stands beside a new plan."""
+    """Replace all of this job's earlier outputs, so that no stale figure stands beside a new plan."""
     inputs = [path.resolve() for path in inputs]
     check_outputs(folder, contents, inputs)
     encoded = {name: text.encode() if isinstance(text, str) else text for name, text in contents.items()}
     earlier = _unchanged_outputs(folder)
-    digests = [[name, _digest(content)] for name, content in sorted(encoded.items())]
+    entries = [Entry(name, _digest(content), job) for name, content in encoded.items()]
     # Until the last file is in, the manifest lists the old and the new, so a kill disowns neither.
     manifest = folder / MANIFEST
     write_files(
-        {manifest: json.dumps([*digests, *earlier.items()])} | {folder / n: c for n, c in encoded.items()}
+        {manifest: json.dumps([*entries, *earlier.values()])} | {folder / n: c for n, c in encoded.items()}
     )
-    for name in earlier.keys() - encoded.keys():
-        if (folder / name).resolve() not in inputs:
+    for entry in (entry for name, entry in earlier.items() if name not in encoded):
+        if entry.job != job:
+            entries.append(entry)
+        elif (folder / entry.name).resolve() not in inputs:
             with contextlib.suppress(OSError):
-                (folder / name).unlink()
-    write_files({manifest: json.dumps(digests) + "\n"})
+                (folder / entry.name).unlink()
+    write_files({manifest: json.dumps(sorted(entries)) + "\n"})
     return [folder / name for name in contents]
 
 
-def _unchanged_outputs(folder: Path) -> dict[str, str]:
+def _unchanged_outputs(folder: Path) -> dict[str, Entry]:
     try:
-        listed = [(str(name), digest) for name, digest in json.loads((folder / MANIFEST).read_bytes())]
+        listed = [Entry(*map(str, entry)) for entry in json.loads((folder / MANIFEST).read_bytes())]
+        files = {entry: folder / entry.name for entry in listed if entry.name == Path(entry.name).name}
+        return {
+            e.name: e
+            for e, path in files.items()
+            if path.is_file() and _digest(path.read_bytes()) == e.digest
+        }
     except (OSError, ValueError, TypeError):
         return {}
-    inside = [
-        (name, digest)
-        for name, digest in listed
-        if (folder / name).resolve().is_relative_to(folder.resolve())
-    ]
-    return {
-        name: digest
-        for name, digest in inside
-        if (folder / name).is_file() and _digest((folder / name).read_bytes()) == digest
-    }
 
 
 def _digest(content: bytes) -> str:

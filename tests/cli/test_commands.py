@@ -140,3 +140,11 @@ def test_simulated_observations_feed_the_estimator(tmp_path):
     exact = json.loads(run("evaluate", model, "--set", "data.buffer=10", "--json").stdout)
     assert smaller["loss"] == pytest.approx(exact["metrics"]["data.loss"], rel=0.15)
     assert "already exists" in run(*write, cwd=tmp_path).stderr
+
+
+def test_a_sweep_leaves_a_plan_in_the_same_folder(tmp_path):
+    dimension.plan(STUDY, out=tmp_path, report=False)
+    before = (tmp_path / "plan.json").read_text()
+    assert run("sweep", MODEL, "--vary", "voice.buffer=1..3", "--out", tmp_path).returncode == 0
+    assert (tmp_path / "plan.json").read_text() == before
+    assert dimension.plan(STUDY, out=tmp_path, report=False).status == "optimal"

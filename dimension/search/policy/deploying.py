@@ -47,7 +47,7 @@ def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
             break
     impact = here.impact[:, :, None]
     attempts = 0
-    while mixture.disputed.sum() >= len(mixture.columns) and not clock.expired:
+    while mixture.disputed.any() and not clock.expired:
         options = (
             (states, column.choices)
             for states in _parts(mixture.disputed, impact)
@@ -106,7 +106,7 @@ def _parts(states: Flags, impact: Floats) -> Iterator[Flags]:
     """Halves, quarters and so on of these states, the least important first."""
     ordered = np.flatnonzero(states)[np.argsort(impact[states], kind="stable")]
     parts: Sequence[np.ndarray] = [ordered]
-    while len(parts) < len(ordered):
+    for _ in range(max(len(ordered) - 1, 1).bit_length()):
         parts = [half for part in parts for half in np.array_split(part, 2) if len(half)]
         for part in parts:
             chosen = np.zeros_like(states)
