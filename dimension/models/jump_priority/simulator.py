@@ -7,6 +7,7 @@ import numpy as np
 from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.controlled import ControlledModel
+from dimension.models.simulation.clock import has_come, later
 from dimension.models.simulation.customers import Customers
 from dimension.models.simulation.run import Run, Tally
 
@@ -49,27 +50,24 @@ def _serve(
     # Each buffer is the slice from its head to its tail of everyone who ever joined it.
     high, low = np.empty(count, np.int32), np.empty(count, np.int32)
     high_head = high_tail = low_head = low_tail = deepest_i = deepest_j = 0
-    high_clears = 0.0  # when the first buffer will be empty: it is never interrupted
-    low_needs = 0.0  # the work left of the second buffer's head,
-    low_since = 0.0  # as of this moment
+    high_clears = high_rounding = 0.0  # when the first buffer will be empty: it is never interrupted
+    low_due = low_rounding = 0.0  # when the second buffer's head will finish, if nobody else arrives
     for n in range(count + 1):
         now = times[n] if n < count else np.inf
-        while high_head < high_tail and left[high[high_head]] <= now:
+        while high_head < high_tail and has_come(left[high[high_head]], now):
             high_head += 1
-        low_since = max(low_since, high_clears)
-        while low_head < low_tail and low_since + low_needs <= now:
-            low_since += low_needs
-            left[low[low_head]] = low_since
+        while low_head < low_tail and has_come(low_due, now):
+            left[low[low_head]] = low_due
             low_head += 1
-            low_needs = work[low[low_head]] if low_head < low_tail else 0.0
+            if low_head < low_tail:
+                low_due, low_rounding = later(low_due, low_rounding, work[low[low_head]])
         if n == count:
             break
-        if low_since < now:
-            low_needs -= now - low_since
-            low_since = now
 
         i, j = high_tail - high_head, low_tail - low_head
         left[n] = now
+        if i == 0:
+            high_clears, high_rounding = now, 0.0
         if i + j >= total_size:
             continue
         if classes[n] == 1 and i < first_size:
@@ -77,12 +75,13 @@ def _serve(
             jumped[n] = coins[n] < policy[min(i, policy.shape[0] - 1), min(j, policy.shape[1] - 1)]
         if classes[n] == 0 or jumped[n]:
             if i < first_size:
-                high_clears = max(high_clears, now) + work[n]
+                high_clears, high_rounding = later(high_clears, high_rounding, work[n])
+                low_due, low_rounding = later(low_due, low_rounding, work[n])
                 left[n], finished[n], high[high_tail] = high_clears, True, n
                 high_tail += 1
         elif j < second_size:
             if j == 0:
-                low_needs = work[n]
+                low_due, low_rounding = later(high_clears, high_rounding, work[n])
             finished[n], low[low_tail] = True, n
             low_tail += 1
     return (left, finished, jumped), deepest_i, deepest_j

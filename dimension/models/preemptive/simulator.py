@@ -7,6 +7,7 @@ import numpy as np
 from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.base import Model
+from dimension.models.simulation.clock import has_come, later
 from dimension.models.simulation.customers import Customers
 from dimension.models.simulation.run import Run, Tally
 
@@ -64,7 +65,8 @@ def _serve(
 ) -> tuple[Floats, Flags, Integers, Floats, Floats, Integers]:
     count = len(times)
     left = np.empty(count)  # while in service, when it is due; while waiting, since when
-    needs, first_wait, total_wait = work.copy(), np.zeros(count), np.zeros(count)
+    needs = work.copy()  # the work left; while in service, only the rounding of `left`
+    first_wait, total_wait = np.zeros(count), np.zeros(count)
     finished, history = np.zeros(count, np.bool_), np.zeros(count, np.int16)
     interruptions = np.zeros(count, np.int32)
     # Each class has a part of these two arrays: those who wait, from its head to its tail, and a stack of
@@ -83,21 +85,21 @@ def _serve(
 
     n = 0
     while n < count or pending:
-        if pending and (n == count or dues[0] <= times[n]):
+        if pending and (n == count or has_come(dues[0], times[n])):
             now, done = dues[0], owners[0]
             pending -= 1
             _sift_down(dues, owners, pending)
             if not history[done] & _SERVING or left[done] != now:
                 continue
             history[done] ^= _SERVING
-            finished[done] = True
+            finished[done], rounding = True, needs[done]
             serving[classes[done]] -= 1
             busy -= 1
             while queued and head[best_waiting] == tail[best_waiting]:
                 best_waiting += 1
             own = best_waiting
         else:
-            now, own = times[n], classes[n]
+            now, rounding, own = times[n], 0.0, classes[n]
             left[n], waiting[tail[own]] = now, n
             tail[own] += 1
             queued += 1
@@ -114,7 +116,7 @@ def _serve(
                 victim = started[top[worst_served]]
                 history[victim] = history[victim] ^ _SERVING | _INTERRUPTED | (_WAITED if room else 0)
                 interruptions[victim] += 1
-                needs[victim], left[victim] = left[victim] - now, now
+                needs[victim], left[victim] = left[victim] - now - needs[victim], now
                 head[worst_served] -= 1
                 waiting[head[worst_served]] = victim
                 best_waiting, worst_waiting = (
@@ -150,7 +152,7 @@ def _serve(
             if not history[chosen] & _STARTED:
                 first_wait[chosen] = total_wait[chosen]
             history[chosen] |= _STARTED | _SERVING
-            left[chosen] = now + needs[chosen]
+            left[chosen], needs[chosen] = later(now, rounding, needs[chosen])
             _sift_up(dues, owners, pending, left[chosen], chosen)
             pending += 1
     return left, finished, history, first_wait, total_wait, interruptions

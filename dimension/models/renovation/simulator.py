@@ -7,6 +7,7 @@ import numpy as np
 from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.base import Model
+from dimension.models.simulation.clock import has_come, later
 from dimension.models.simulation.customers import Customers
 from dimension.models.simulation.run import Run, Tally
 
@@ -43,18 +44,19 @@ def _serve(
     # Each buffer is the slice from its head to its tail of everyone who ever joined it.
     high, low = np.empty(count, np.int32), np.empty(count, np.int32)
     high_head = high_tail = low_head = low_tail = 0
-    high_clears = 0.0  # when the first buffer will be empty: it is never interrupted
-    low_due = 0.0  # when the second buffer's head will finish, if nobody else arrives
+    high_clears = high_rounding = 0.0  # when the first buffer will be empty: it is never interrupted
+    low_due = low_rounding = 0.0  # when the second buffer's head will finish, if nobody else arrives
     for n in range(count + 1):
         now = times[n] if n < count else np.inf
         while True:
             high_due = left[high[high_head]] if high_head < high_tail else np.inf
             # One who finishes at the very moment of a drop has finished.
-            if low_head < low_tail and low_due <= min(now, high_due):
+            if low_head < low_tail and has_come(low_due, min(now, high_due)):
                 left[low[low_head]], finished[low[low_head]] = low_due, True
                 low_head += 1
-                low_due += work[low[low_head]] if low_head < low_tail else 0.0
-            elif high_head < high_tail and high_due <= now:
+                if low_head < low_tail:
+                    low_due, low_rounding = later(low_due, low_rounding, work[low[low_head]])
+            elif high_head < high_tail and has_come(high_due, now):
                 while coins[high[high_head]] < drop and low_head < low_tail:
                     left[low[low_head]], dropped[low[low_head]] = high_due, True
                     low_head += 1
@@ -63,15 +65,18 @@ def _serve(
                 break
         if n == count:
             break
+        if high_head == high_tail:
+            high_clears, high_rounding = now, 0.0
         if classes[n] == 0 and high_tail - high_head < first_size:
-            high_clears = max(high_clears, now) + work[n]
+            high_clears, high_rounding = later(high_clears, high_rounding, work[n])
             left[n], finished[n], high[high_tail] = high_clears, True, n
             high_tail += 1
             if shared:
-                low_due += work[n]
+                low_due, low_rounding = later(low_due, low_rounding, work[n])
         elif classes[n] == 1 and low_tail - low_head < second_size:
             if low_head == low_tail:
-                low_due = (max(high_clears, now) if shared else now) + work[n]
+                start, rounding = (high_clears, high_rounding) if shared else (now, 0.0)
+                low_due, low_rounding = later(start, rounding, work[n])
             low[low_tail] = n
             low_tail += 1
     return left, finished, dropped

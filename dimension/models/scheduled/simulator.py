@@ -7,11 +7,9 @@ import numpy as np
 from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.controlled import ControlledModel
+from dimension.models.simulation.clock import has_come, later
 from dimension.models.simulation.customers import Customers
 from dimension.models.simulation.run import Run, Tally
-
-_SAME_INSTANT = 2.0**-50
-"""Times this close, relative to the clock, are equal: 0.1 + 0.2 must tie with a trace's 0.3."""
 
 
 def replicate(model: ControlledModel, run: Run) -> Tally:
@@ -42,11 +40,10 @@ def _serve(
     # Each buffer is the slice from its head to its tail of everyone who ever joined it.
     first, second = np.empty(count, np.int32), np.empty(count, np.int32)
     first_head = first_tail = second_head = second_tail = deepest_i = deepest_j = 0
-    serving, ends = -1, 0.0
-    rounding = 0.0  # Kahan's correction, so that `ends` does not drift over a long busy period
+    serving, ends, rounding = -1, 0.0, 0.0
     for n in range(count + 1):
         now = times[n] if n < count else np.inf
-        while serving >= 0 and ends <= now * (1 + _SAME_INSTANT):
+        while serving >= 0 and has_come(ends, now):
             i, j = first_tail - first_head, second_tail - second_head
             if i + j == 0:
                 serving = -1
@@ -64,16 +61,15 @@ def _serve(
                 serving = second[second_head]
                 second_head += 1
             waits[serving] = max(ends - times[serving], 0.0)
-            step = work[serving] - rounding
-            left[serving] = ends + step
-            ends, rounding = left[serving], (left[serving] - ends) - step
+            ends, rounding = later(ends, rounding, work[serving])
+            left[serving] = ends
         if n == count:
             break
 
         left[n] = now
         if serving < 0:
-            serving, ends, rounding = n, now + work[n], 0.0
-            left[n], finished[n] = ends, True
+            ends, rounding = later(now, 0.0, work[n])
+            serving, left[n], finished[n] = n, ends, True
         elif classes[n] == 0:
             if first_tail - first_head < first_size:
                 first[first_tail], finished[n] = n, True

@@ -11,6 +11,7 @@ from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.base import Model
 from dimension.models.metrics import PERCENTILES
+from dimension.models.simulation.clock import SAME_INSTANT
 from dimension.models.simulation.run import DRIFT, PRESENT, Run, Tally
 from dimension.traffic.workload import Workload
 
@@ -51,10 +52,10 @@ class Customers:
                 self.tally |= percentiles(name, delays[starts[index] : starts[index + 1]])
 
     def _tally_present(self) -> None:
-        load = self._workload
+        load, left = self._workload, self._left * (1 - 2 * SAME_INSTANT)  # on a tie, a departure goes first
         for index, name in enumerate(self.names):
-            own = (load.classes == index) & (self._left > load.times)
-            moments = np.concatenate([load.times[own], self._left[own]])
+            own = (load.classes == index) & (left > load.times)
+            moments = np.concatenate([load.times[own], left[own]])
             order = moments.argsort(kind="stable")
             counts = np.concatenate([[0], np.where(order < len(order) // 2, 1, -1).cumsum()])
             edges = np.concatenate([[-np.inf], moments[order], [np.inf]]).clip(
