@@ -30,12 +30,16 @@ def birth_death(births: Floats, deaths: Floats) -> Floats:
     return weights
 
 
+@kernel
+def last_share(forward: float, backward: float, length: int) -> float:
+    """The stationary probability of the last of the states 0..length of a walk with these rates."""
+    if forward == backward or length == 0:
+        return 1 / (length + 1)
+    decay = -math.log1p(abs(forward - backward) / min(forward, backward))
+    likeliest = math.expm1(decay) / math.expm1(decay * (length + 1))
+    return likeliest if forward > backward else likeliest * math.exp(decay * length)
+
+
 def full_probability(load: float, places: int) -> float:
     """The loss of an M/M/1 queue that holds this many customers, the one in service included."""
-    if places == 0 or load == 0:
-        return float(places == 0)
-    if load == 1:
-        return 1 / (places + 1)
-    decay = -abs(math.log(load))
-    likeliest = math.expm1(decay) / math.expm1(decay * (places + 1))
-    return likeliest if load > 1 else likeliest * math.exp(decay * places)
+    return last_share(float(load), 1.0, places)

@@ -7,6 +7,11 @@ from fractions import Fraction
 _ROUNDING = 1e-15
 
 
+def least_loss(load: float, servers: float = 1.0) -> float:
+    """The share of a load that no buffer can save, rounded down."""
+    return max(1 - servers / load - _ROUNDING, 0.0) if load else 0.0
+
+
 def spare(servers: float | Fraction, speed: float, rates: Iterable[float]) -> float:
     """The servers less the load of these rates, or 0 if that is negative or only the inputs' rounding."""
     rates = list(rates)

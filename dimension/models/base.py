@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field
 
@@ -64,6 +64,24 @@ def require_memory(size: float) -> None:
         )
 
 
+def require_work(amount: float, most: float, unit: str) -> None:
+    """Refuse a solution that would take too long, by a count that is the same on every machine."""
+    if amount > most:
+        raise TooLarge.because(f"it needs at least {amount:.3g} {unit}, and the limit is {most:.3g}")
+
+
+read_places = fields.integer(1, limits.BUFFER, unlimited=True)
+
+# For a buffer that counts those in service, and so cannot be 0.
+Places = Annotated[int, fields.reads(fields.integer(1, limits.BUFFER), int | str)]
+PlacesOrUnlimited = Annotated[int | Literal["unlimited"], fields.reads(read_places, int | str)]
+
+
+def bound_of(size: int | Literal["unlimited"]) -> int | None:
+    """A buffer as the solvers take it."""
+    return None if size == "unlimited" else size
+
+
 def _name(value: Any) -> str:
     name = unicodedata.normalize("NFC", value).strip() if isinstance(value, str) else ""
     if not name.isidentifier() or len(name) > 100:
@@ -113,15 +131,19 @@ class Model(Table):
         """Why the exact solver does not apply, as a clause, or None if it does."""
         raise NotImplementedError
 
+    def solving_seconds(self) -> float:
+        """The order of magnitude of what `solve` takes, from the sizes alone. Reports are budgeted by it."""
+        raise NotImplementedError
+
     def occupancy_distributions(self) -> dict[str, Floats]:
         """The exact distribution of the number present, under a label for each class or buffer."""
         raise NotImplementedError
 
     # What a kind may do.
 
-    def floors(self) -> list[Floor]:
-        """Facts about the exact metrics that hold for any policy, and for any smaller buffers too."""
-        return []
+    def _floors(self) -> Iterable[Floor]:
+        """Asked only where `floors_apply`."""
+        return ()
 
     @property
     def floors_apply(self) -> bool:
@@ -130,6 +152,10 @@ class Model(Table):
 
     def approximate(self, method: str) -> Solution:
         raise NotImplementedError
+
+    def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
+        """What `solve` gives at each size of one buffer, or None unless that is quicker than one by one."""
+        return None
 
     def unstable_classes(self) -> list[str]:
         """The classes whose unlimited buffers grow without end."""
@@ -200,6 +226,10 @@ class Model(Table):
         """The starter.toml of the kind's folder: a commented study that runs as it is written."""
         return (files(cls.__module__.rpartition(".")[0]) / "starter.toml").read_text(encoding="utf-8")
 
+    def floors(self) -> list[Floor]:
+        """Facts about the exact metrics that hold for any policy, and for any smaller buffers too."""
+        return list(self._floors()) if self.floors_apply else []
+
     @property
     def names(self) -> list[str]:
         return [each.name for each in self.classes]
@@ -216,6 +246,15 @@ class Model(Table):
         if (common := getattr(self, "buffer", None)) is not None:
             return {"buffer": common}
         return {f"{each.name}.buffer": each.buffer for each in self.classes}
+
+    @property
+    def finite_buffers(self) -> dict[str, int]:
+        return {path: size for path, size in self.buffers.items() if size != "unlimited"}
+
+    @property
+    def _sides(self) -> list[int]:
+        """How many lengths each buffer takes. An unlimited one is seldom followed past a hundred."""
+        return [1 + (100 if size == "unlimited" else size) for size in self.buffers.values()]
 
     @property
     def total_buffer(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -23,6 +23,12 @@ class Ratio(NamedTuple):
         for name, weight in self.below.items():
             below += weight * averages[name]
         return above / below if below else math.inf if above else math.nan
+
+
+def metrics_from(ratios: Mapping[str, Ratio], names: Sequence[str], averages: Floats) -> dict[str, float]:
+    """The value of each ratio, where the averages have these names."""
+    values = dict(zip(names, averages.tolist(), strict=True))
+    return {name: ratio.value(values) for name, ratio in ratios.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ CLASS = {
     "delay": Metric("time", "mean time from arrival to finish, of those who finish"),
 } | {name: Metric("time", f"delay that {share * 100:g}% stay within") for name, share in PERCENTILES.items()}
 
-BUFFER_OCCUPANCY = Metric("count", "mean number in the buffer", per_arrival=False)
+BUFFER_OCCUPANCY = Metric("count", "mean number waiting", per_arrival=False)
 
 
 def is_percentile(name: str) -> bool:

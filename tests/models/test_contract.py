@@ -103,6 +103,12 @@ def test_distributions_sum_to_one(model):
         assert distribution.sum() == close(1)
 
 
+def test_larger_buffers_are_expected_to_take_longer(model):
+    larger = assign(model, {path: 10 * size + 10 for path, size in model.finite_buffers.items()})
+    assert 0 < model.solving_seconds() <= larger.solving_seconds() < 1e3
+    assert (larger.solving_seconds() > model.solving_seconds()) == bool(model.finite_buffers)
+
+
 def test_floors_hold_for_smaller_buffers_and_other_policies(model):
     random = np.random.default_rng(0)
     for _ in range(8):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dimension.arrays import Floats
-from dimension.models.decision import Ratio
+from dimension.models.decision import Ratio, metrics_from
 
 AVERAGES = (
     "one",
@@ -66,5 +66,4 @@ class Chain(NamedTuple):
         }
 
     def metrics(self, names: Sequence[str], averages: Floats) -> dict[str, float]:
-        values = dict(zip(AVERAGES, averages.tolist(), strict=True))
-        return {name: ratio.value(values) for name, ratio in self.ratios(names).items()}
+        return metrics_from(self.ratios(names), AVERAGES, averages)

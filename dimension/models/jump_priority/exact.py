@@ -16,7 +16,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.models.base import TooLarge, require_memory
+from dimension.models.base import require_memory, require_work
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority.chain import Chain
 
@@ -56,8 +56,7 @@ def marginals(chain: Chain, policy: PolicyValues) -> tuple[Floats, Floats]:
 
 def _solve(chain: Chain, policy: PolicyValues, within: Floats) -> tuple[Floats, Floats]:
     rows, levels = chain.rows + 1, chain.levels + 1
-    if rows * levels > MOST_STATES:
-        raise TooLarge.because(f"it has {rows * levels:.3g} states, and the limit is {MOST_STATES:.3g}")
+    require_work(rows * levels, MOST_STATES, "states")
     require_memory(8 * (_COUNT + 3) * levels + 100 * rows)
     sums, powers = np.zeros((levels, _COUNT)), np.empty(levels, np.int64)
     flow, flow_powers = np.zeros(rows), np.full(rows, _NOTHING)

@@ -11,12 +11,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from dimension import limits
 from dimension.arrays import Flags, Floats, Integers
 from dimension.errors import Mistake
 from dimension.markov.birth_death import full_probability
 from dimension.models import metrics
-from dimension.models.base import CustomerClass, Floor, Solution, Wanted
+from dimension.models.base import CustomerClass, Floor, Places, Solution, Wanted
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
 from dimension.models.jump_priority import exact, merging
@@ -32,8 +31,6 @@ from dimension.schema.table import peek
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
 from dimension.traffic.streams import markovian_obstacle
-
-Places = Annotated[int, fields.reads(fields.integer(1, limits.BUFFER), int | str)]
 
 
 class JumpClass(CustomerClass):
@@ -119,6 +116,10 @@ class JumpPriority(ControlledModel):
         chain = self.chain
         return Solution(chain.metrics(self.names, exact.averages(chain, self.policy_values)))
 
+    def solving_seconds(self) -> float:
+        rows, columns = self.policy_shape
+        return 4e-8 * rows * columns if self.buffer is None else 1e-6 * rows + 2e-8 * rows**2
+
     def occupancy_distributions(self) -> dict[str, Floats]:
         marginals = exact.marginals(self.chain, self.policy_values)
         return {f"{name} buffer": marginal for name, marginal in zip(self.names, marginals, strict=True)}
@@ -132,7 +133,7 @@ class JumpPriority(ControlledModel):
     def decision_process(self) -> DecisionProcess:
         return JumpDecisions(self.chain, self.names, self.choices)
 
-    def floors(self) -> list[Floor]:
+    def _floors(self) -> list[Floor]:
         chain, (first, second) = self.chain, self.names
         load = chain.first + chain.second
         # One buffer of the total size turns nobody away while there is room, so nothing loses less.

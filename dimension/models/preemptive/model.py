@@ -15,10 +15,10 @@ from pydantic import Field
 from dimension import limits
 from dimension.arrays import Floats
 from dimension.errors import InputError, located, shown
-from dimension.markov.capacity import spare
+from dimension.markov.capacity import least_loss, spare
 from dimension.markov.inversion import TooManyTerms
 from dimension.models import metrics
-from dimension.models.base import CustomerClass, Floor, Model, Solution, TooLarge, Wanted
+from dimension.models.base import CustomerClass, Floor, Model, Solution, TooLarge, Wanted, bound_of
 from dimension.models.metrics import Metric
 from dimension.models.preemptive import exact, simulator, states, tails, times
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
@@ -67,7 +67,7 @@ class Preemptive(Model):
         "interrupted": Metric("probability", "share of arrivals whose service is ever interrupted"),
         "interruptions": Metric("count", "mean number of interruptions, over all arrivals"),
         "busy_servers": Metric("count", "mean number in service", False),
-        "buffer_occupancy": Metric("count", "mean number waiting", False),
+        "buffer_occupancy": metrics.BUFFER_OCCUPANCY,
     }
     assumptions = (
         "All classes share the servers and one waiting room, in order of priority and then of arrival.",
@@ -159,6 +159,9 @@ class Preemptive(Model):
         found["loss"] = last.admission[1] if last and last.view.load else math.nan
         return Solution(found, tuple(warnings))
 
+    def solving_seconds(self) -> float:
+        return 1e-8 * self.servers * len(self.classes) + 1e-6 * self._sides[0]
+
     def replicate(self, run: Run) -> Tally:
         return simulator.replicate(self, self.servers, self._room, run)
 
@@ -180,9 +183,6 @@ class Preemptive(Model):
             stable = [view.stable for view in self._views()]
         return [name for name, load, fits in zip(self.names, loads, stable, strict=True) if load and not fits]
 
-    def floors(self) -> list[Floor]:
-        return [] if self.exact_obstacle() else list(self._floors())
-
     def _floors(self) -> Iterator[Floor]:
         """The classes down to any one lose more in a smaller room. One class alone may lose less."""
         weights: dict[str, float] = {}
@@ -191,7 +191,7 @@ class Preemptive(Model):
             if not view.own:
                 continue
             if view.room is None:
-                least = blocked = max(1 - view.servers / view.load, 0.0)
+                least = blocked = least_loss(view.load, view.servers)
             else:
                 solved = FiniteRoom(view)
                 least, blocked = min(solved.whole.least_loss, 1.0), solved.admission[1]
@@ -209,7 +209,7 @@ class Preemptive(Model):
 
     @property
     def _room(self) -> int | None:
-        return None if self.buffer == "unlimited" else self.buffer
+        return bound_of(self.buffer)
 
     @property
     def _speed(self) -> float:

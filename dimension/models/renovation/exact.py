@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.markov.capacity import spare
+from dimension.markov.capacity import least_loss, spare
 from dimension.models.base import require_memory
 from dimension.models.renovation import one_server, phases, two_servers
 from dimension.models.renovation.phases import Queue, Second
@@ -110,7 +110,7 @@ class System:
 
     def least_first_loss(self) -> float:
         """In this buffer or any smaller."""
-        return self.first_metrics()["loss"] if self.first_stable else 1 - 1 / max(self.first.load, 1)
+        return self.first_metrics()["loss"] if self.first_stable else least_loss(self.first.load)
 
     def least_second_loss(self) -> float:
         """In these buffers or any smaller.
@@ -124,7 +124,7 @@ class System:
         gentlest = System(self.first._replace(places=1), second, self.servers, self.drop)
         found = gentlest.solve_second(delay=False)
         if not gentlest.second_stable:
-            return max(1 - found.throughput / second.arrival, 0.0)
+            return least_loss(second.arrival, found.throughput)
         return min(float(found.blocked + found.dropped), 1.0)
 
     def first_lengths(self) -> Floats:

@@ -10,12 +10,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from dimension import limits
 from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake, located, shown
 from dimension.markov.capacity import spare
 from dimension.models import metrics
-from dimension.models.base import CustomerClass, Floor, Model, Solution, Wanted
+from dimension.models.base import CustomerClass, Floor, Model, PlacesOrUnlimited, Solution, Wanted, bound_of
 from dimension.models.metrics import Metric
 from dimension.models.renovation import closed_forms, simulator
 from dimension.models.renovation.exact import System
@@ -30,9 +29,9 @@ from dimension.traffic.streams import markovian_obstacle
 class RenovationClass(CustomerClass):
     arrivals: Arrivals = Field(description="such as { rate = 2.0 }.")
     service: Service = Field(description="such as { rate = 3.0 }.")
-    buffer: Annotated[
-        int | Literal["unlimited"], fields.reads(fields.integer(1, limits.BUFFER, unlimited=True), int | str)
-    ] = Field(description='the places, the one in service included: 1 or more, or "unlimited".')
+    buffer: PlacesOrUnlimited = Field(
+        description='the places, the one in service included: 1 or more, or "unlimited".'
+    )
 
 
 class Renovation(Model):
@@ -107,6 +106,11 @@ class Renovation(Model):
         found |= {"idle": min(float(solved.idle), 1.0), "loss": lost / sum(rates) if any(rates) else math.nan}
         return Solution(found)
 
+    def solving_seconds(self) -> float:
+        first, second = self._sides
+        halved = self.servers == 2 and self.drop_probability and self.total_buffer < math.inf
+        return 4e-8 * first * second * (max(0.4 * math.log2(second), 1) if halved else 1)
+
     def replicate(self, run: Run) -> Tally:
         return simulator.replicate(self, self.servers, self.drop_probability, run)
 
@@ -120,7 +124,7 @@ class Renovation(Model):
         return self.drop_probability in (0, 1) and super().deterministic
 
     def unstable_classes(self) -> list[str]:
-        if all(each.buffer != "unlimited" for each in self.classes):
+        if self.total_buffer < math.inf:
             return []
         system = self._system()
         second_stable = system.second_stable
@@ -137,9 +141,7 @@ class Renovation(Model):
             if not fits
         ]
 
-    def floors(self) -> list[Floor]:
-        if self.exact_obstacle():
-            return []
+    def _floors(self) -> list[Floor]:
         system, (first, second) = self._system(), self.names
         least = {first: system.least_first_loss(), second: system.least_second_loss()}
         rates = {name: rate for name, rate in zip(self.names, self.arrival_rates, strict=True) if rate}
@@ -158,11 +160,7 @@ class Renovation(Model):
 
     def _system(self) -> System:
         first, second = (
-            Queue(
-                stream.arrivals.mean_rate,
-                stream.service.speed,
-                None if each.buffer == "unlimited" else each.buffer,
-            )
+            Queue(stream.arrivals.mean_rate, stream.service.speed, bound_of(each.buffer))
             for stream, each in zip(self.streams, self.classes, strict=True)
         )
         return System(first, second, self.servers, self.drop_probability)
@@ -172,8 +170,7 @@ class Renovation(Model):
         remedy = "Use evaluate for other models."
         mistakes = [
             Mistake(f'{shown(size)} is finite. {need} "unlimited". {remedy}', path)
-            for path, size in self.buffers.items()
-            if size != "unlimited"
+            for path, size in self.finite_buffers.items()
         ]
         if self.drop_probability != 1:
             mistakes.append(Mistake(f"is {self.drop_probability:g}. {need} 1. {remedy}", "drop_probability"))

@@ -16,9 +16,10 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
+from dimension.markov.birth_death import last_share
 from dimension.markov.busy_period import busy_period
 from dimension.markov.trees import Tree, factor, resolve
-from dimension.models.base import TooLarge, require_memory
+from dimension.models.base import require_memory, require_work
 from dimension.models.renovation.phases import Phases, Queue, Second
 
 MOST_SOLVED = 6e9
@@ -31,7 +32,7 @@ def solve(phases: Phases, shares: Floats, second: Queue) -> Second:
     if places is None:
         return _unlimited(phases, shares, second)
     require_memory(8 * (places + 10) * (len(shares) + 6))
-    _require_time(2 * places * math.log2(places + 1) * (len(shares) + 8))
+    require_work(2 * places * math.log2(places + 1) * (len(shares) + 8), MOST_SOLVED, "steps")
     levels = _levels(phases.tree, phases.source, shares, arrival, service, places)
     finishing, time = _finishers(phases.tree, levels, service)
     lengths, totals = np.arange(places + 1.0), levels.sum(axis=1)
@@ -50,7 +51,7 @@ def _unlimited(phases: Phases, shares: Floats, second: Queue) -> Second:
     """A customer finishes if no drop comes within a time that is distributed as a busy period."""
     tree, (arrival, service, _) = phases.tree, second
     rates, weights, endless, _ = busy_period(arrival, service, float(tree.kill @ shares) / len(shares) ** 2)
-    _require_time(4 * len(rates) * len(shares))
+    require_work(4 * len(rates) * len(shares), MOST_SOLVED, "steps")
     present = _mixed(tree, shares, np.append(rates, 0.0), np.append(weights, endless))
     finishing = _mixed(tree, shares, rates, weights * rates).sum()
     emptied = _mixed(tree, phases.source, rates, weights)[0]
@@ -62,11 +63,6 @@ def _unlimited(phases: Phases, shares: Floats, second: Queue) -> Second:
         idle=max(service - arrival, 0) / service * shares[0] + second.load * emptied,
         delay=_mixed(tree, present, rates, weights * rates).sum() / finishing,
     )
-
-
-def _require_time(work: float) -> None:
-    if work > MOST_SOLVED:
-        raise TooLarge.because("it would take many minutes")
 
 
 @kernel
@@ -106,26 +102,16 @@ def _delayed(tree: Tree, row: Floats, rates: Floats, stride: int) -> None:
 
 
 @kernel
-def _last_share(forward: float, backward: float, length: int) -> float:
-    """The stationary probability of the last of the states 0..length of a walk with these rates."""
-    if forward == backward:
-        return 1 / (length + 1)
-    decay = -math.log1p(abs(forward - backward) / min(forward, backward))
-    likeliest = math.expm1(decay) / math.expm1(decay * (length + 1))
-    return likeliest if forward > backward else likeliest * math.exp(decay * length)
-
-
-@kernel
 def _levels(
     tree: Tree, source: Floats, shares: Floats, arrival: float, service: float, places: int
 ) -> Floats:
     levels = np.zeros((places + 1, len(shares)))
     rates, weights = _spectrum(arrival, service, places + 1)
-    _add(levels[places], shares, _last_share(arrival, service, places))
+    _add(levels[places], shares, last_share(arrival, service, places))
     _delayed(tree, levels[places], rates, 1)
     for k in range(places):
         weights[k] /= rates[k]
-    _add(levels[0], shares, _last_share(service, arrival, places))
+    _add(levels[0], shares, last_share(service, arrival, places))
     _add(levels[0], _mixed(tree, source, rates, weights), 1.0)
 
     # Ranges of one length are all filled together. `starts` holds the lower end of each.
@@ -138,7 +124,7 @@ def _levels(
         for index in range(count):
             low, high = starts[index], starts[index] + length
             if length % 2:  # take one level off the bottom
-                _add(levels[low + 1], levels[high], _last_share(service, arrival, length - 1))
+                _add(levels[low + 1], levels[high], last_share(service, arrival, length - 1))
                 _delayed(tree, levels[low + 1], rates, 1)
                 _add(levels[low + 1], _mixed(tree, levels[low], rates, weights), 1.0)
                 starts[index] += 1

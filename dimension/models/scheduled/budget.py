@@ -1,16 +1,13 @@
 """A limit on time that is the same on every machine, because it counts multiplications."""
 
-from dimension.models.base import TooLarge, require_memory
+from dimension.models.base import require_memory, require_work
 
 MULTIPLICATIONS = 6e11
 """About two minutes."""
 
 
-def require_work(multiplications: float) -> None:
-    if multiplications > MULTIPLICATIONS:
-        raise TooLarge.because(
-            f"it needs at least {multiplications:.2g} multiplications, and the limit is {MULTIPLICATIONS:.0g}"
-        )
+def require_multiplications(count: float) -> None:
+    require_work(count, MULTIPLICATIONS, "multiplications")
 
 
 class Budget:
@@ -22,5 +19,5 @@ class Budget:
     def charge(self, multiplications: float, size: float) -> None:
         """Account for a step, and the bytes that it needs, before it is taken."""
         self.spent += multiplications
-        require_work(self.spent)
+        require_multiplications(self.spent)
         require_memory(size)

@@ -10,9 +10,9 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.models.base import require_memory
-from dimension.models.decision import Ratio
+from dimension.models.decision import Ratio, metrics_from
 from dimension.models.scheduled import elimination
-from dimension.models.scheduled.budget import require_work
+from dimension.models.scheduled.budget import require_multiplications
 from dimension.models.scheduled.elimination import NO_STATE, Factors, Levels
 from dimension.models.scheduled.tables import KEPT, LOST, WAITING, Tables, Traffic, tables_for
 
@@ -67,7 +67,7 @@ class Chain:
     def _require(self, levels: Levels) -> None:
         work, descents, _, _, strip = elimination.extent(levels)
         require_memory(_BYTES_PER_STATE * self.states + 8 * (descents + 5 * strip))
-        require_work(work)
+        require_multiplications(work)
 
     @cached_property
     def rewards(self) -> list[Floats]:
@@ -154,5 +154,4 @@ class Chain:
         return ratios
 
     def metrics(self, names: Sequence[str], averages: Floats) -> dict[str, float]:
-        values = dict(zip(AVERAGES, averages.tolist(), strict=True))
-        return {name: ratio.value(values) for name, ratio in self.ratios(names).items()}
+        return metrics_from(self.ratios(names), AVERAGES, averages)

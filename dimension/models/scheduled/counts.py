@@ -16,7 +16,7 @@ from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.blocks import TINY, ZERO, add_product, sojourns
 from dimension.models.base import TooLarge
-from dimension.models.scheduled.budget import Budget, require_work
+from dimension.models.scheduled.budget import Budget, require_multiplications
 from dimension.traffic.counting import Counter
 from dimension.traffic.process import Process
 from dimension.traffic.quadrature import Quadrature, Rule
@@ -145,7 +145,7 @@ def _average(
         # Steps grow costlier until the counts near their caps, so a hopeless job shows early.
         before, least = budget.spent, min(least, budget.spent - before)
         if node % 8 == 7:
-            require_work(budget.spent + least * (growing - node))
+            require_multiplications(budget.spent + least * (growing - node))
             least = math.inf
         joint.add(np.multiply.outer(weight * ends[0].ravel(), ends[1].ravel()))
         for total, table in zip(spent, tables, strict=True):

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
+from dimension.markov.capacity import least_loss
 from dimension.models.base import Floor, TooLarge
 from dimension.models.scheduled.chain import IDLE, OWN, Chain
 from dimension.models.scheduled.tables import LOST, Traffic
@@ -47,4 +48,4 @@ def _one_buffer(traffic: Traffic, index: int | None, places: int) -> tuple[float
             averages = chain.long_run(chain.serves_first(1.0)).averages
             return float(averages[OWN[0]][LOST]), float(averages[IDLE])
     load = sum(traffic.loads) if index is None else traffic.loads[index]
-    return max(1 - 1 / load - 1e-15, 0.0), max(1 - load - 1e-15, 0.0)
+    return least_loss(load), max(1 - load - 1e-15, 0.0)

@@ -5,6 +5,7 @@ Choi and Lee, "MAP1, MAP2/G/1 finite queues with service scheduling function dep
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class Scheduled(ControlledModel):
     counts_in_service = False
     class_metrics = metrics.CLASS | {
         "wait": Metric("time", "mean time from arrival to the start of service, of those who are served"),
-        "buffer_occupancy": Metric("count", "mean number waiting", per_arrival=False),
+        "buffer_occupancy": metrics.BUFFER_OCCUPANCY,
     }
     assumptions = (
         "One server takes each buffer in order of arrival, never interrupts a service, and never idles while "
@@ -100,6 +101,13 @@ class Scheduled(ControlledModel):
         chain, run = self._long_run()
         return Solution(chain.metrics(self.names, run.averages))
 
+    def solving_seconds(self) -> float:
+        phases = math.prod(process.phases for s in self.streams if (process := s.arrivals.process))
+        states, level = math.prod(self._sides), min(self._sides) * phases
+        if len(self.classes) == 1:  # at worst, one service can fill the whole buffer
+            return 1e-6 * states * phases**2 + 2e-8 * states**2
+        return 1.2e-3 + states * phases * (1e-6 * phases + 4e-9 * level**2)
+
     def queue_lengths(self) -> QueueLengths:
         """The exact distributions of the numbers waiting, at departures and at an arbitrary time."""
         chain, run = self._long_run()
@@ -125,9 +133,7 @@ class Scheduled(ControlledModel):
     def decision_process(self) -> DecisionProcess:
         return SchedulingDecisions(self._chain(), self.names, self.choices)
 
-    def floors(self) -> list[Floor]:
-        if self.exact_obstacle():
-            return []
+    def _floors(self) -> list[Floor]:
         return floors(Traffic.of(self.streams), self.names, [each.buffer for each in self.classes])
 
     def _chain(self) -> Chain:

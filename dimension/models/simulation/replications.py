@@ -44,7 +44,7 @@ def simulate(
     workers: Workers | None = None,
 ) -> Estimates:
     """Estimate the metrics from about this many customers in all."""
-    count, length = _layout(model, customers)
+    count, length = layout(model, customers)
     runs = [Run(length, seed, index, wanted, reuse) for index in range(count)]
     tallies: list[Tally] = list((workers or Workers()).map(partial(type(model).replicate, model), runs))
     samples = {name: np.array([tally[name] for tally in tallies], dtype=float).T for name in tallies[0]}
@@ -78,7 +78,7 @@ def simulate(
 
 def sampled_occupancy(model: Model, customers: int, seed: int) -> dict[str, Floats]:
     """The share of time with each number of a class present, where the simulator tallies it."""
-    count, length = _layout(model, customers)
+    count, length = layout(model, customers)
     times: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for index in range(count):
         for key, (time, _) in model.replicate(Run(length, seed, index, {PRESENT})).items():
@@ -91,7 +91,7 @@ def sampled_occupancy(model: Model, customers: int, seed: int) -> dict[str, Floa
     }
 
 
-def _layout(model: Model, customers: int | None) -> tuple[int, int]:
+def layout(model: Model, customers: int | None) -> tuple[int, int]:
     """The number of replications, and the customers in each."""
     asked = customers or DEFAULT_CUSTOMERS
     if not model.replays:

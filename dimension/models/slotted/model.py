@@ -16,7 +16,17 @@ from pydantic import Field
 from dimension import limits
 from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake, located
-from dimension.models.base import CustomerClass, Floor, Model, Solution, TooLarge, Wanted
+from dimension.models.base import (
+    CustomerClass,
+    Floor,
+    Model,
+    PlacesOrUnlimited,
+    Solution,
+    TooLarge,
+    Wanted,
+    bound_of,
+    read_places,
+)
 from dimension.models.evaluation import read_seed
 from dimension.models.simulation.run import Run, Tally
 from dimension.models.slotted import exact, simulator
@@ -32,8 +42,6 @@ if TYPE_CHECKING:
 
 MOST_OBSERVATIONS = 50_000_000
 
-read_places = fields.integer(1, limits.BUFFER, unlimited=True)
-
 
 class SlotService(Table):
     """A customer who has the server finishes with this probability in each slot."""
@@ -48,9 +56,7 @@ class SlottedClass(CustomerClass):
         description='such as { kind = "on-off", sources = 5, stay_on = 0.68, stay_off = 0.99 }.'
     )
     feedback: Feedback | None = None
-    buffer: Annotated[int | Literal["unlimited"], fields.reads(read_places, int | str)] = Field(
-        description='places, the one in service included, or "unlimited".'
-    )
+    buffer: PlacesOrUnlimited = Field(description='places, the one in service included, or "unlimited".')
 
     def mistakes(self) -> Iterator[Mistake]:
         if isinstance(self.feedback, TableFeedback) and self.buffer != "unlimited":
@@ -119,10 +125,7 @@ class Slotted(Model):
 
     @property
     def _queues(self) -> list[exact.Class]:
-        return [
-            (Traffic.of(each.arrivals, each.feedback), None if each.buffer == "unlimited" else each.buffer)
-            for each in self.classes
-        ]
+        return [(Traffic.of(each.arrivals, each.feedback), bound_of(each.buffer)) for each in self.classes]
 
     def _solved(self) -> list[exact.Solved]:
         return list(exact.solve(self._queues, self.service.probability))
@@ -142,8 +145,14 @@ class Slotted(Model):
     def solve(self, wanted: Wanted = None) -> Solution:
         return Solution(exact.metrics(self.names, self._solved()))
 
+    def solving_seconds(self) -> float:
+        # Each class is solved in the states of those above it, which are seldom long.
+        *above, own = self._sides
+        states = min(math.prod(min(side, 30) for side in above), 10_000)
+        return 3.6e-3 + 9e-4 * len(self.classes) + 2e-6 * states * own
+
     def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
-        """What `solve` gives at each size of the last class's buffer. None for any other path or size."""
+        """One pass serves every size of the last class's buffer."""
         names, service = self.names, self.service.probability
         *queues, (traffic, _) = self._queues
         if path != f"{names[-1]}.buffer" or not all(
@@ -163,7 +172,7 @@ class Slotted(Model):
         return [Solution(exact.metrics(names, [*above, own[size]])) for size in sizes]
 
     def unstable_classes(self) -> list[str]:
-        if all(each.buffer != "unlimited" for each in self.classes):
+        if self.total_buffer < math.inf:
             return []
         growing = exact.unstable(self._queues, self.service.probability)
         return [name for name, grows in zip(self.names, growing, strict=True) if grows]
@@ -179,7 +188,7 @@ class Slotted(Model):
     def floors_apply(self) -> bool:
         return True  # only its size keeps a slotted model from the exact solver
 
-    def floors(self) -> list[Floor]:
+    def _floors(self) -> list[Floor]:
         service, queues = self.service.probability, self._queues
         active = [
             (name, *queue) for name, queue in zip(self.names, queues, strict=True) if queue[0].most_rate

@@ -13,6 +13,7 @@ from dimension.errors import InputError
 from dimension.models.base import Model
 from dimension.models.evaluation import measure
 from dimension.models.metrics import is_percentile
+from dimension.models.simulation.replications import simulate
 from dimension.models.simulation.run import Run
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import Comparison, Simulation, Windows
@@ -77,8 +78,6 @@ def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed:
 
 
 def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, traffic: float) -> Simulation:
-    from dimension.models.simulation.replications import simulate
-
     estimates = simulate(model, customers, seed, exact.keys())
 
     def comparisons() -> Iterator[Comparison]:
@@ -121,9 +120,7 @@ def windows(probe: Probe, model: Model) -> Windows | None:
     """The loss of each class among the arrivals of equal windows, over several replays."""
     if not model.replays:
         return None
-    affordable = int(
-        1.5 * probe.scale / (_WINDOWS * (3e-4 + budget.replay_length(model) * budget.PER_CUSTOMER / 2))
-    )
+    affordable = int(1.5 * probe.scale / (_WINDOWS * budget.replay_cost(model)))
     if not affordable:
         raise budget.LeftOut("it would take too long on a trace of this length")
     replays, seed = 1 if model.deterministic else min(affordable, 40), probe.design.sampling.seed

@@ -69,7 +69,7 @@ def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:
 
 def steps(probe: Probe) -> list[Step]:
     """Each buffer a place smaller and larger, and each stepped range a step."""
-    moves = {path: (size, {-1, 1}) for path, size in probe.model.buffers.items() if size != "unlimited"}
+    moves = {path: (size, {-1, 1}) for path, size in probe.model.finite_buffers.items()}
     for axis in probe.problem.axes:
         if isinstance(axis, Steps) and isinstance(axis.low, int) and axis.count > 1:
             moves.setdefault(axis.path, (probe.design.values[axis.path], {int(axis.step)}))[1].add(

@@ -17,7 +17,7 @@ from dimension.study.evidence.probing import Probe, rounded, spread
 from dimension.study.evidence.searching import ANYTHING_THAT_FITS, ask
 
 _MOST_REQUIREMENTS = 12
-WIDER = 10
+_WIDER = 10
 """How many times the largest size allowed a buffer may be, in the search beyond the ranges."""
 
 
@@ -132,7 +132,7 @@ def wider(probe: Probe) -> Answer | None:
     """Whether buffers beyond the study's ranges would do."""
     problem = probe.problem
     axes = {axis.path: axis for axis in problem.axes}
-    sizes = {path: size for path, size in probe.model.buffers.items() if size != "unlimited"}
+    sizes = probe.model.finite_buffers
     if not sizes or len(sizes) > 4 or max(model.load for model in probe.design.models) > 1:
         return None
     for path, size in sizes.items():
@@ -141,7 +141,7 @@ def wider(probe: Probe) -> Answer | None:
             min(as_number(values[0]), size),
             max(v for v in map(as_number, [size, *values]) if v < math.inf),
         )
-        axes[path] = Steps(path, int(low), 1, int(min(WIDER * max(high, 10), limits.BUFFER) - low + 1))
+        axes[path] = Steps(path, int(low), 1, int(min(_WIDER * max(high, 10), limits.BUFFER) - low + 1))
     by_cost = problem.cost_is_stated and len(problem.objectives) == 1
     asked = replace(
         problem, axes=tuple(axes.values()), objectives=problem.objectives if by_cost else ANYTHING_THAT_FITS

@@ -51,7 +51,7 @@ def quota(probe: Probe, problem: Problem, seconds: float) -> int:
     fewest = (
         min(problem.size, _FEWEST_DESIGNS) if problem.discrete and not probe.customers else _FEWEST_DESIGNS
     )
-    larger = {path: size + size // 2 for path, size in probe.model.buffers.items() if size != "unlimited"}
+    larger = {path: size + size // 2 for path, size in probe.model.finite_buffers.items()}
     varied = {axis.path: larger[axis.path] for axis in problem.axes if axis.path in larger and end_of(axis)}
     return probe.rough(4).affords(seconds, each * fewest, varied) // each
 

@@ -29,7 +29,7 @@ _MOST_SIDE = 41
 def curves(probe: Probe) -> list[Curve]:
     """Against finite buffers and other numeric ranges. Those that the study varies come first."""
     probe = probe.rough(4).in_scenario(probe.tightest_scenario)
-    sizes, axes = _finite_buffers(probe), {axis.path: axis for axis in probe.problem.axes}
+    sizes, axes = probe.model.finite_buffers, {axis.path: axis for axis in probe.problem.axes}
     paths = [
         path
         for path, axis in axes.items()
@@ -54,7 +54,7 @@ def curves(probe: Probe) -> list[Curve]:
 
 def split(probe: Probe) -> Curve | None:
     """Against the first buffer's share of a fixed total."""
-    probe, sizes = probe.rough(4).in_scenario(probe.tightest_scenario), _finite_buffers(probe)
+    probe, sizes = probe.rough(4).in_scenario(probe.tightest_scenario), probe.model.finite_buffers
     if len(sizes) != 2 or sizes.keys() & probe.problem.scenarios[0].values.keys():
         return None
     (first, second), total = sizes, sum(sizes.values())
@@ -65,7 +65,7 @@ def split(probe: Probe) -> Curve | None:
 
 def region(probe: Probe) -> Region | None:
     """Limits on the sizes themselves are left aside, so that the region shows what the queue can do."""
-    problem, sizes = probe.problem, _finite_buffers(probe)
+    problem, sizes = probe.problem, probe.model.finite_buffers
     measured = tuple(each for each in problem.requirements if not problem.stated.issuperset(each.names))
     if len(sizes) != 2 or not measured:
         return None
@@ -160,10 +160,6 @@ def _missed(result: Neighbour | None) -> tuple[str, ...] | None:
         return None
     unmet = (v for v in result.verdicts if not (v.check.met or v.requirement.holds(*v.check[:2])))
     return tuple(dict.fromkeys(verdict.requirement.text for verdict in unmet))
-
-
-def _finite_buffers(probe: Probe) -> dict[str, int]:
-    return {path: size for path, size in probe.model.buffers.items() if size != "unlimited"}
 
 
 def _sizes(chosen: int, reach: int, count: int) -> list[int]:
