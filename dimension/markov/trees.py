@@ -15,8 +15,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-
-_TINY = 2.3e-308  # arithmetic on denormal numbers is a hundred times slower
+from dimension.markov.underflow import flushed
 
 
 class Tree(NamedTuple):
@@ -45,15 +44,14 @@ def factor(tree: Tree, shift: float) -> Floats:
 @kernel
 def gather(parents: Integers, rates: Floats, pivots: Floats, values: Floats) -> None:
     for state in range(len(values) - 1, 0, -1):
-        passed = values[state] * (rates[state] * pivots[state])
-        values[parents[state]] += passed if passed > _TINY else 0.0
+        values[parents[state]] += flushed(values[state] * (rates[state] * pivots[state]))
 
 
 @kernel
 def spread(parents: Integers, rates: Floats, pivots: Floats, values: Floats) -> None:
     for state in range(1, len(values)):
         value = values[state] * pivots[state] + values[parents[state]] * (rates[state] * pivots[state])
-        values[state] = value if value > _TINY else 0.0
+        values[state] = flushed(value)
 
 
 @kernel

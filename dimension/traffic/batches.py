@@ -40,13 +40,6 @@ class BatchChain(NamedTuple):
     def rate(self) -> float:
         return float(self.shares @ mean_sizes(self.batches))
 
-    @property
-    def regenerates(self) -> bool:
-        """Whether a slot with no arrival makes the chain forget its past: Ishizaki's Assumption 1."""
-        quiet = self.transitions * self.batches[:, 0]
-        rows = _normalized(quiet[quiet.any(axis=1)])
-        return bool(np.allclose(rows, rows[:1], rtol=1e-9, atol=0))
-
 
 class OnOffArrivals(Table):
     """Independent sources, each of which sends one customer a slot while it is on."""

@@ -20,8 +20,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-
-_TINY = 2.3e-308  # arithmetic on denormal numbers is a hundred times slower
+from dimension.markov.underflow import flushed
 
 
 class Stretch(NamedTuple):
@@ -96,11 +95,6 @@ def transforms(found: Floats, points: Floats) -> Transforms:
 
 
 @kernel
-def _flushed(value: float) -> float:
-    return value if value > _TINY else 0.0
-
-
-@kernel
 def _sweep(
     higher: float, load: float, servers: int, bottom: int, top: int, steps: Floats
 ) -> tuple[float, ...]:
@@ -134,7 +128,7 @@ def _sweep(
             inherited = falls / growth
         else:
             growth, inherited = falls, 1.0
-        escape = _flushed(escape * growth)
+        escape = flushed(escape * growth)
         next_hold = 1 / (higher + escape)
         detour = falls * (higher * next_hold)
         climbers = visits * pushed * falls
@@ -146,14 +140,14 @@ def _sweep(
         climb_time = hold + detour * climb_time
         fall_time = climb_time + inherited * fall_time
 
-        at_top, at_bottom = _flushed(odds * kept), _flushed(at_bottom * kept)
-        leaves = _flushed(leaves * kept + at_top * visits * (escape * hold))
+        at_top, at_bottom = flushed(odds * kept), flushed(at_bottom * kept)
+        leaves = flushed(leaves * kept + at_top * visits * (escape * hold))
         earlier = 1 / (1 + leaving_odds)
-        weight = _flushed(leaving_odds * earlier)
+        weight = flushed(leaving_odds * earlier)
         leave_time = leave_time * earlier + weight * (reach_time + fall_time)
         bottom_time += bottom_passes * (higher * hold * climb_time + escape * hold * fall_time)
         bottom_leaves += bottom_passes * (escape * hold)
-        bottom_passes = _flushed(bottom_passes * (higher * hold))
+        bottom_passes = flushed(bottom_passes * (higher * hold))
     climbs = higher * hold
     passes, pass_time = at_top * visits * climbs, reach_time + climb_time
     return (

@@ -14,10 +14,9 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.trees import Tree, before_root, factor, gather, spread
+from dimension.markov.underflow import flushed
 from dimension.models.base import require_memory
 from dimension.models.renovation.phases import Phases, Queue, Second
-
-_TINY = 2.3e-308
 
 
 def solve(phases: Phases, second: Queue, empty: float) -> Second:
@@ -108,14 +107,13 @@ def _upward(tree: Tree, source: Floats, arrival: float, levels: Floats, exits: F
         total = row.sum() + (level > 0)
         kept[level] = 1 / total
         for phase in range(size):
-            share = row[phase] / total
-            levels[level, phase] = share if share > _TINY else 0.0
+            levels[level, phase] = flushed(row[phase] / total)
             row[phase] = arrival * levels[level, phase]
     scale = 1.0
     for level in range(count - 1, -1, -1):
         for phase in range(size):
             levels[level, phase] *= scale
-        scale = scale * kept[level] if scale * kept[level] > _TINY else 0.0
+        scale = flushed(scale * kept[level])
 
 
 class _Unlimited:

@@ -117,8 +117,10 @@ def _system(model: Slotted) -> _System:
         rows.append(used + np.cumsum([0, *map(len, own)]))
         used = rows[-1][-1]
         tables += [table.cumsum(axis=1) for table in own]
-        throttled = isinstance(feedback, SourceFeedback)
-        throttles.append([getattr(feedback, key) if throttled else 0 for key in SourceFeedback.model_fields])
+        if isinstance(feedback, SourceFeedback):
+            throttles.append((feedback.sources, feedback.probability, feedback.decay))
+        else:
+            throttles.append((0, 0.0, 0.0))
     sums, row = np.ones((used, max(table.shape[1] for table in tables))), 0
     for table in tables:
         sums[row : row + len(table), : table.shape[1]] = table / table[:, -1:]

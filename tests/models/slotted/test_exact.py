@@ -200,7 +200,6 @@ def test_feedback_that_stops_keeps_the_queue_short():
 def test_the_proportional_relation_holds_exactly_under_assumption_1(arrivals, holds):
     small, large = (dimension.load_model(slotted((2, on_off(1)), (size, arrivals))) for size in (5, 9))
     ratios = small.occupancy_distributions()["b"][:5] / large.occupancy_distributions()["b"][:5]
-    assert small.traffic[1].chain.regenerates == holds
     assert (np.ptp(ratios) < 1e-12) == holds
 
 
