@@ -71,7 +71,7 @@ def _figure(sweep: Sweep, names: list[str], data: Floats, title: str, logarithmi
         panel = figure.subplots()
         lines = _curves(panel, scales[0], data, logarithmic)
         panel.set_ylabel(title)
-        _legend(figure, lines, [canvas.short(name, 20) for name in names], loc="outside right upper")
+        canvas.legend(figure, lines, [canvas.short(name, 20) for name in names], loc="outside right upper")
     else:
         # The path with words, or else with fewer values, tells the curves apart.
         rank = [(scale.words is None, len(scale.places)) for scale in scales]
@@ -88,7 +88,7 @@ def _figure(sweep: Sweep, names: list[str], data: Floats, title: str, logarithmi
                 panel.set_ylabel(title)
             words = list(map(literal, labels(model, axes[0])))
             across = max(1, min(len(words), int(9 * figure.get_figwidth()) // (8 + max(map(len, words)))))
-            _legend(
+            canvas.legend(
                 figure, lines, words, title=literal(axes[0].name), loc="outside lower center", ncols=across
             )
         else:
@@ -97,12 +97,6 @@ def _figure(sweep: Sweep, names: list[str], data: Floats, title: str, logarithmi
     if np.any(data[:, 2] > data[:, 1]):
         figure.suptitle("Simulated; any bands or bars are 95% intervals", fontsize="medium")
     return figure
-
-
-def _legend(figure: Figure, lines: list[Any], words: list[str], **look: Any) -> None:
-    legend = figure.legend(lines, ["key"] * len(words), **look)
-    for text, word in zip(legend.get_texts(), words, strict=True):
-        text.set_text(word)  # given directly, one that starts with _ may be dropped
 
 
 def _curves(panel: Axes, scale: _Scale, curves: Floats, logarithmic: bool) -> list[Any]:

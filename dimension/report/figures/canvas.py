@@ -62,19 +62,24 @@ class Canvas:
             )
             columns = math.ceil(len(widths) / math.ceil(len(widths) / columns))
             labels = [short(label, _LETTERS) for label in self._keys]
-            legend = self.figure.legend(
+            legend(
+                self.figure,
                 list(self._keys.values()),
-                ["key"] * len(labels),
+                labels,
                 loc="outside lower center",
                 ncols=columns,
                 fontsize=9,
                 columnspacing=1.2,
                 handletextpad=0.5,
             )
-            for text, label in zip(legend.get_texts(), labels, strict=True):
-                text.set_text(label)  # given directly, one that starts with _ would be dropped
             self.figure.set_figheight(self.figure.get_figheight() + 0.19 * math.ceil(len(labels) / columns))
         return Drawing(self.figure, caption)
+
+
+def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str], **look: Any) -> None:
+    texts = figure.legend(handles, ["key"] * len(labels), **look).get_texts()
+    for text, label in zip(texts, labels, strict=True):
+        text.set_text(label)  # given directly, one that starts with _ would be dropped
 
 
 def series(index: int, points: int = 0) -> dict[str, Any]:

@@ -62,7 +62,7 @@ def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
         yield Paragraph(" ".join(_stricter(plan, shown, evidence.stricter)))
 
 
-def remedies(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
+def remedies(plan: Plan, evidence: Evidence) -> Iterator[Block]:
     if conflict := evidence.conflict:
         yield Heading("The requirements in conflict")
         several = len(conflict.requirements) > 1

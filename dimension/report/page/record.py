@@ -34,9 +34,7 @@ def checks(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[st
     for run in evidence.simulations:
         yield from _simulation(model, run)
     if obstacle := model.exact_obstacle():
-        yield Paragraph(
-            f"There is no exact solution to check, because {obstacle}. {_how_simulated(plan, shown)}"
-        )
+        yield Paragraph(f"There is no exact solution to check, because {obstacle}. {_how_simulated(shown)}")
     if plan.poisson or plan.replay:
         yield from _contrast(plan, shown, evidence.poisson_replayed)
     if evidence.windows:
@@ -83,7 +81,7 @@ def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
         yield Paragraph(" ".join(notes), aside=True)
 
 
-def _how_simulated(plan: Plan, shown: Design) -> str:
+def _how_simulated(shown: Design) -> str:
     if shown.model.deterministic:
         return "The replay uses no random numbers, so its figures are exact for this trace."
     size = f" of about {shown.sampling.customers:,} customers" if shown.sampling.customers else ""

@@ -67,7 +67,7 @@ def _sections(plan: Plan, evidence: Evidence, figures: Mapping[str, str]) -> lis
         parts += [
             ("headroom", "Headroom", decision.headroom(plan, shown, evidence))
             if plan.chosen
-            else ("conflict", "Why nothing fits", decision.remedies(plan, shown, evidence)),
+            else ("conflict", "Why nothing fits", decision.remedies(plan, evidence)),
             (
                 "choice",
                 "Why this design" if plan.chosen else "The nearest miss",
