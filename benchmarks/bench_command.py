@@ -12,10 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import peers
-from benchmarks.harness import Row, Target, Timing, measure
+from benchmarks.harness import MODELS, Row, Target, Timing, measure
 from dimension.models.registry import KINDS
 
-MODELS = Path(__file__).parents[1] / "models"
 DIMENSION = str(Path(sys.executable).with_name("dimension"))
 LONG_SEARCH = {
     "model": peers.melikov(1, 1, (2.0, 0.98)),

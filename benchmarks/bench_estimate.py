@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 import dimension
-from benchmarks.harness import Target
+from benchmarks.harness import MODELS, Target
 from dimension.api.estimating import METRICS
 from dimension.models.paths import assign
 
@@ -16,7 +15,7 @@ SEEDS, SLOTS, WATCHED, SIZES = 200, 2_000_000, 45, (20, 35)
 
 
 def run() -> Iterator[Target]:
-    model = dimension.load_model(Path(__file__).parents[1] / "models" / "slotted.toml")
+    model = dimension.load_model(MODELS / "slotted.toml")
     exact = {size: dimension.evaluate(assign(model, {"data.buffer": size})).metrics for size in SIZES}
     found = [dimension.estimate(model.observations("data", SLOTS, seed), WATCHED) for seed in range(SEEDS)]
     for size in SIZES:

@@ -11,17 +11,14 @@ from dimension.models.base import Model
 from dimension.models.loading import load_model
 from dimension.models.metrics import is_percentile
 from dimension.models.simulation.run import Run
+from tests.models.preemptive.samples import preemptive
 
 LOADS = (0.3, 0.4, 0.31)  # of each class, per server
 CUSTOMERS = 1_000_000
 
 
 def queue(servers: int) -> Model:
-    classes = [{"name": f"c{k}", "arrivals": {"rate": load * servers}} for k, load in enumerate(LOADS, 1)]
-    return load_model(
-        {"kind": "preemptive", "servers": servers, "buffer": servers // 2, "service": {"rate": 1}}
-        | {"classes": classes}
-    )
+    return load_model(preemptive([load * servers for load in LOADS], servers, servers // 2))
 
 
 def solving(servers: int, percentiles: bool) -> Callable[[], float]:

@@ -8,18 +8,13 @@ import numpy as np
 
 from benchmarks.harness import Row, Target, measure, relative_error
 from dimension.models.loading import load_model
+from tests.models.renovation.samples import renovation
 
 RATES, SPEEDS, DROP = (2.97, 4.0), (3.0, 4.0), 0.001
 
 
 def solving(servers: int, first: int, second: int) -> Callable[[], float]:
-    classes = [
-        {"name": name, "arrivals": {"rate": rate}, "service": {"rate": speed}, "buffer": size}
-        for name, rate, speed, size in zip(("voice", "data"), RATES, SPEEDS, (first, second), strict=True)
-    ]
-    model = load_model(
-        {"kind": "renovation", "servers": servers, "drop_probability": DROP, "classes": classes}
-    )
+    model = load_model(renovation((first, second), DROP, servers, RATES, SPEEDS))
     return lambda: model.solve().metrics["data.occupancy"]
 
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
-from benchmarks.harness import Row, Target, measure, relative_error
+from benchmarks.harness import MODELS, Row, Target, measure, relative_error
 from dimension.models.registry import KINDS
 
-MODELS = Path(__file__).parents[1] / "models"
 CUSTOMERS, CIW_CUSTOMERS = 4_000_000, 100_000
 
 

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 
 import dimension
-from benchmarks.harness import Row, Target, measure, relative_error
+from benchmarks.harness import MODELS, ROOT, Row, Target, measure, relative_error
 from dimension.models.base import Model
 from dimension.models.paths import assign
 from dimension.models.slotted.ladder import forget
-from tests.support.reference import CASES
 from tests.support.slotted import chain, ishizaki
 
-EXAMPLE = Path(__file__).parents[1] / "models" / "slotted.toml"
+EXAMPLE = MODELS / "slotted.toml"
+CASES = map(json.loads, (ROOT / "tests" / "support" / "reference.jsonl").read_text().splitlines())
 LOSS = next(case for case in CASES if case["name"] == "Ishizaki, 50 + 45")["metrics"]["data.loss"]
 CUSTOMERS = 4_000_000
 

@@ -10,7 +10,11 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
+
+ROOT = Path(__file__).parents[1]
+MODELS = ROOT / "models"
 
 Setup = Callable[..., Callable[[], Any]]
 """A module-level function that prepares a job, untimed, and returns the call to time."""

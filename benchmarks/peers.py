@@ -7,16 +7,12 @@ from typing import Any
 
 import numpy as np
 
-SCHEMA_1 = {"kind": "formula", "probability": "(data + 1) / (voice + data + 2)"}
+from tests.support.models import SCHEMA_1, jump
 
 
 def melikov(first: int, second: int, rates: tuple[float, float] = (2.0, 0.5)) -> dict[str, Any]:
     """The paper's jump-priority example."""
-    classes = [
-        {"name": "voice", "arrivals": {"rate": rates[0]}, "buffer": first},
-        {"name": "data", "arrivals": {"rate": rates[1]}, "buffer": second},
-    ]
-    return {"kind": "jump-priority", "service": {"rate": 3.0}, "policy": SCHEMA_1, "classes": classes}
+    return jump((first, second), SCHEMA_1, rates)
 
 
 def melikov_rates(size: int, rates: tuple[float, float] = (2.0, 0.5)) -> Any:

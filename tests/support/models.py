@@ -3,15 +3,19 @@
 SCHEMA_1 = {"kind": "formula", "probability": "(data + 1) / (voice + data + 2)"}
 
 
+def table(value):
+    """Arrivals or a service, for which a number is the rate."""
+    return value if isinstance(value, dict) else {"rate": value}
+
+
 def jump(buffers=(35, 75), policy=None, rates=(2.0, 0.5), service=3.0):
     """A jump-priority model. One number for the buffers makes a common one."""
     common = isinstance(buffers, int)
     classes = [
-        {"name": name, "arrivals": rate if isinstance(rate, dict) else {"rate": rate}}
-        | ({} if common else {"buffer": buffers[index]})
+        {"name": name, "arrivals": table(rate)} | ({} if common else {"buffer": buffers[index]})
         for index, (name, rate) in enumerate(zip(("voice", "data"), rates, strict=True))
     ]
-    model = {"kind": "jump-priority", "service": service if isinstance(service, dict) else {"rate": service}}
+    model = {"kind": "jump-priority", "service": table(service)}
     return (
         model
         | ({"buffer": buffers} if common else {})
@@ -24,10 +28,10 @@ def matrix(values):
     return {"kind": "matrix", "values": [list(map(float, row)) for row in values]}
 
 
-def scheduled(buffers=(10, 5), rates=(0.45, 0.45), service=None):
+def scheduled(buffers=(10, 5), rates=(0.45, 0.45), service=None, names=("voice", "data")):
     classes = [
-        {"name": name, "arrivals": rate if isinstance(rate, dict) else {"rate": rate}, "buffer": buffer}
-        for name, rate, buffer in zip(("voice", "data"), rates, buffers, strict=False)
+        {"name": name, "arrivals": table(rate), "buffer": buffer}
+        for name, rate, buffer in zip(names, rates, buffers, strict=False)
     ]
     return {
         "kind": "scheduled",

@@ -1,14 +1,14 @@
+from tests.support.models import table
+
+
 def preemptive(rates, servers=1, buffer=0, service=1.0):
     """A model whose classes are named c1, c2 and so on."""
     return {
         "kind": "preemptive",
         "servers": servers,
         "buffer": buffer,
-        "service": service if isinstance(service, dict) else {"rate": service},
-        "classes": [
-            {"name": f"c{index}", "arrivals": rate if isinstance(rate, dict) else {"rate": rate}}
-            for index, rate in enumerate(rates, 1)
-        ],
+        "service": table(service),
+        "classes": [{"name": f"c{index}", "arrivals": table(rate)} for index, rate in enumerate(rates, 1)],
     }
 
 

@@ -1,10 +1,9 @@
+from tests.support.models import table
+
 UNLIMITED = "unlimited"
 
 
 def renovation(buffers=(5, 8), drop=0.2, servers=1, rates=(1.0, 2.0), speeds=(3.0, 4.0)):
-    def table(value):
-        return value if isinstance(value, dict) else {"rate": value}
-
     classes = [
         {"name": name, "arrivals": table(rate), "service": table(speed), "buffer": buffer}
         for name, rate, speed, buffer in zip(("voice", "data"), rates, speeds, buffers, strict=True)

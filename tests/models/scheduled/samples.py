@@ -1,11 +1,10 @@
+from tests.support import models
+
+
 def scheduled(arrivals, buffers, service=None, policy=None):
     """A scheduled model of the classes data and voice. Service takes one unit of time unless it is given."""
-    classes = [
-        {"name": name, "arrivals": own if isinstance(own, dict) else {"rate": own}, "buffer": buffer}
-        for name, own, buffer in zip(("data", "voice"), arrivals, buffers, strict=False)
-    ]
-    model = {"kind": "scheduled", "service": service or {"kind": "deterministic", "mean": 1.0}}
-    return model | ({"policy": policy} if policy else {}) | {"classes": classes}
+    model = models.scheduled(buffers, arrivals, service, ("data", "voice"))
+    return model | ({"policy": policy} if policy else {})
 
 
 def mmpp(rate, switching):

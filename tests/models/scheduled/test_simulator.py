@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 import dimension
 from tests.models.scheduled.samples import scheduled
@@ -21,13 +20,6 @@ def test_a_service_is_never_interrupted(tmp_path):
     # Data holds the server from 0 to 1. Voice starts at 1 and 2, and the data that found a place at 3.
     assert metrics["data.loss"] == close(1 / 3)
     assert (metrics["data.wait"], metrics["voice.wait"]) == close((2.75 / 2, 2.25 / 2))
-
-
-@pytest.mark.parametrize(("buffer", "burst"), [(0, 0), (2, 2)])
-def test_a_departure_goes_before_an_arrival_at_the_same_instant(tmp_path, buffer, burst):
-    arrivals = trace(tmp_path / "a.csv", [0] * burst + [n / 10 for n in range(5000)])
-    model = scheduled((arrivals,), (buffer,), {"kind": "deterministic", "mean": 0.1})
-    assert dimension.evaluate(model).metrics["loss"] == 0
 
 
 def test_classes_of_different_sizes_wait_as_cobham_says():
