@@ -60,7 +60,7 @@ def require_memory(size: float) -> None:
     """Refuse, before allocating, a solution that needs more bytes than the limit."""
     if size > limits.SOLVER_BYTES:
         raise TooLarge.because(
-            f"it needs {size / 2**30:.3g} GB, and the limit is {limits.SOLVER_BYTES / 2**30:.2g} GB"
+            f"it needs {size / 2**20:,.0f} MB, and the limit is {limits.SOLVER_BYTES / 2**20:,.0f} MB"
         )
 
 

@@ -11,6 +11,7 @@ from tests.models.renovation.samples import renovation
 from tests.models.scheduled.samples import COXIAN, MAP, mmpp
 from tests.support.models import jump, scheduled
 from tests.support.reference import close
+from tests.support.slotted import independent, slotted
 
 OWN = ("loss", "throughput", "occupancy", "delay")
 
@@ -74,6 +75,21 @@ def test_no_jumps_and_no_drops_are_both_plain_priority(rates, buffers):
     dropping = dimension.evaluate(renovation(buffers, 0, 1, rates, (1.0, 1.0)))
     for name in "voice", "data":
         assert seen(jumping, name) == close(seen(dropping, name))
+
+
+@pytest.mark.parametrize("rates", [(0.3, 0.4), (0.5, 0.4999), (0.7, 0.3), (2, 0.1), (0, 0.5)])
+def test_unlimited_buffers_settle_or_grow_alike_in_one_room_and_in_two(rates):
+    shared = dimension.evaluate(preemptive(rates, 1, "unlimited"))
+    apart = dimension.evaluate(renovation(["unlimited"] * 2, 0, 1, rates, (1.0, 1.0)))
+    for one, other in ("c1", "voice"), ("c2", "data"):
+        assert seen(shared, one) == close(seen(apart, other))
+
+
+def test_short_slots_come_close_to_continuous_time():
+    classes = (5, independent(1 - 3e-8, 3e-8)), (7, independent(1 - 5e-8, 5e-8))
+    found = dimension.evaluate(slotted(*classes, service=1e-7)).metrics
+    limit = dimension.evaluate(jump((5, 7), None, (0.3, 0.5), 1.0)).metrics
+    assert (found["a.loss"], found["b.loss"]) == close((limit["voice.loss"], limit["data.loss"]), 1e-5)
 
 
 @pytest.mark.parametrize(

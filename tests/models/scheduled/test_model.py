@@ -72,6 +72,11 @@ def test_a_huge_model_is_refused_at_once(buffers, arrivals):
         metrics(arrivals, buffers)
 
 
+def test_a_model_just_past_the_memory_limit_is_said_to_need_more_than_it():
+    with pytest.raises(TooLarge, match=r"needs 1,5[1-9]\d MB, and the limit is 1,500 MB"):
+        metrics((0.45, 0.45), (400, 400))
+
+
 def test_long_work_on_the_arrivals_is_refused(monkeypatch):
     monkeypatch.setattr(budget, "MULTIPLICATIONS", 1e7)
     with pytest.raises(TooLarge, match="multiplications"):
