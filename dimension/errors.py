@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -67,7 +68,7 @@ def join_keys(outer: str, inner: str) -> str:
 def shown(value: object) -> str:
     """A received value, short and free of control characters."""
     try:
-        text = repr(value)
+        text = re.sub(r"\s*\n\s*", " ", repr(value)[:1000])  # an array's has several lines
     except (ValueError, RecursionError):  # an integer of thousands of digits, or endless nesting
         return "an enormous value"
     return text if len(text) <= 80 else text[:77] + "..."

@@ -47,6 +47,7 @@ _BITS = {
     for prefix, factor in _PREFIXES.items()
     for name, bits in {"b": 1, "bit": 1, "bits": 1, "B": 8, "byte": 8, "bytes": 8}.items()
 }
+_BITS |= {name.lower(): bits for name, bits in _BITS.items() if re.search("bit|byte", name)}
 _COUNTS = {"", "calls", "customers", "messages", "msg", "packets", "pkt", "requests", "req"}
 _SHORTHANDS = (
     {prefix + name: f"{prefix}/s" for prefix in _DECIMAL for name in ("pps", "rps", "qps", "Hz")}
@@ -112,13 +113,13 @@ def _unit(unit: str, text: str) -> tuple[Decimal, Decimal, Measure]:
     _refuse_disputed(unit, text)
     if seconds := _seconds(unit):
         return seconds, one, "time"
-    if unit in _BITS:
-        return _BITS[unit], Decimal(8), "size"
+    if bits := _bits(unit):
+        return bits, Decimal(8), "size"
     per = _PER.fullmatch(_SHORTHANDS.get(unit, unit))
     if per and (seconds := _seconds(per[3])):
         period = _EXACT.multiply(seconds, _EXACT.create_decimal((per[2] or "1").replace("_", "")))
-        if per[1] in _BITS:
-            return _BITS[per[1]], period, "bit rate"
+        if bits := _bits(per[1]):
+            return bits, period, "bit rate"
         if per[1] in _DECIMAL or per[1].lower() in _COUNTS:
             return Decimal(_DECIMAL.get(per[1], 1)), period, "rate"
     common = [
@@ -143,6 +144,11 @@ def _unit(unit: str, text: str) -> tuple[Decimal, Decimal, Measure]:
 def _seconds(unit: str) -> Decimal | None:
     # Case is free, except where it makes a prefix: Ms is not ms.
     return _TIMES.get(unit if unit == "Ms" else unit.lower())
+
+
+def _bits(unit: str) -> Decimal | None:
+    # Case is free once the word is spelt out: MBit is Mbit, but MB is not Mb.
+    return _BITS.get(unit.lower() if re.search("bit|byte", unit.lower()) else unit)
 
 
 def _refuse_disputed(unit: str, text: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,8 +45,8 @@ class Fit(Result):
     """Where the rate drifts, the `start`, `end` and `rate` of the busiest window, before any speedup."""
     reading: str
     warnings: list[str]
-    _assessment: Assessment
-    _rates: tuple[Floats, Floats]
+    _assessment: Assessment = field(compare=False)
+    _rates: tuple[Floats, Floats] = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         public = {key: value for key, value in asdict(self).items() if not key.startswith("_")}

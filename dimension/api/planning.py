@@ -46,6 +46,12 @@ class Plan(Result):
             raise AttributeError("a plan is immutable")
         super().__setattr__(key, value)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and other.to_dict() == self.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(self._plan.status)
+
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._document]
 

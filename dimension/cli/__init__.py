@@ -4,7 +4,9 @@ A command imports the library inside its function, so that --help loads none of 
 """
 
 import atexit
+import contextlib
 import gc
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -45,7 +47,14 @@ for _name in COMMANDS:
     app.command(_name)(getattr(import_module(f"dimension.cli.{_name}"), _name))
 
 
+def _restart_in_utf8() -> None:
+    """Under an ASCII locale Python can neither open nor be told a name in another script."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
+
+
 def main() -> None:
+    _restart_in_utf8()
     # Numba has so many objects that collecting garbage among them, and at exit, is much of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
@@ -53,6 +62,19 @@ def main() -> None:
     try:
         app(prog_name="dimension")
     except InputError as error:
-        for mistake in error.mistakes:
-            terminal.tell(f"error: {mistake}")
-        sys.exit(2)
+        _refuse(error)
+    except MemoryError:
+        _refuse(
+            InputError("this needs more memory than it was given. Use smaller buffers, or allow it more.")
+        )
+    except OSError as error:
+        with contextlib.suppress(OSError):  # or what could not be printed would be tried again at exit
+            sys.stdout.close()
+        message = f"{error.strerror or error}. Make room, or choose another place."
+        _refuse(InputError(message, file=str(error.filename or "")))
+
+
+def _refuse(error: InputError) -> None:
+    for mistake in error.mistakes:
+        terminal.tell(f"error: {mistake}")
+    sys.exit(2)

@@ -116,10 +116,10 @@ class _Parser:
             raise self.fault("has a decimal comma", "Write decimals with a point.")
         for pattern in _UNITS:
             unit = pattern.match(self.text, self.at)
-            if not unit or set(re.findall(_WORD, unit[0])) & set(self.variables):
+            if not unit or set(re.findall(_WORD, unit[0])) & {*self.variables, "and", "or"}:
                 continue
             try:
-                quantity = units.parse(digits[0] + " " + unit[0])
+                quantity = units.parse(f"{digits[0]} {unit[0].strip()}")
             except InputError:
                 if "/" in unit[0] and pattern is _UNITS[0]:  # a division after all, as in "1 / servers"
                     continue
@@ -142,8 +142,10 @@ class _Parser:
         operation = Operation(symbol, operands)
         if _height(operation) > 4 * limits.EXPRESSION_DEPTH:
             raise self.fault(f"chains more than {4 * limits.EXPRESSION_DEPTH} operations", "Simplify it.")
+        if symbol == "/" and not names(operands[1]) and compute(operands[1], {}) == 0:
+            raise self.fault("divides by zero", "Correct the divisor.")
         if not names(operation) and not math.isfinite(compute(operation, {})):
-            raise self.fault("overflows, divides by zero or has no real value", "Correct the numbers.")
+            raise self.fault("overflows or has no real value", "Correct the numbers.")
         return operation
 
     def take(self, *symbols: str) -> str:
@@ -169,6 +171,8 @@ class _Parser:
             what, remedy = "has a decimal comma", "Write decimals with a point, and no thousands separator."
         elif rest.startswith("^"):
             remedy = "Write a power with **."
+        elif re.match(r"(and|or)\b|[&|]", rest):
+            remedy = "List each requirement on its own: all of them must hold."
         elif rest.startswith(("<", ">")):
             remedy = "Only a requirement compares, and it compares once."
         where = f"at {shown(rest[:20])}" if rest else "at its end"

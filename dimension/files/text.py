@@ -6,6 +6,7 @@ import codecs
 import os
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from dimension import limits
@@ -19,6 +20,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+_PLAIN_WORDS = (
+    ("cp1251", "cp1251", "[А-ЯЁЄІЇ]?[а-яёєії]+|[А-ЯЁЄІЇ]+"),
+    ("cp1253", "cp1253", "[Ά-Ϋ]?[ά-ώ]+|[Ά-Ϋ]+"),
+    ("cp949", "euc_kr", "[A-Za-z가-힣]+"),
+    ("gb18030", "gb2312", "[A-Za-z一-鿿]+"),
+    ("cp932", "shift_jis", "[ぁ-ヿ一-鿿]+"),
+)
+"""A code page, its everyday part, and a word in it. Each is less particular than the one before."""
 
 
 def detect_encoding(head: bytes) -> str:
@@ -44,9 +53,18 @@ def _mostly_utf8(head: bytes) -> bool:
 
 
 def _code_page(head: bytes) -> str:
+    if re.search(rb"[A-Za-z][\xa3\xa5\xb3\xb9][A-Za-z]", head):  # Polish letters, and not £ ¥ ³ ¹
+        return "cp1250"
     # Western text has its accents one or two at a time, which is too little for statistics.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", head):
         return "cp1252"
+    # So is a name or two in another script. But in the wrong code page they seldom make words.
+    for encoding, everyday, word in _PLAIN_WORDS:
+        with suppress(UnicodeDecodeError):
+            text = codecs.getincrementaldecoder(everyday)().decode(head[:65536])
+            pieces = re.split(r"[^A-Za-z\x80-\U0010ffff]|[«»“”–—№≤≥、。，：（）]", text)
+            if all(piece.isascii() or re.fullmatch(word, piece) for piece in pieces):
+                return encoding
     from charset_normalizer import from_bytes
 
     words = b" ".join(re.findall(rb"[\x40-\x7e]{0,40}[\x80-\xff][\x40-\xff]*", head[:65536]))
@@ -67,11 +85,11 @@ def find_file(name: str | os.PathLike[str], folder: Path) -> Path:
     for path in paths:
         if os.path.isfile(path):
             return path
-    if not paths or os.path.isdir(paths[1]):
+    if not paths or os.path.exists(paths[1]):
         raise InputError(f"{shown(text)} is not a file. Give the path of a file.")
     try:
         siblings = sorted(os.listdir(paths[1].parent))
-    except OSError:
+    except (OSError, ValueError):
         siblings = []
     hint = suggestion(paths[1].name, siblings) if siblings else ""
     hint = hint if hint.startswith("Did") else "Check the path: one in a file is relative to that file."

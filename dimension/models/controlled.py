@@ -105,22 +105,24 @@ class ControlledModel(Model):
 
     @classmethod
     def costly_mistakes(cls, raw: Mapping[str, Any]) -> Iterator[Mistake]:
-        try:
-            policy, shape = cls._raw_policy(raw), _raw_shape(raw)
-        except InputError:
-            return
-        names = [str(peek(each, "name")) for each in peek(raw, "classes")]
-        found = InputError([*policy.name_mistakes(names), *policy.shape_mistakes(shape)]).placed("policy")
-        if not found:
-            with collected(found):
-                checked = (min(shape[0], _CHECKED_ON_LOADING), min(shape[1], _CHECKED_ON_LOADING))
-                cls._values(policy, *_grid(checked), names, shape, peek(raw, "buffer") is not None)
+        found: list[Mistake] = []
+        with suppress(InputError):  # validation reports it
+            policy, names = cls._raw_policy(raw), [str(peek(each, "name")) for each in _raw_classes(raw)]
+            found += InputError(policy.name_mistakes(names)).placed("policy")
+            shape = _raw_shape(raw)
+            found += InputError(policy.shape_mistakes(shape)).placed("policy")
+            if not found:
+                with collected(found):
+                    checked = (min(shape[0], _CHECKED_ON_LOADING), min(shape[1], _CHECKED_ON_LOADING))
+                    cls._values(policy, *_grid(checked), names, shape, peek(raw, "buffer") is not None)
         yield from found
 
     @classmethod
     def _raw_policy(cls, raw: Mapping[str, Any]) -> Policy:
-        field = cls.__pydantic_fields__["policy"]
-        return field.metadata[0].func(peek(raw, "policy") or field.get_default(call_default_factory=True))
+        field, given = cls.__pydantic_fields__["policy"], peek(raw, "policy")
+        return field.metadata[0].func(
+            field.get_default(call_default_factory=True) if given is None else given
+        )
 
     @classmethod
     def _values(
@@ -151,9 +153,14 @@ def _shape(buffers: list[int], classes: int) -> Shape:
     return buffers[0] + 1, buffers[-1] + 1 if classes > 1 else 1
 
 
-def _raw_shape(raw: Mapping[str, Any]) -> Shape:
-    classes, common = peek(raw, "classes"), peek(raw, "buffer")
+def _raw_classes(raw: Mapping[str, Any]) -> Sequence[Any]:
+    classes = peek(raw, "classes")
     if not isinstance(classes, list | tuple) or not 1 <= len(classes) <= 2:
         raise InputError("needs one or two classes.")
+    return classes
+
+
+def _raw_shape(raw: Mapping[str, Any]) -> Shape:
+    classes, common = _raw_classes(raw), peek(raw, "buffer")
     buffers = [peek(each, "buffer") for each in classes] if common is None else [common]
     return _shape(list(map(fields.integer(0, limits.BUFFER), buffers)), len(classes))

@@ -13,6 +13,7 @@ from dimension.models.base import Model, Wanted
 from dimension.models.metrics import is_percentile
 from dimension.schema import fields
 from dimension.schema.table import choose
+from dimension.traffic.streams import refuse_endless
 from dimension.units import format_number
 from dimension.workers import Workers
 
@@ -106,8 +107,9 @@ def measure(
 ) -> Outcome:
     """The wanted metrics, exactly where that is possible and not refused. This is the search's hot path."""
     if simulated or model.exact_obstacle():
-        from dimension.models.simulation.replications import simulate
+        from dimension.models.simulation.replications import DEFAULT_CUSTOMERS, simulate
 
+        refuse_endless(model.streams, customers or DEFAULT_CUSTOMERS)
         estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
         return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
     solution = model.solve(wanted)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from dimension.errors import InputError, shown, suggestion
+from dimension.errors import InputError, Mistake, collected, shown, suggestion
 from dimension.models.base import Model
-from dimension.schema.fields import is_list
+from dimension.schema.fields import existing_file, is_list
 from dimension.schema.table import Table, fold, keys_of, peek
 
 Kind = TypeVar("Kind", bound=Model)
@@ -25,6 +27,14 @@ def resolve(model: Model | Mapping[str, Any], path: str) -> str:
     if rest[:2] == ["arrivals", "where"] and len(rest) > 2:  # a column keeps its spelling
         rest[2:] = [str(path).split(".", 3)[3]]
     return ".".join([head, *rest])
+
+
+def typed_here(path: str, value: Any) -> Any:
+    """A value from a command or a call, where a file is looked for from the current folder first."""
+    if fold(path.rpartition(".")[2]) in ("trace", "file") and ".where." not in path:
+        with suppress(InputError):
+            return existing_file(value, Path())
+    return value
 
 
 def value_at(model: Model, path: str) -> Any:
@@ -58,22 +68,30 @@ def with_values(
 ) -> dict[str, Any]:
     """The model's fields with these resolved paths set, not yet validated."""
     raw = dict(model.__dict__ if isinstance(model, Model) else model)
-    names = _class_names(model)
+    names, mistakes = _class_names(model), list[Mistake]()
     # A whole table, and then its kind, is set before the other keys inside it.
     for path in sorted(values, key=lambda path: (path.count("."), not path.endswith(".kind"))):
-        steps = path.split(".")
-        if steps[0] in names:
-            steps[:1] = ["classes", str(names.index(steps[0]))]
-        elif steps[0] not in kind.__pydantic_fields__ or steps[0] == "kind":
-            raise InputError(
-                f"is not a path of this model. "
-                f"{suggestion(steps[0], [key for key in keys_of(kind) if key != 'kind'] + names)}",
-                path,
-            )
-        raw = _set(raw, steps, values[path], path)
+        try:
+            raw = _set(raw, _steps(kind, names, path), values[path], path)
+        except InputError as error:
+            mistakes += error.mistakes
     if any(path.endswith("buffer") for path in values):
         kind.resize_tables(raw)
+    if mistakes:
+        with collected(mistakes):
+            kind.read(raw)
+        raise InputError(mistakes)
     return raw
+
+
+def _steps(kind: type[Model], names: list[str], path: str) -> list[str]:
+    head, *rest = path.split(".")
+    if head in names:
+        return ["classes", str(names.index(head)), *rest]
+    if head not in kind.__pydantic_fields__ or head == "kind":
+        known = [key for key in keys_of(kind) if key not in ("kind", "format", "classes")]
+        raise InputError(f"is not a path of this model. {suggestion(head, known + names)}", path)
+    return [head, *rest]
 
 
 def _set(node: Any, steps: list[str], value: Any, path: str) -> Any:

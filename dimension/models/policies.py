@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from dimension import limits
+from dimension import limits, units
 from dimension.arrays import Floats, Integers
-from dimension.errors import Mistake, collected, shown, suggestion
+from dimension.errors import InputError, Mistake, collected, shown, suggestion
 from dimension.expressions import tree
 from dimension.expressions.parser import parse_expression
 from dimension.schema import fields
@@ -72,21 +73,33 @@ class Constant(Policy):
         return self.probability
 
 
+def _formula(value: Any) -> str | float:
+    """A number stays one, so that a range can vary it."""
+    with suppress(InputError):
+        return units.read(value)
+    return str(value)
+
+
 class Formula(Policy):
     kind: Annotated[Literal["formula"], fields.word("formula")] = "formula"
-    probability: Annotated[str, fields.reads(str)] = Field(
+    probability: Annotated[str | float, fields.reads(_formula)] = Field(
         description="an expression in which the class names stand for the lengths of their buffers."
     )
 
     def probabilities(self, i: Integers, j: Integers, names: Sequence[str]) -> Floats | float:
-        expression = parse_expression(self.probability, tuple(names))
+        expression = parse_expression(str(self.probability), tuple(names))
         lengths = {fold(names[0]): i.astype(float), fold(names[-1]): j.astype(float)}
         return tree.compute(expression, {name: lengths[fold(name)] for name in tree.names(expression)})
 
     def name_mistakes(self, names: Sequence[str]) -> Iterator[Mistake]:
         mistakes: list[Mistake] = []
         with collected(mistakes, "probability"):
-            for name in tree.names(parse_expression(self.probability, tuple(names))):
+            expression = parse_expression(str(self.probability), tuple(names))
+            if any(getattr(leaf, "measure", "number") != "number" for leaf in tree.leaves(expression)):
+                raise InputError(
+                    f"{shown(self.probability)} has a unit, and a probability has none. Drop it."
+                )
+            for name in tree.names(expression):
                 if name not in names and fold(name) not in map(fold, names):
                     fault = f"{shown(name)} in {shown(self.probability)} is not a class."
                     mistakes.append(Mistake(f"{fault} {suggestion(name, names)}", "probability"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Union
 
@@ -15,7 +16,7 @@ from dimension import limits, units
 from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake, collected, shown
 from dimension.files.text import find_file
-from dimension.schema.table import Table, choose, current_folder, fold, peek
+from dimension.schema.table import Table, choose, current_folder, fold, keys_of, peek
 
 Reader = Callable[[Any], Any]
 
@@ -78,14 +79,15 @@ def word(*known: str) -> PlainValidator:
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    """Arrays count, and so do pandas' series and frames."""
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def _items(value: Any, item: Reader) -> list[Any]:
     if not is_list(value) or len(value) == 0:
         raise InputError(f"{shown(value)} is not a list with entries. Give one in square brackets.")
     found, mistakes = [], list[Mistake]()
-    for index, entry in enumerate(value):
+    for index, entry in enumerate(value.to_numpy() if hasattr(value, "to_numpy") else value):
         with collected(mistakes, f"[{index}]"):
             found.append(item(entry))
         if len(mistakes) >= 10:
@@ -164,9 +166,22 @@ def one_of(tables: Mapping[str, type[Table]], default: str | Callable[[Any], str
         kind = peek(value, "kind")
         if kind is None:
             kind = default if isinstance(default, str) else default(value)
-        return choose(kind, tables, "a kind that fits here", "kind").read(value)
+        table = choose(kind, tables, "a kind that fits here", "kind")
+        try:
+            return table.read(value)
+        except InputError as error:
+            raise InputError(_with_owner(mistake, table, tables) for mistake in error.mistakes) from None
 
     return reads(read, Union[(*dict.fromkeys(tables.values()), Literal[tuple(tables)])])
+
+
+def _with_owner(mistake: Mistake, chosen: type[Table], tables: Mapping[str, type[Table]]) -> Mistake:
+    """Where an unknown key is another kind's, it may be the kind that is wrong or left out."""
+    key = fold(mistake.key)
+    owners = [f'"{kind}"' for kind, table in tables.items() if key in keys_of(table)]
+    if mistake.file or key in keys_of(chosen) or not owners:
+        return mistake
+    return replace(mistake, message=f"{mistake.message} It goes with kind = {' or '.join(owners)}.")
 
 
 def _text(value: Any) -> str:
@@ -175,11 +190,12 @@ def _text(value: Any) -> str:
     return value.encode(errors="replace").decode()
 
 
-def existing_file(value: Any) -> Path:
+def existing_file(value: Any, folder: Path | None = None) -> Path:
     # A path read before is not looked for again: a worker on another machine has the data, not the file.
     if isinstance(value, FoundPath):
         return value
-    return FoundPath(find_file(value if isinstance(value, os.PathLike) else _text(value), current_folder()))
+    name = value if isinstance(value, os.PathLike) else _text(value)
+    return FoundPath(find_file(name, folder or current_folder()))
 
 
 class FoundPath(type(Path())):  # type: ignore[misc]
@@ -187,7 +203,7 @@ class FoundPath(type(Path())):  # type: ignore[misc]
 
 
 def _format(value: Any) -> int:
-    if value not in (1, "1") or value is True:
+    if is_list(value) or value not in (1, "1") or value is True:
         raise InputError(
             f"{shown(value)} is not a format that this version reads. Use 1, or upgrade Dimension."
         )

@@ -9,14 +9,16 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.models.base import Model
-from dimension.models.loading import read_model
-from dimension.models.paths import assign, resolve, value_at
-from dimension.schema.source import Source, open_source
+from dimension.models.loading import open_model, read_model
+from dimension.models.paths import assign, resolve, typed_here, value_at
+from dimension.schema.source import Source
 from dimension.schema.table import plain, relative_to
 from dimension.search.axes import Continuum
 from dimension.study.ranges import Range, axis_of, flatten_ranges, read_range
@@ -63,7 +65,8 @@ def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping
     if not isinstance(vary, Mapping) or not vary:
         example = '{"voice.buffer": range(1, 101)}'
         raise InputError(f"{shown(vary)} names no path and its values. Give such as {example}.", "vary")
-    document, file = open_source(source.to_dict() if isinstance(source, Model) else source, "model")
+    document, file = open_model(source)
+    settings = {path: typed_here(path, value) for path, value in settings.items()}
     ranges: dict[str, list[Range]] = {}
     mistakes: list[Mistake] = []
     for name, written in flatten_ranges(vary):
@@ -71,7 +74,10 @@ def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping
             path = resolve(document, name)
             if any(path == parts[0].path for parts in ranges.values()):
                 raise InputError("is varied twice. Keep one range.")
-            ranges[name] = _ranges(path, written)
+            ranges[name] = [
+                replace(part, values=tuple(typed_here(path, value) for value in part.values))
+                for part in _ranges(path, written)
+            ]
     if mistakes:
         raise InputError(mistakes)
     axes, warnings = list[Varied](), list[str]()
@@ -112,15 +118,13 @@ def _bounded(values: Iterable[Any]) -> list[Any]:
 
 
 def _ranges(path: str, written: Any) -> list[Range]:
-    if isinstance(written, Mapping):
+    if isinstance(written, Mapping) or (isinstance(written, range) and written and written.step > 0):
         return [read_range(path, written)]
     if isinstance(written, str):
         return [_part(path, text) for text in _split(written)]
-    values = _bounded(written) if isinstance(written, Iterable) else [written]
+    values = _bounded(written) if np.iterable(written) else [written]
     if not values or written is None:
         raise InputError(f'{shown(written)} has no values. Give a list, or a range such as "1..100".')
-    if isinstance(written, range) and written.step > 0:  # so that only its ends need checking
-        return [Range(path, (values[0], values[-1]), False, written.step)]
     return [Range(path, tuple(values), True)]
 
 
@@ -170,16 +174,15 @@ def _starting_model(document: Mapping[str, Any], settings: Mapping[str, Any], fi
 
 def _values(model: Model, part: Range, warnings: list[str]) -> Iterator[tuple[Any, float | str]]:
     """Each value in the model's own type, and as a cell."""
-    try:
-        if part.listed:
-            for written in part.values:
+    if part.listed:
+        for written in part.values:
+            try:
                 value = value_at(assign(model, {part.path: written}), part.path)
-                yield value, _cell(value if isinstance(value, int | float) else plain(written))
-            return
-        assign(model, {part.path: part.values[0]})  # an unknown path is one mistake, not one for each end
-    except InputError as error:
-        own = (Mistake(each.message) if each.key == part.path else each for each in error.mistakes)
-        raise InputError(each if each.file else Mistake(str(each)) for each in own) from None
+            except InputError as error:
+                own = (Mistake(each.message) if each.key == part.path else each for each in error.mistakes)
+                raise InputError(each if each.file else Mistake(str(each)) for each in own) from None
+            yield value, _cell(value if isinstance(value, int | float) else plain(written))
+        return
     axis = axis_of(model, part)
     if isinstance(axis, Continuum):
         warnings.append(f"{part.path} has no step, so it takes {UNSTEPPED} values from end to end.")

@@ -11,7 +11,7 @@ from dimension import limits
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
-from dimension.models.loading import read_model
+from dimension.models.loading import is_plan, open_model, read_model
 from dimension.models.paths import assign, resolve, value_at
 from dimension.schema.source import Source, open_source
 from dimension.schema.table import choose, fold, keys_of, peek, relative_to
@@ -22,12 +22,18 @@ from dimension.study.goals import check_names, read_objective, read_requirement
 from dimension.study.ranges import Range, axis_of, flatten_ranges, flatten_values, read_range
 from dimension.study.study import Study
 
+_ABSENT = object()
+
 
 def load_study(source: Source | Study) -> Study:
     if isinstance(source, Study):
         return source
     raw, file = open_source(source, "study")
     with located(file=file or ""), relative_to(file):
+        if is_plan(raw):
+            raise InputError(
+                "this is a plan, not a study. Use `dimension evaluate`, or name it in a study's `model`."
+            )
         if peek(raw, "model") is None and peek(raw, "kind") is not None:
             raise InputError(
                 "this is a model, not a study. Use `dimension evaluate`, or name it in a study's `model`."
@@ -50,19 +56,20 @@ class _Reader:
                 for key, value in raw.items()
                 if fold(key) in set(keys_of(StudyDocument)) - faulty
             }
-            if "model" not in sound:
-                raise
-            self.document = StudyDocument.read(sound)
+            self.document = StudyDocument.read(
+                sound if peek(sound, "model") is not None else sound | {"model": _ABSENT}
+            )
         self.model_file: Path | None = None
         self.written: Mapping[str, Any] = {}
         self.open_policy: Any = None
 
     def study(self) -> Study:
         document, mistakes = self.document, self.mistakes
-        with collected(mistakes, "model"):
-            source = document.model.to_dict() if isinstance(document.model, Model) else document.model
-            self.written, self.model_file = open_source(source, "model")
-        opened = not any(each.key.startswith("model") or each.file for each in mistakes)
+        opened = False
+        if document.model is not _ABSENT:
+            with collected(mistakes, "model"):
+                self.written, self.model_file = open_model(document.model)
+                opened = True
         ranges = self._ranges()
         given, model = self._models(ranges) if opened else (None, None)
         axes, objectives, requirements = list[Axis](), [], []
@@ -111,6 +118,10 @@ class _Reader:
         for written, value in flatten_ranges(self.document.vary):
             path = resolve(self.written, written)
             with collected(self.mistakes, f"vary.{written}"):
+                if path in ("minimize", "maximize", "require", "title"):
+                    raise InputError(
+                        "stands under [vary], and so is part of it. Move it to the top of the file."
+                    )
                 if path in ranges:
                     raise InputError("is varied twice. Keep one range.")
                 if path == "policy" and isinstance(value, str):

@@ -59,12 +59,16 @@ def flatten_values(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]
 
 
 def read_range(path: str, written: Any) -> Range:
+    if isinstance(written, range) and written and written.step > 0:  # only its ends need checking
+        return Range(path, (written[0], written[-1]), False, written.step)
     table = {"choices": written} if is_list(written) else written
     if not isinstance(table, Mapping):
         raise InputError(
             f"{shown(written)} is not a range. Give {{ min = 1, max = 200 }}, or {{ choices = [..] }}."
         )
     given = {fold(key): value for key, value in table.items()}
+    if len(given) < len(table):
+        raise InputError(f"{shown(table)} has a key twice, in different spellings. Keep one.")
     unknown = [
         Mistake(f"is not a key of a range. {suggestion(key, _KEYS)}", key)
         for key in given
@@ -82,7 +86,7 @@ def read_range(path: str, written: Any) -> Range:
     if len(given) > 1:
         raise InputError("has both choices and limits. Keep one or the other.")
     choices = given["choices"]
-    if not is_list(choices) or not 1 <= len(choices) <= limits.CHOICES:
+    if not is_list(choices) or not 1 <= len(choices[: limits.CHOICES + 1]) <= limits.CHOICES:
         raise InputError(
             f"{shown(choices)} is not a list of 1 to {limits.CHOICES:,} values. Give one.", "choices"
         )
@@ -96,10 +100,11 @@ def axis_of(model: Model, written: Range) -> Axis:
         try:
             values.append(value_at(assign(model, {path: value}), path))
         except InputError as error:
+            messages = [each.message if each.key == path else str(each) for each in error.mistakes]
+            if not _has_path(model, path):  # one mistake, and not one for each value
+                raise InputError(map(Mistake, messages)) from None
             key = f"choices[{index}]" if written.listed else ("min", "max")[index]
-            mistakes += [
-                Mistake(each.message if each.key == path else str(each), key) for each in error.mistakes
-            ]
+            mistakes += [Mistake(message, key) for message in messages]
     if mistakes:
         raise InputError(mistakes)
     if written.listed:
@@ -127,6 +132,14 @@ def axis_of(model: Model, written: Range) -> Axis:
                 f"{'whole ' * isinstance(low, int)}number above 0."
             )
     return Steps(path, low, step, int((high - low) / step + 1e-9) + 1)
+
+
+def _has_path(model: Model, path: str) -> bool:
+    try:
+        value_at(model, path)
+    except InputError:
+        return False
+    return True
 
 
 def _reversed(low: Any, high: Any) -> InputError:

@@ -46,6 +46,11 @@ class Distribution(Table):
         return False
 
     @property
+    def phase_changes(self) -> float:
+        """How many it takes, on average, to draw one time."""
+        return 0.0
+
+    @property
     def link_rate(self) -> float | None:
         """Bits per second, where the speed was given that way."""
         return None
@@ -220,6 +225,11 @@ class PhaseType(Distribution):
     @property
     def mean_time(self) -> float:
         return 1 / self._renewals.rate
+
+    @property
+    def phase_changes(self) -> float:
+        renewals = self._renewals
+        return float(renewals.phase_probabilities @ -renewals.d0.diagonal()) / renewals.rate
 
     @property
     def exponential(self) -> bool:

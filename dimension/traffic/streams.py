@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from dimension import limits
 from dimension.arrays import Floats
-from dimension.errors import Mistake
+from dimension.errors import InputError, Mistake
 from dimension.traffic.arrivals import Arrivals, poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
 from dimension.traffic.service import Distribution, Empirical
@@ -70,6 +71,23 @@ class Stream:
 def _service_times(trace: Trace, link_rate: float) -> Empirical:
     assert trace.sizes is not None
     return Empirical.read({"values": trace.sizes * 8 / link_rate})
+
+
+def refuse_endless(streams: Sequence[Stream], customers: int) -> None:
+    """A simulation steps through every change of phase, however few customers they bring."""
+    changes: dict[str, float] = {}
+    for stream in streams:
+        if process := stream.arrivals.process:
+            changes[f"{stream.name}.arrivals"] = float(process.phase_probabilities @ -process.d0.diagonal())
+        changes[f"the service of {stream.name}"] = stream.arrivals.mean_rate * stream.stated.phase_changes
+    rate = sum(stream.arrivals.mean_rate for stream in streams)
+    each = sum(changes.values()) / rate if rate else 0
+    if each > limits.PHASE_CHANGES_A_CUSTOMER and each * customers > limits.PHASE_CHANGES:
+        raise InputError(
+            f"{max(changes, key=changes.__getitem__)} changes phase {each:.3g} times for each customer, so "
+            f"simulating {customers:,} would pass the limit of {limits.PHASE_CHANGES:.0e} changes. "
+            "Merge phases that switch so fast into one with their mean rate, or simulate fewer customers."
+        )
 
 
 def markovian_obstacle(streams: Sequence[Stream], *, one_speed: bool) -> str | None:
