@@ -82,7 +82,8 @@ def test_unlimited_buffers_settle_or_grow_alike_in_one_room_and_in_two(rates):
     shared = dimension.evaluate(preemptive(rates, 1, "unlimited"))
     apart = dimension.evaluate(renovation(["unlimited"] * 2, 0, 1, rates, (1.0, 1.0)))
     for one, other in ("c1", "voice"), ("c2", "data"):
-        assert seen(shared, one) == close(seen(apart, other))
+        for key, value in seen(apart, other).items():
+            assert seen(shared, one)[key] == (None if value is None else close(value)), (one, key)
 
 
 def test_short_slots_come_close_to_continuous_time():
