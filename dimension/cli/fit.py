@@ -144,7 +144,8 @@ def _toml(arrivals: Mapping[str, Any]) -> str:
 
 def _contents(result: Fit) -> dict[str, str]:
     from dimension.api.result import to_json
-    from dimension.report.style import to_csv, to_svg
+    from dimension.report.sheets import to_csv
+    from dimension.report.style import to_svg
 
     tables = {"buffers": result.buffers, "burstiness": result.burstiness}
     return {

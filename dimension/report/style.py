@@ -16,10 +16,6 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from dimension.report.sheets import to_csv
-
-__all__ = ["COLOURS", "DASHES", "GREY", "for_screen", "literal", "styled", "to_csv", "to_svg"]
-
 # Okabe and Ito's palette, which readers with any colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", "-.", ":")

@@ -98,7 +98,7 @@ def _evaluate(
 def _all_sizes_at_once(grid: Grid, job: partial[Outcome]) -> list[Outcome] | None:
     """Some kinds solve every size of a buffer for little more than the price of the largest."""
     model, (axis, *others) = grid.model, grid.axes
-    if others or not hasattr(model, "solve_sizes") or not all(type(size) is int for size in axis.values):
+    if others or not all(type(size) is int for size in axis.values):
         return None
     solutions = model.solve_sizes(axis.path, axis.values) if axis.path in model.buffers else None
     if not solutions:

@@ -46,6 +46,11 @@ class Process:
     def rate(self) -> float:
         return float(self.phase_probabilities @ self.d1.sum(axis=1))
 
+    @property
+    def event_rate(self) -> float:
+        """Arrivals and changes of phase together."""
+        return float(self.phase_probabilities @ -self.d0.diagonal())
+
     def scaled(self, factor: float) -> Process:
         return Process(self.d0 * factor, self.d1 * factor)
 

@@ -78,7 +78,7 @@ def refuse_endless(streams: Sequence[Stream], customers: int) -> None:
     changes: dict[str, float] = {}
     for stream in streams:
         if process := stream.arrivals.process:
-            changes[f"{stream.name}.arrivals"] = float(process.phase_probabilities @ -process.d0.diagonal())
+            changes[f"{stream.name}.arrivals"] = process.event_rate
         changes[f"the service of {stream.name}"] = stream.arrivals.mean_rate * stream.stated.phase_changes
     rate = sum(stream.arrivals.mean_rate for stream in streams)
     each = sum(changes.values()) / rate if rate else 0
@@ -90,8 +90,14 @@ def refuse_endless(streams: Sequence[Stream], customers: int) -> None:
         )
 
 
+def arriving(streams: Sequence[Stream]) -> Sequence[Stream]:
+    """The streams that bring anyone, or all if none does. The service of the others cannot matter."""
+    return [stream for stream in streams if stream.replayed or stream.arrivals.mean_rate] or streams
+
+
 def markovian_obstacle(streams: Sequence[Stream], *, one_speed: bool) -> str | None:
     """Why these streams are not Poisson with exponential service, or None if they are."""
+    streams = arriving(streams)
     for stream in streams:
         if stream.replayed:
             return f"{stream.name} replays a trace"

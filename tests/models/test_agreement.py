@@ -146,3 +146,20 @@ def test_a_replay_full_of_ties_is_the_same_in_whole_numbers_and_in_decimals(tmp_
     whole = losses(1)
     assert whole["loss"] > 0.01
     assert losses(10) == losses(1000) == whole
+
+
+@pytest.mark.parametrize("kind", ["jump-priority", "preemptive", "scheduled"])
+def test_the_size_of_a_class_with_no_arrivals_does_not_matter(kind):
+    def loss(size):
+        own = {} if kind == "preemptive" else {"buffer": 4}
+        classes = [
+            {"name": "silent", "arrivals": {"rate": 0, "size": size}} | own,
+            {"name": "busy", "arrivals": {"rate": 0.5, "size": 100}} | own,
+        ]
+        shared = {} if own else {"buffer": 4, "servers": 1}
+        result = dimension.evaluate(
+            {"kind": kind, "service": {"rate": "800 bit/s"}, "classes": classes} | shared
+        )
+        return result.method, result.metrics["busy.loss"]
+
+    assert loss(7) == loss(100)

@@ -30,7 +30,7 @@ from dimension.schema import fields
 from dimension.schema.table import peek
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
-from dimension.traffic.streams import markovian_obstacle
+from dimension.traffic.streams import arriving, markovian_obstacle
 
 
 class JumpClass(CustomerClass):
@@ -103,7 +103,7 @@ class JumpPriority(ControlledModel):
 
     @property
     def chain(self) -> Chain:
-        mean_time = self.streams[0].service.mean_time
+        mean_time = arriving(self.streams)[0].service.mean_time
         (first, second), (rows, columns) = self.arrival_rates, self.policy_shape
         return Chain(
             first * mean_time, second * mean_time, rows - 1, columns - 1, self.buffer is not None, mean_time

@@ -27,7 +27,7 @@ from dimension.schema import fields
 from dimension.schema.table import choose
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
-from dimension.traffic.streams import markovian_obstacle
+from dimension.traffic.streams import arriving, markovian_obstacle
 
 _TIMES = {name: name for name in ("delay", "displaced_time", "first_wait", "total_time")}
 _SLOW = "the distribution of times over so many places would take many minutes"
@@ -213,7 +213,7 @@ class Preemptive(Model):
 
     @property
     def _speed(self) -> float:
-        return (self.streams[0].service if self.service.link_rate else self.service).speed
+        return (arriving(self.streams)[0].service if self.service.link_rate else self.service).speed
 
     def _views(self) -> list[View]:
         speed, rates, room, higher, views = self._speed, self.arrival_rates, self._room, 0.0, []

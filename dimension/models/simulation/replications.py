@@ -120,7 +120,7 @@ def _share_interval(value: float, width: float, tries: float, replay: bool) -> I
         low, high = _share_interval(1 - value, width, tries, replay)
         return 1 - high, 1 - low
     if value == 0:
-        return 0.0, _ZERO_SEEN / tries
+        return 0.0, min(_ZERO_SEEN / tries, 1.0)
     if not replay:
         width = max(width, 2 * math.sqrt(value * (1 - value) / tries))
     # The score interval of a Poisson count with the variance that the replications showed.

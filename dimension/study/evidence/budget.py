@@ -47,8 +47,8 @@ def cost_per_customer(model: Model) -> float:
     """Empty slots and changes of phase take time too."""
     rate = sum(model.arrival_rates)
     processes = filter(None, (stream.arrivals.process for stream in model.streams))
-    events = 1 if model.slotted_time else sum(-p.phase_probabilities @ p.d0.diagonal() for p in processes)
-    return _PER_CUSTOMER * max(1, float(events) / rate / 3 if rate else 1)
+    events = 1 if model.slotted_time else sum(process.event_rate for process in processes)
+    return _PER_CUSTOMER * max(1, events / rate / 3 if rate else 1)
 
 
 def replay_cost(model: Model) -> float:
