@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Callable, Iterable, Mapping
 
@@ -12,6 +13,7 @@ from dimension.models.paths import value_at
 from dimension.search.axes import Point, as_number, end_of
 from dimension.search.goals import Requirement, absent_names
 from dimension.search.problem import Problem
+from dimension.search.trials import LARGEST
 
 Box = tuple[tuple[int, int], ...]
 """The first and last coordinate on each axis."""
@@ -59,7 +61,7 @@ class Bounds:
                 if not each.can_hold(enclose(each.subject, interval_of), enclose(each.limit, interval_of)):
                     return None
             if index == 0:
-                costs = tuple(enclose(objective.cost, interval_of)[0] for objective in problem.objectives)
+                costs = tuple(min(enclose(each.cost, interval_of)[0], LARGEST) for each in problem.objectives)
         return costs
 
     def count(self, most: int) -> int:
@@ -73,7 +75,7 @@ class Bounds:
             if self.least_costs(box, floors=False) is None:
                 continue
             interval_of = _lookup(self._stated(box, 0))
-            size = math.prod(last - first + 1 for first, last in box)
+            size = _size(box)
             sides = (
                 (each, enclose(each.subject, interval_of), enclose(each.limit, interval_of))
                 for each in stated
@@ -83,6 +85,20 @@ class Bounds:
             else:
                 boxes += self.split(box, ())
         return most + 1
+
+    def leaves_few(self, cost: float, most: int) -> bool:
+        """Whether it is quick to show that at most this many points could cost no more."""
+        left, boxes = _size(self.whole), [(-_size(self.whole), self.whole)]
+        for _ in range(1000):
+            if left <= most or _size(boxes[0][1]) == 1:
+                break
+            for half in self.split(heapq.heappop(boxes)[1], ()):
+                costs = self.least_costs(half, floors=False)
+                if costs is None or costs[0] > cost:
+                    left -= _size(half)
+                else:
+                    heapq.heappush(boxes, (-_size(half), half))
+        return left <= most
 
     def split(self, box: Box, first: Iterable[int] | None = None) -> list[Box]:
         """Halve the widest axis, taking these before the others."""
@@ -133,6 +149,10 @@ class Bounds:
 
 def lowest(box: Box) -> Point:
     return tuple(first for first, _ in box)
+
+
+def _size(box: Box) -> int:
+    return math.prod(last - first + 1 for first, last in box)
 
 
 def _lookup(known: Mapping[str, Interval]) -> Callable[[str], Interval]:

@@ -5,21 +5,28 @@ from __future__ import annotations
 import heapq
 import math
 
+import numpy as np
+
 from dimension.search.bounds import Bounds, Box, lowest
 from dimension.search.examiner import Examiner
-from dimension.search.trials import clearly_less
+from dimension.search.trials import LARGEST, SAME, Standing, clearly_less, front
 
 _LARGEST_BATCH = 2048
 
 
 class Enumeration:
-    """Takes boxes in order of their least possible cost, so that it stops at the first cost that fits."""
+    """Takes boxes in order of their least possible cost, so that it stops at the first cost that fits.
+
+    For a front the order is by the sum of the costs, and a box is dropped once a design beats all of it.
+    """
 
     def __init__(self, examiner: Examiner, bounds: Bounds):
         self.examiner, self.bounds = examiner, bounds
         self._single = len(examiner.problem.objectives) == 1
-        self._boxes: list[tuple[float, int, Box]] = []
+        self._boxes: list[tuple[float, int, Box, tuple[float, ...]]] = []
         self._batch: list[tuple[float, Box]] = []
+        self._front: list[Standing] = []
+        self._front_costs = np.empty((0, len(examiner.problem.objectives)))
         self._batches = self._pushed = 0
         self._push(bounds.whole, -math.inf)
 
@@ -42,7 +49,9 @@ class Enumeration:
                     return False
                 if self._batch and self._is_wasteful(self._boxes[0][0], size):
                     break
-                cost, _, box = heapq.heappop(self._boxes)
+                cost, _, box, costs = heapq.heappop(self._boxes)
+                if self._front and self._is_beaten(costs):
+                    continue
                 if all(first == last for first, last in box):
                     self._batch.append((cost, box))
                 else:
@@ -51,6 +60,8 @@ class Enumeration:
             if not self._batch:
                 return True
             self.examiner.examine(lowest(box) for _, box in self._batch)
+            if len(self.examiner.problem.objectives) > 1:
+                self._extend_front()
         return self.open_bound is None
 
     def _push(self, box: Box, least: float) -> None:
@@ -58,7 +69,18 @@ class Enumeration:
         if costs is not None:
             # Among equal costs the newest comes first, which reaches points soon and keeps the heap small.
             self._pushed += 1
-            heapq.heappush(self._boxes, (max(costs[0], least) if self._single else least, -self._pushed, box))
+            heapq.heappush(self._boxes, (min(max(least, sum(costs)), LARGEST), -self._pushed, box, costs))
+
+    def _extend_front(self) -> None:
+        found = (each for _, box in self._batch for each in self.examiner.known(lowest(box)) or ())
+        self._front = front([*self._front, *found])
+        self._front_costs = np.array([each.costs for each in self._front])
+
+    def _is_beaten(self, costs: tuple[float, ...]) -> bool:
+        """Whether a design is as good in every cost and better in one. A tie may still have more slack."""
+        least = np.array(costs)
+        better = self._front_costs < least - SAME * abs(least)
+        return bool(((self._front_costs <= least).all(axis=1) & better.any(axis=1)).any())
 
     def _may_win(self, cost: float) -> bool:
         leader = self.examiner.leader

@@ -14,7 +14,7 @@ from dimension.search.examining import Sampling, examine
 from dimension.search.journal import Journal
 from dimension.search.policy import knots
 from dimension.search.problem import Problem
-from dimension.search.trials import Standing, Trial, best, judge
+from dimension.search.trials import Cautions, Standing, Trial, best, judge
 from dimension.units import format_number
 from dimension.workers import Workers
 
@@ -32,7 +32,7 @@ class Examiner:
             knots.AXES if problem.open_policy and problem.simulated else ()
         )
         self.sampling = Sampling()
-        self.caution = 1.0
+        self.cautions: Cautions | None = None
         self.examined = 0
         self.spent = 0.0
         """The designs examined, with a large one counted as several."""
@@ -42,9 +42,9 @@ class Examiner:
         self._buffers = problem.model.buffers
         self._progress = None if quiet else _Progress(problem)
 
-    def use(self, sampling: Sampling, caution: float = 1.0) -> None:
+    def use(self, sampling: Sampling, cautions: Cautions | None = None) -> None:
         """Judge from now on by other random numbers, or with wider intervals."""
-        self.sampling, self.caution, self.leader, self._standings = sampling, caution, None, {}
+        self.sampling, self.cautions, self.leader, self._standings = sampling, cautions, None, {}
         for point, trials in self._trials.get(sampling, {}).items():
             self._record(point, trials)
 
@@ -95,7 +95,7 @@ class Examiner:
         return max(math.prod(sorted(size + 1 for size in sizes if size < math.inf)[-2:]) / _USUAL_STATES, 1.0)
 
     def _record(self, point: Point, trials: list[Trial]) -> None:
-        self._standings[point] = found = [judge(self.problem, trial, self.caution) for trial in trials]
+        self._standings[point] = found = [judge(self.problem, trial, self.cautions) for trial in trials]
         self.leader = best([self.leader, *found] if self.leader else found)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import time
-from itertools import permutations
+from itertools import permutations, product
+from operator import le
 
 from dimension.search.axes import Continuum, Point, end_of
 from dimension.search.bounds import Bounds
 from dimension.search.examiner import Examiner
-from dimension.search.trials import Standing, clearly_less
+from dimension.search.trials import Standing, clearly_less, front
 
 
 class LocalSearch:
@@ -18,7 +19,8 @@ class LocalSearch:
     def __init__(self, examiner: Examiner, bounds: Bounds, budget: int):
         self.examiner, self.bounds, self.axes = examiner, bounds, examiner.axes
         self._until = examiner.spent + budget
-        self._finest = 1e-3 if examiner.problem.simulated else 1e-9
+        exacting = any(each.symbol == "==" for each in examiner.problem.requirements)
+        self._finest = 1e-3 if examiner.problem.simulated else 1e-14 if exacting else 1e-9
 
     def grow(self, start: Point) -> Standing:
         """Double the buffers together, until the design fits or that stops helping."""
@@ -54,12 +56,41 @@ class LocalSearch:
                     if point != here.trial.point and not self._spent:
                         there = self._along(self.examiner.at(point), follows, reach, reach / 64)
                         here = there if _better(there, here) else here
+            if here is before and len(ordered) > 2:
+                here = self._slide_together(here, ordered, reach)
             if here is not before:
                 here = self._each_axis(here, reach)
             elif all(self._step(here, place, reach) <= max(self._least(place), 1e-4) for place in ordered):
                 break
             else:
                 reach /= 3
+        return here
+
+    def polish_front(self) -> set[Point] | None:
+        """Move each design of the front to one that beats it.
+
+        Those passed on the way may join it, and are moved in turn. On a continuous range they would crowd
+        it, so there the points to keep are returned.
+        """
+        done: set[Point] = set()
+        while waiting := [each for each in front(self.examiner.standings) if each.trial.point not in done]:
+            moved = {self._each_axis(each, 0.25).trial.point for each in waiting}
+            if any(isinstance(axis, Continuum) for axis in self.axes):
+                return moved
+            done |= moved | {each.trial.point for each in waiting}
+        return None
+
+    def _slide_together(self, here: Standing, ordered: list[int], reach: float) -> Standing:
+        """Push one axis and let all the others follow, as both buffers do when the server is faster."""
+        for pushed, sign in product(ordered, (-1, 1)):
+            point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, reach))
+            if point == here.trial.point or self._spent:
+                continue
+            there = self.examiner.at(point)
+            others = [place for place in ordered if place != pushed]
+            for place in [*others, *others[:-1], pushed]:
+                there = self._along(there, place, reach, reach / 64)
+            here = there if _better(there, here) else here
         return here
 
     def _each_axis(self, here: Standing, reach: float) -> Standing:
@@ -125,12 +156,14 @@ class LocalSearch:
         return self.examiner.spent >= self._until
 
 
-def _better(a: Standing, b: Standing, by: float = 1e-9) -> bool:
+def _better(a: Standing, b: Standing, by: float = 1e-11) -> bool:
     """A miss is measured over all requirements, so that progress on any one of them counts."""
     if a.met != b.met:
         return a.met
     if not a.met:
         return a.miss[0] < b.miss[0] or (a.miss[0] == b.miss[0] and a.miss[2] < b.miss[2] - by)
+    if len(a.costs) > 1:
+        return all(map(le, a.costs, b.costs)) and any(map(clearly_less, a.costs, b.costs))
     if not math.isclose(a.cost, b.cost, rel_tol=1e-12):
         return a.cost < b.cost
-    return a.cost <= b.cost and a.strain < b.strain - by * abs(b.strain)
+    return a.cost <= b.cost and a.strain < b.strain - max(by, 1e-9) * abs(b.strain)

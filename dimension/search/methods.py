@@ -51,12 +51,12 @@ def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str
         return "optuna", "the model is simulated, so its policy cannot be solved as a decision process"
     if not problem.discrete:
         return "optuna", "a range is continuous"
-    in_order = problem.cost_is_stated and len(problem.objectives) == 1
+    in_order = problem.cost_is_stated and problem.objectives
     if in_order and not problem.noisy:
         return "enumeration", "the designs can be taken in order of cost, which proves the first that fits"
     if bounds.count(most) <= most:
         return "enumeration", "the designs are few enough to cover them all"
-    if in_order:
+    if in_order and len(problem.objectives) == 1:
         return "local-search", "each design takes a simulation, and the cost is known without one"
     return (
         "optuna",

@@ -20,7 +20,7 @@ from dimension.search.local import LocalSearch
 from dimension.search.methods import choose_method, effort
 from dimension.search.policy import knots
 from dimension.search.problem import Problem
-from dimension.search.trials import Standing, judge
+from dimension.search.trials import LARGEST, Cautions, Standing, judge
 from dimension.workers import Workers
 
 
@@ -55,6 +55,7 @@ class Search:
         self.method, self.reason = choose_method(problem, self.bounds, self.effort.enumerated)
         self.cut_short = self.gave_up = False
         self._enumeration: Enumeration | None = None
+        self._shortlist: set[Point] | None = None
         if not quiet:
             logging.getLogger("dimension").info(f"Searching by {self.name}, because {self.reason}.")
 
@@ -87,12 +88,15 @@ class Search:
                 raise
         return self._finding()
 
-    def tighten(self, caution: float) -> Finding:
+    def tighten(self, cautions: Cautions) -> Finding:
         """Choose again, asking for more room between the intervals and the limits."""
         start = self.examiner.leader
-        self.examiner.use(self.examiner.sampling, caution)
+        self.examiner.use(self.examiner.sampling, cautions)
         try:
-            if start and self.method != "enumeration" and not self._is_front:
+            if self._enumeration:  # it stopped at designs that may now fail
+                self._enumeration = Enumeration(self.examiner, self.bounds)
+                self._enumeration.run(until=self.examiner.spent + self.effort.enumerated)
+            elif start and not self._is_front:
                 self._local().polish(self._local().grow(start.trial.point))
         except Stopped:
             self.cut_short = True
@@ -130,15 +134,29 @@ class Search:
                 )
             ]
             sample(examiner, list(dict.fromkeys(grown + corners)), self.problem.trials or self.effort.trials)
-        if examiner.leader and not self._is_front:
+        if examiner.leader and not (self._is_front and examiner.leader.met):
             self._local().polish(examiner.leader)
+        if self._is_front:
+            self._shortlist = self._local().polish_front()
+        elif examiner.leader and self._can_be_proved(examiner.leader):
+            self.method, self.reason = "enumeration", "Optuna's best design left few others that could win"
+            self._enumerate(examiner.leader.trial.point)
+
+    def _can_be_proved(self, leader: Standing) -> bool:
+        problem = self.problem
+        return (
+            leader.met
+            and bool(problem.objectives)
+            and problem.discrete
+            and not (problem.method or problem.simulated)
+            and self.bounds.leaves_few(leader.cost, self.effort.enumerated)
+        )
 
     def _enumerate(self, start: Point) -> None:
         """A quick design comes first, so that a search that is cut short has one to return."""
         problem, examiner = self.problem, self.examiner
         self._enumeration = enumeration = Enumeration(examiner, self.bounds)
-        if not self._is_front:
-            self._local().grow(start)
+        self._local().grow(start)
         if enumeration.run(until=self.effort.polished if not problem.simulated else 20):
             return
         if examiner.leader and not self._is_front:
@@ -184,9 +202,13 @@ class Search:
         ):
             leader = self._thorough(leader)
             standings.append(leader)
-        chosen = trials.front(standings) if self._is_front else [leader] if leader and leader.met else []
+        chosen = self._front(standings) if self._is_front else [leader] if leader and leader.met else []
         bound, complete = self._proof(standings)
         return Finding(chosen, None if chosen else leader, bound, complete)
+
+    def _front(self, standings: list[Standing]) -> list[Standing]:
+        listed = (each for each in standings if each.trial.point in (self._shortlist or ()))
+        return trials.front(listed) or trials.front(standings)
 
     def _thorough(self, leader: Standing) -> Standing:
         """The winner's policy once more, now made fit to deploy."""
@@ -216,7 +238,7 @@ class Search:
         """The least cost possible at an examined point, and whether that settles the point."""
         trial = standing.trial
         if trial.readings and trial.bound is None and not trial.sampled and not self.problem.noisy:
-            return (min(standing.cost, 1e308) if standing.met else math.inf), True
+            return (min(standing.cost, LARGEST) if standing.met else math.inf), True
         costs = self.bounds.least_costs(tuple((int(at), int(at)) for at in trial.point))
         if costs is None or trial.bound == math.inf:
             return (standing.cost if standing.met else math.inf), True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,12 +12,17 @@ import numpy as np
 from dimension.expressions import tree
 from dimension.expressions.intervals import enclose
 from dimension.search.axes import Point
-from dimension.search.goals import Reading
+from dimension.search.goals import Reading, Requirement
 from dimension.search.problem import Problem
 
 OPTIMAL_WITHIN = 1e-6
 SAME = 1e-12
 """The relative difference below which two computed values are a tie."""
+LARGEST = 1e308
+"""Stands for an infinite cost in a bound, where infinity itself means that nothing meets the requirements."""
+
+Cautions = Mapping[Requirement, float]
+"""How much wider than measured to take the intervals of some requirements."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Standing(NamedTuple):
         return self.costs[0] if self.costs else 0.0
 
 
-def judge(problem: Problem, trial: Trial, caution: float = 1.0) -> Standing:
+def judge(problem: Problem, trial: Trial, cautions: Cautions | None = None) -> Standing:
     if not trial.readings:
         return Standing(
             trial, False, (math.inf,) * len(problem.objectives), math.inf, (True, math.inf, math.inf)
@@ -63,7 +68,7 @@ def judge(problem: Problem, trial: Trial, caution: float = 1.0) -> Standing:
     met, outside, strain, total = True, False, -math.inf, 0.0
     for reading in trial.readings:
         for requirement in problem.requirements:
-            check = requirement.check(reading, caution)
+            check = requirement.check(reading, cautions.get(requirement, 1.0) if cautions else 1.0)
             if not check.met:
                 met, total = False, total + math.log(min(max(check.strain, 1), 1e300))
                 outside = outside or problem.stated.issuperset(requirement.names)
@@ -90,6 +95,7 @@ def gap_is_closed(problem: Problem, standing: Standing, bound: float | None) -> 
     rounding = high - low if math.isfinite(high - low) else 0.0
     return (
         standing.cost <= bound
+        or (bound == LARGEST and problem.cost_is_stated)
         or standing.cost - bound <= OPTIMAL_WITHIN * abs(standing.cost) + rounding < math.inf
     )
 
@@ -115,7 +121,7 @@ def front(standings: Iterable[Standing]) -> list[Standing]:
     met = sorted((each for each in standings if each.met), key=lambda each: (each.costs, each.trial.point))
     if not met:
         return []
-    costs = np.clip([each.costs for each in met], -1e308, 1e308)
+    costs = np.clip([each.costs for each in met], -LARGEST, LARGEST)
     lenient = costs + SAME * abs(costs)
     kept: list[int] = []
     for index, each in enumerate(met):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -15,11 +16,12 @@ from dimension.models.paths import assign, value_at
 from dimension.search.axes import Point
 from dimension.search.clock import Clock
 from dimension.search.examining import Sampling, design_of
+from dimension.search.goals import Requirement
 from dimension.search.journal import Journal
 from dimension.search.policy import knots
 from dimension.search.problem import Problem, Scenario
 from dimension.search.running import Finding, Search
-from dimension.search.trials import Standing, gap_is_closed
+from dimension.search.trials import LARGEST, Standing, gap_is_closed
 from dimension.study import sampling
 from dimension.study.plan import Design, Plan
 from dimension.study.study import Study
@@ -29,7 +31,7 @@ from dimension.units import format_number
 from dimension.workers import Workers, one_thread
 
 _CAUTIONS = (1.0, 1.5, 2.25, 3.5, 6.0)
-"""How much wider the search takes its intervals, each time that a design fails on fresh random numbers."""
+"""How much wider the search takes a requirement's intervals, each time that it fails on fresh numbers."""
 
 
 def make_plan(
@@ -46,7 +48,7 @@ def make_plan(
         replay = _replayed(problem, chosen, workers) if chosen else None
     status = _status(problem, finding, bool(designs), search)
     bound = None
-    if len(problem.objectives) == 1 and math.isfinite(finding.bound):
+    if len(problem.objectives) == 1 and abs(finding.bound) < LARGEST:
         objective = problem.objectives[0]
         reached = objective.from_cost(chosen.objectives[0]) if chosen else math.inf
         bound = objective.from_cost(reached if reached <= finding.bound else finding.bound)
@@ -100,8 +102,10 @@ def _confirmed(
 ) -> tuple[Finding, list[Design], Design | None]:
     """The designs that meet the requirements when evaluated afresh, or else the nearest miss."""
     problem, failed = search.problem, None
-    for attempt, caution in enumerate(_CAUTIONS):
-        finding = search.tighten(caution) if attempt else finding
+    failures = Counter[Requirement]()
+    for attempt in range(len(_CAUTIONS)):
+        if failures:
+            finding = search.tighten({each: _CAUTIONS[count] for each, count in failures.items()})
         designs = [
             _design(problem, each, sampling.confirmation(problem, attempt), workers)
             for each in finding.chosen
@@ -111,6 +115,7 @@ def _confirmed(
         failed = designs[0] if designs else failed
         if not any(each.trial.sampled for each in finding.chosen):
             break
+        failures.update({v.requirement for design in designs for v in design.verdicts if not v.check.met})
     if finding.closest and not finding.closest.trial.readings:
         raise TooLarge(finding.closest.trial.note, "vary" if problem.axes else "model")
     if finding.closest:

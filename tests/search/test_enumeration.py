@@ -119,3 +119,41 @@ def test_a_time_limit_gives_a_design_and_an_honest_status():
     assert plan.status == "feasible"
     assert plan.bound < plan.objective
     assert any("time limit" in warning for warning in plan.warnings)
+
+
+def test_a_front_of_buffers_skips_the_designs_that_are_beaten():
+    model, limit = jump(policy=SCHEMA_1), 0.02
+    study = {"model": model, "minimize": ["voice.buffer", "data.buffer"], "vary": both_buffers(1000)}
+    plan = dimension.plan(study | {"require": [f"loss <= {limit}", "total_buffer <= 30"]})
+    fitting = [sizes for sizes, m in everything(model, 29) if m["loss"] <= limit and sum(sizes) <= 30]
+    expected = {s for s in fitting if not any(o != s and o[0] <= s[0] and o[1] <= s[1] for o in fitting)}
+    assert plan.status == "optimal"
+    assert {tuple(point["design"].values()) for point in plan.front} == expected
+    assert plan.search["examined"] < 250  # of 435
+
+
+def test_a_front_of_buffers_with_an_open_policy():
+    study = {"model": jump(), "minimize": ["total_buffer", "loss"]}
+    plan = dimension.plan(study | {"vary": both_buffers(3) | {"policy": "any"}})
+    assert plan.status == "optimal"
+    assert [point["metrics"]["total_buffer"] for point in plan.front] == [2, 3, 4, 5, 6]
+    for point in plan.front:
+        sizes = point["design"]["voice.buffer"], point["design"]["data.buffer"]
+        alone = dimension.plan({"model": jump(sizes), "minimize": "loss", "vary": {"policy": "any"}})
+        assert point["metrics"]["loss"] == close(alone.objective, 1e-6)
+
+
+def test_a_good_design_makes_a_vast_range_provable():
+    model = jump(policy=SCHEMA_1)
+    study = {"model": model, "minimize": "total_buffer + 100 * loss", "search": {"trials": 8}}
+    plan = dimension.plan(study | {"vary": both_buffers(900)})
+    least = min(sum(sizes) + 100 * metrics["loss"] for sizes, metrics in everything(model, 20))
+    assert (plan.status, plan.objective) == ("optimal", close(least))
+
+
+def test_an_unlimited_buffer_can_be_the_only_answer():
+    classes = [{"name": "calls", "arrivals": {"rate": 0.9}}]
+    model = {"kind": "preemptive", "servers": 1, "service": {"rate": 1}, "classes": classes}
+    study = {"model": model, "minimize": "total_buffer", "require": "loss <= 1e-6"}
+    plan = dimension.plan(study | {"vary": {"buffer": [5, "unlimited"]}})
+    assert (plan.status, plan.design, plan.bound) == ("optimal", {"buffer": "unlimited"}, None)

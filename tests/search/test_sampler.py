@@ -6,6 +6,8 @@ from scipy.optimize import brentq
 
 import dimension
 from dimension.markov.birth_death import full_probability
+from dimension.search.examining import Sampling
+from dimension.search.running import Search
 from tests.support.models import both_buffers, jump
 from tests.support.reference import close
 
@@ -109,3 +111,31 @@ def test_a_target_finer_than_the_trace_is_called_so(tmp_path):
     )
     assert plan.intervals["voice.loss"] == [0, 0]
     assert any("finer than the trace can resolve" in warning for warning in plan.warnings)
+
+
+def test_an_equality_is_met_on_a_continuous_range():
+    study = {"model": jump(20), "minimize": "service.rate", "require": "loss == 1e-6", "search": QUICK}
+    plan = dimension.plan(study | {"vary": {"service.rate": {"min": 1, "max": 100}}})
+    assert plan.objective == close(least_rate(20, 1e-6), 1e-9)
+
+
+def test_a_front_on_a_continuous_range_is_polished_to_its_edge():
+    vary = {"service.rate": {"min": 1, "max": 30}, "buffer": {"min": 8, "max": 12}}
+    study = {"model": jump(20), "minimize": list(vary), "require": "loss <= 1e-6", "search": QUICK}
+    front = [point["design"] for point in dimension.plan(study | {"vary": vary}).front]
+    assert len(front) > 2
+    assert [each["service.rate"] for each in front] == [
+        close(least_rate(each["buffer"], 1e-6), 1e-6) for each in front
+    ]
+
+
+def test_a_failed_confirmation_resumes_the_enumeration_with_room_on_that_requirement_alone():
+    study = {"model": jump(5, service=STEADY), "minimize": "buffer", "search": QUICK}
+    study |= {"require": ["loss <= 0.01", "voice.delay <= 9"], "vary": {"buffer": {"min": 1, "max": 40}}}
+    search = Search(dimension.load_study(study).problem)
+    loss, delay = search.problem.requirements
+    (first,) = search.run(stages=[Sampling(20_000)]).chosen
+    assert search.tighten({delay: 6.0}).chosen == [first]
+    (safer,) = search.tighten({loss: 6.0}).chosen
+    assert safer.cost > first.cost
+    assert not any(search.examiner.at((index,)).met for index in range(safer.trial.point[0]))

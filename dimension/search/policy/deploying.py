@@ -36,7 +36,7 @@ def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
     def settled(states: Flags, choices: Flags, free: Flags) -> Mixture | None:
         first = [np.where(states, choices, column.choices) for column in mixture.columns]
         found = Mixer(program.process, clock, first, free & ~states).minimize(
-            *goal, enough=allowed, hopeless=allowed
+            *goal, enough=allowed, hopeless=allowed, margin=mixture.margin
         )
         return found if found.value <= allowed else None
 
@@ -80,7 +80,7 @@ def tidy_position(here: Position) -> Floats:
 def _regular(here: Position, share: float) -> tuple[Flags, Floats]:
     """The states that are almost never visited and move almost nothing, and the rest's thresholds."""
     model = here.programs[0].model
-    visits = sum(behaviour.visits.sum(axis=2) / behaviour.visits.sum() for behaviour in here.behaviours)
+    visits = sum(each.visits.sum(axis=2) / (each.visits.sum() or 1) for each in here.behaviours)
     rare = _least(here.impact, share) & (visits < 1e-9) & model.choices
     weights = np.where(rare, 1e-30, np.maximum(here.impact, 1e-20))
     return rare, shapes.matrix_of(model, shapes.nearest_thresholds(model, here.matrix, weights))

@@ -25,6 +25,8 @@ ROUNDING = 1e-13
 GAP = 2e-8
 MARGIN = 2e-11
 """Limits are met with this share to spare, so that a fresh evaluation meets them with no tolerance."""
+NARROW_MARGIN = 5e-14
+"""For where the cost is so steep at a limit that the usual margin keeps it from its bound."""
 
 _MOST_ROUNDS = 400
 _MOST_IMPROVEMENTS = 500
@@ -44,6 +46,7 @@ class Mixture:
     value: float
     """The largest of the costs; infinite if the limits are not met."""
     bound: float
+    margin: float
 
     @property
     def visits(self) -> Floats:
@@ -91,6 +94,7 @@ class Mixer:
         *,
         enough: float = -math.inf,
         hopeless: float = math.inf,
+        margin: float = MARGIN,
     ) -> Mixture:
         """Minimize the largest cost, with each limit @ averages <= 0.
 
@@ -101,7 +105,7 @@ class Mixer:
         paired = np.array(
             [(row == -exact).all(axis=1).any() for row in exact], bool
         )  # an equality has no margin
-        tight = exact + MARGIN * abs(exact) * ~paired[:, None]
+        tight = exact + margin * abs(exact) * ~paired[:, None]
         sums = all(form.is_sum for form in costs)
         bound, shortfall, averages = -math.inf, math.inf, self.pool[-1].averages
         for _ in range(_MOST_ROUNDS):
@@ -122,7 +126,7 @@ class Mixer:
                 break
         if not sums and shortfall < math.inf and enough == -math.inf:
             bound = self._ratio_bound(above, below, exact, *proof)
-        return Mixture(columns, mix.shares[used], value, bound)
+        return Mixture(columns, mix.shares[used], value, bound, margin)
 
     def _mix(
         self, above: Floats, below: Floats, limits: Floats, averages: Floats, sums: bool

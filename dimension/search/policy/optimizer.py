@@ -19,6 +19,7 @@ from dimension.search.goals import Requirement
 from dimension.search.policy import deploying, shapes, thresholds
 from dimension.search.policy.improving import improve
 from dimension.search.policy.landscape import Position
+from dimension.search.policy.mixing import NARROW_MARGIN, Mixer
 from dimension.search.policy.packing import pack, unpack
 from dimension.search.policy.program import Program, Relaxed
 from dimension.search.problem import Problem
@@ -31,14 +32,11 @@ ALL_THRESHOLDS_TRIED = "Every threshold policy was tried, so none does better; t
 def best_policies(problem: Problem, point: Point, clock: Clock) -> list[Trial]:
     """The best policy, or a front of them where the policy trades several objectives off."""
     moved = [objective for objective in problem.objectives if not problem.is_stated(objective.expression)]
-    # With a single point to examine, there is no later pass in which to be thorough.
-    thorough = not problem.axes or len(problem.objectives) > 1
+    # With a single point to examine, or a front, there is no later pass in which to be thorough.
+    if len(problem.objectives) <= 1:
+        return [best_policy(problem, point, clock, not problem.axes)]
     if len(moved) <= 1:
-        return [
-            best_policy(
-                replace(problem, objectives=tuple(moved) or problem.objectives[:1]), point, clock, thorough
-            )
-        ]
+        return [_reread(problem, best_policy(replace(problem, objectives=tuple(moved)), point, clock, True))]
     alone = [replace(problem, objectives=(objective,)) for objective in moved]
     extremes = [best_policy(each, point, clock, False) for each in alone]
     trials = [_reread(problem, trial) for trial in extremes]
@@ -103,6 +101,12 @@ def _candidates(
         yield mixture.matrix()
     if whole and bound == math.inf:
         return
+    if whole and base.costs and mixture.value < math.inf:
+        mixer = Mixer(base.process, clock, [column.choices for column in mixture.columns])
+        narrow = mixer.minimize(*base.goal(mixture.averages), margin=NARROW_MARGIN)
+        if thorough and narrow.value < math.inf:
+            yield deploying.tidy_mixture(base, narrow, clock)
+        yield narrow.matrix()
     starts = sorted(
         (Position(programs, matrix) for matrix in _starts(programs, relaxed)), key=lambda start: start.rank
     )

@@ -163,3 +163,16 @@ def test_each_point_of_a_front_is_optimal_under_its_own_limit():
             study | {"minimize": "data.loss", "require": f"voice.loss <= {point['metrics']['voice.loss']}"}
         )
         assert limited.objective == close(point["metrics"]["data.loss"], 1e-5)
+
+
+def test_a_cost_that_is_steep_at_its_limit_is_still_proved():
+    study = {"model": jump((32, 56), rates=(0.195, 1.005), service=1), "minimize": "voice.delay"}
+    require = ["voice.loss <= 1e-7", "data.loss <= 0.1990056"]
+    plan = dimension.plan(study | {"require": require, "vary": {"policy": "any"}})
+    assert (plan.status, plan.objective) == ("optimal", close(plan.bound, 1e-6))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_policy_for_no_traffic():
+    study = {"model": scheduled((2, 2), (0, 0)), "minimize": "voice.occupancy", "vary": {"policy": "any"}}
+    assert dimension.plan(study).objective == 0
