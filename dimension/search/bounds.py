@@ -142,7 +142,7 @@ class Bounds:
     def _facts(self, corner: Point) -> list[tuple[list[Floor], tuple[str, ...]]]:
         try:
             models: list[Model] = self.problem.models(self.problem.design(corner))
-            return [(model.floors() if model.floors_apply else [], absent_names(model)) for model in models]
+            return [(model.floors(), absent_names(model)) for model in models]
         except InputError:  # the corner itself may be past a limit, while points inside are not
             return [([], absent_names(model)) for model in self._first]
 

@@ -39,7 +39,7 @@ def examine(
         models = problem.models(design_of(problem, trial))
         return [replace(trial, readings=[read(problem, model, sampling, workers) for model in models])]
     except TooLarge as error:
-        return [Trial(point, (), note=error.mistakes[0].message)]
+        return [Trial(point, (), note=error.mistakes[0].message.partition(". ")[0])]
     except InputError as error:
         place = ", ".join(f"{path} = {value}" for path, value in problem.design(point).items())
         where = f" (In the design {place}.)" if place else ""

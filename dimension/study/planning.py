@@ -117,7 +117,8 @@ def _confirmed(
             break
         failures.update({v.requirement for design in designs for v in design.verdicts if not v.check.met})
     if finding.closest and not finding.closest.trial.readings:
-        raise TooLarge(finding.closest.trial.note, "vary" if problem.axes else "model")
+        remedy = "Use smaller buffers, or a fixed policy." if problem.open_policy else "Use smaller buffers."
+        raise TooLarge(f"{finding.closest.trial.note}. {remedy}", "vary" if problem.axes else "model")
     if finding.closest:
         closest = _design(problem, finding.closest, sampling.confirmation(problem, len(_CAUTIONS)), workers)
         # A longer simulation may show that the nearest miss is none.

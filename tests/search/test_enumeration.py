@@ -157,3 +157,10 @@ def test_an_unlimited_buffer_can_be_the_only_answer():
     study = {"model": model, "minimize": "total_buffer", "require": "loss <= 1e-6"}
     plan = dimension.plan(study | {"vary": {"buffer": [5, "unlimited"]}})
     assert (plan.status, plan.design, plan.bound) == ("optimal", {"buffer": "unlimited"}, None)
+
+
+def test_a_study_too_large_to_solve_gets_a_remedy_that_a_plan_has():
+    with pytest.raises(
+        dimension.InputError, match=r"too large to solve exactly: .*MB\. Use smaller buffers, or a fixed"
+    ):
+        dimension.plan({"model": jump((5000, 5000)), "minimize": "data.loss", "vary": {"policy": "any"}})
