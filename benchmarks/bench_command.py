@@ -19,7 +19,7 @@ DIMENSION = str(Path(sys.executable).with_name("dimension"))
 LONG_SEARCH = {
     "model": peers.melikov(1, 1, (2.0, 0.98)),
     "minimize": "total_buffer + 1e5 * max(voice.loss, data.loss) + data.delay",
-    "vary": {f"{name}.buffer": {"min": 200, "max": 700, "step": 4} for name in ("voice", "data")},
+    "vary": {f"{name}.buffer": {"min": 200, "max": 700, "step": 3} for name in ("voice", "data")},
 }
 
 
@@ -49,7 +49,9 @@ def run() -> Iterator[Row | Target]:
         study = Path(folder, "study.json")
         study.write_text(json.dumps(LONG_SEARCH))
         plan = (DIMENSION, "plan", str(study), "--out", folder, "--no-report", "--json", "--workers")
-        one, two = (timed(*plan, count, repeats=1) for count in "12")
+        # In turns, because the speed of a shared machine drifts over a minute.
+        runs = [timed(*plan, count, repeats=1) for count in "1212"]
+    one, two = (min(runs[start::2], key=lambda timing: timing.seconds) for start in (0, 1))
     yield Row("dimension plan, a long search, one worker", one)
     yield Row("the same with two workers", two, float(one.value != two.value), 0)
     yield Target("speed-up", one.seconds / two.seconds, at_least=1.6)

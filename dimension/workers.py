@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import signal
 import time
@@ -14,7 +15,7 @@ from dimension.errors import InputError, shown
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-WORTH_STARTING = 1.5
+WORTH_STARTING = 1.0
 """Seconds of work, done or in sight, that pay for starting local workers."""
 CHUNK_SECONDS = 0.05
 ATTEMPTS = 4
@@ -29,6 +30,7 @@ class Workers:
         self.count = count or 1
         self._client = _connect(scheduler) if scheduler else None
         self._executor: Any = None
+        self._warming: list[Any] = []
         self._seconds_here = 0.0
         self._seconds_each = math.inf
 
@@ -43,7 +45,9 @@ class Workers:
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Yield function(item) for each item, in order."""
         done = 0
-        while done < len(items) and not self._worth_sending(len(items) - done):
+        while done < len(items) and not (
+            self._worth_sending(len(items) - done) and self._ready(function, items[done])
+        ):
             started = time.perf_counter()
             result = function(items[done])
             self._seconds_each = time.perf_counter() - started
@@ -63,6 +67,13 @@ class Workers:
         if self._executor:
             return self._seconds_each * left > CHUNK_SECONDS / 5
         return self._seconds_here + max(in_sight, 0) > WORTH_STARTING
+
+    def _ready(self, function: Callable[[Item], Result], item: Item) -> bool:
+        """Quick items go on here while the local workers start, and load their kernels on one of them."""
+        if self._client or self._seconds_each > CHUNK_SECONDS or (self._executor and not self._warming):
+            return True
+        self._warming = self._warming or [self._submit(function, [item]) for _ in range(self.count)]
+        return any(future.done() for future in self._warming)
 
     def _send(self, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         from concurrent.futures.process import BrokenProcessPool
@@ -104,14 +115,14 @@ class Workers:
             single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
             # The timeout also ends workers whose parent was killed.
             self._executor = loky.ProcessPoolExecutor(
-                self.count, initializer=_leave_interrupts_to_parent, env=single, timeout=20
+                self.count, initializer=_prepare_worker, env=single, timeout=20
             )
         return self._executor.submit(_Chunk(function, chunk))
 
     def _stop_local(self) -> None:
         if self._executor:
             self._executor.shutdown(kill_workers=True)
-            self._executor = None
+            self._executor, self._warming = None, []
 
 
 @contextmanager
@@ -136,8 +147,9 @@ class _Chunk:
         return results, (time.perf_counter() - started) / len(results)
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    gc.set_threshold(200_000)  # numba loads much sooner
 
 
 def _connect(address: str) -> Any:

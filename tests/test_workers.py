@@ -42,6 +42,7 @@ LONG = EXACT | {"vary": both_buffers(80)}
 @pytest.fixture
 def eager(monkeypatch):
     monkeypatch.setattr(workers, "WORTH_STARTING", 0)
+    monkeypatch.setattr(Workers, "_ready", lambda *_: True)
 
 
 def wait_for(condition):
@@ -55,6 +56,17 @@ def wait_for(condition):
 def test_a_small_job_starts_no_workers():
     with Workers(2) as pool:
         assert set(pool.map(lambda _: os.getpid(), range(100))) == {os.getpid()}
+
+
+def test_a_long_job_moves_to_the_workers_once_they_are_ready():
+    def slow(number):
+        time.sleep(0.02)
+        return number, os.getpid()
+
+    with Workers(2) as pool:
+        numbers, places = zip(*pool.map(slow, range(400)), strict=True)
+    assert numbers == tuple(range(400))
+    assert places[0] == os.getpid() != places[-1]
 
 
 def test_local_workers_give_the_same_plans(eager):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from dimension.errors import InputError
 from dimension.expressions.intervals import ANYTHING, Interval, enclose
-from dimension.models.base import Floor, Model
+from dimension.models.base import Floor
 from dimension.models.paths import value_at
 from dimension.search.axes import Point, as_number, end_of
 from dimension.search.goals import Requirement, absent_names
@@ -18,6 +18,10 @@ from dimension.search.trials import LARGEST
 Box = tuple[tuple[int, int], ...]
 """The first and last coordinate on each axis."""
 
+Facts = list[tuple[list[Floor], tuple[str, ...]]]
+"""For each scenario, the floors and the metrics that mean nothing."""
+
+_QUICK = 0.02
 _ROUNDING = 1e-10
 """Floors are lowered by this share, so that rounding never rules out a design that just fits."""
 
@@ -43,7 +47,8 @@ class Bounds:
         self._unfloored = [
             place for place, axis in enumerate(problem.axes) if axis.path.split(".")[0] == "policy"
         ]
-        self._floors_at: dict[Point, list[tuple[list[Floor], tuple[str, ...]]]] = {}
+        self._exact = {*self.rigid, *self._unfloored}
+        self._facts_at: dict[Point, tuple[Facts, float]] = {}
 
     def least_costs(self, box: Box, *, floors: bool = True) -> tuple[float, ...] | None:
         """A lower limit on each cost in the box, or None if nothing in it can meet the requirements."""
@@ -128,23 +133,30 @@ class Bounds:
             stated["total_buffer"] = (sum(lows), sum(highs))
         return stated
 
-    def _floors(self, box: Box) -> list[tuple[list[Floor], tuple[str, ...]]]:
-        """For each scenario, the floors and the metrics that mean nothing."""
+    def _floors(self, box: Box) -> Facts:
         if any(box[place][0] < box[place][1] for place in self.rigid):
             return [([], absent_names(model)) for model in self._first]
         corner = tuple(0 if place in self._unfloored else last for place, (_, last) in enumerate(box))
-        if corner not in self._floors_at:
-            if len(self._floors_at) > 50_000:
-                self._floors_at.clear()
-            self._floors_at[corner] = self._facts(corner)
-        return self._floors_at[corner]
+        # Floors hold for smaller buffers too. Where designs are quick, neighbours share a larger one's.
+        shared = tuple(
+            at if place in self._exact else min(at | 3, self.whole[place][1])
+            for place, at in enumerate(corner)
+        )
+        facts, seconds = self._facts(shared)
+        return facts if seconds < _QUICK and not self.problem.open_policy else self._facts(corner)[0]
 
-    def _facts(self, corner: Point) -> list[tuple[list[Floor], tuple[str, ...]]]:
-        try:
-            models: list[Model] = self.problem.models(self.problem.design(corner))
-            return [(model.floors(), absent_names(model)) for model in models]
-        except InputError:  # the corner itself may be past a limit, while points inside are not
-            return [([], absent_names(model)) for model in self._first]
+    def _facts(self, corner: Point) -> tuple[Facts, float]:
+        """With about how long the corner takes to solve."""
+        if corner not in self._facts_at:
+            if len(self._facts_at) > 50_000:
+                self._facts_at.clear()
+            try:
+                models = self.problem.models(self.problem.design(corner))
+                seconds = math.inf if self.problem.simulated else models[0].solving_seconds()
+                self._facts_at[corner] = [(model.floors(), absent_names(model)) for model in models], seconds
+            except InputError:  # the corner itself may be past a limit, while points inside are not
+                self._facts_at[corner] = [([], absent_names(model)) for model in self._first], math.inf
+        return self._facts_at[corner]
 
 
 def lowest(box: Box) -> Point:
