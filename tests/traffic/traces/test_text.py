@@ -156,7 +156,7 @@ def test_blocks_may_end_anywhere(read, small_blocks):
         ("time,size\n", "no rows"),
         (b"BZh91AY&SY", "not packed with gzip"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "xls workbook"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (bytes(range(1, 9)) * 50, "neither text"),
     ],
 )
