@@ -19,7 +19,7 @@ _NEAR_THE_LIMIT = 0.9
 def binding(plan: Plan, evidence: Evidence | None) -> set[tuple[str, str | None]]:
     """The requirements at their limits or broken by a cheaper neighbour, each in its tightest scenario."""
     chosen, problem = plan.chosen, plan.study.problem
-    if chosen is None or not problem.objectives or not (problem.axes or problem.open_policy):
+    if chosen is None or not problem.objectives or not problem.varies:
         return set()
     limit = _NEAR_THE_LIMIT if problem.noisy or problem.open_policy == "thresholds" else _AT_THE_LIMIT
     found = {verdict.requirement for verdict in chosen.verdicts if verdict.check.strain >= limit}

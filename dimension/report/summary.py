@@ -164,7 +164,7 @@ def _service_rate(plan: Plan, factor: float) -> str:
 
 
 def _has_ranges(plan: Plan) -> bool:
-    return bool(plan.study.problem.axes or plan.study.problem.open_policy)
+    return plan.study.problem.varies
 
 
 def _described(plan: Plan, design: Design) -> str:

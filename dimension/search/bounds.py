@@ -22,6 +22,7 @@ Facts = list[tuple[list[Floor], tuple[str, ...]]]
 """For each scenario, the floors and the metrics that mean nothing."""
 
 _QUICK = 0.02
+"""Seconds. A design that solves this fast is not worth floors of its own."""
 _ROUNDING = 1e-10
 """Floors are lowered by this share, so that rounding never rules out a design that just fits."""
 
@@ -137,13 +138,15 @@ class Bounds:
         if any(box[place][0] < box[place][1] for place in self.rigid):
             return [([], absent_names(model)) for model in self._first]
         corner = tuple(0 if place in self._unfloored else last for place, (_, last) in enumerate(box))
+        if self.problem.open_policy or self.problem.simulated:  # no design is quick
+            return self._facts(corner)[0]
         # Floors hold for smaller buffers too. Where designs are quick, neighbours share a larger one's.
         shared = tuple(
             at if place in self._exact else min(at | 3, self.whole[place][1])
             for place, at in enumerate(corner)
         )
         facts, seconds = self._facts(shared)
-        return facts if seconds < _QUICK and not self.problem.open_policy else self._facts(corner)[0]
+        return facts if seconds < _QUICK else self._facts(corner)[0]
 
     def _facts(self, corner: Point) -> tuple[Facts, float]:
         """With about how long the corner takes to solve."""

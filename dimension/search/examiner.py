@@ -28,9 +28,7 @@ class Examiner:
         self, problem: Problem, clock: Clock, workers: Workers, journal: Journal, quiet: bool = False
     ):
         self.problem, self.clock, self.workers, self.journal = problem, clock, workers, journal
-        self.axes: tuple[Axis, ...] = problem.axes + (
-            knots.AXES if problem.open_policy and problem.simulated else ()
-        )
+        self.axes: tuple[Axis, ...] = problem.axes + (knots.AXES if problem.tunes_policy else ())
         self.sampling = Sampling()
         self.cautions: Cautions | None = None
         self.examined = 0

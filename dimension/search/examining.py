@@ -31,7 +31,7 @@ def examine(
 ) -> list[Trial]:
     """One trial, or several where a point has a whole front of policies."""
     try:
-        if problem.open_policy and not problem.simulated:
+        if problem.solves_policy:
             from dimension.search.policy.optimizer import best_policies
 
             return best_policies(problem, point, clock)

@@ -35,7 +35,7 @@ def _full_effort(problem: Problem) -> Effort:
 
 def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str]:
     """The method, and the reason as a clause."""
-    tuned = problem.open_policy and problem.simulated
+    tuned = problem.tunes_policy
     if problem.method == "enumeration" and (tuned or not problem.discrete):
         cause = (
             "a policy can only be tuned on a simulated model"

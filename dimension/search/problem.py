@@ -118,6 +118,20 @@ class Problem:
             needs_simulation(model, self.metrics) and not model.deterministic for model in self.samples
         )
 
+    @property
+    def varies(self) -> bool:
+        return bool(self.axes or self.open_policy)
+
+    @property
+    def solves_policy(self) -> bool:
+        """Whether the policy is open, and can be found as a decision process."""
+        return bool(self.open_policy) and not self.simulated
+
+    @property
+    def tunes_policy(self) -> bool:
+        """Whether the policy is open, and can only be tuned on a simulation."""
+        return bool(self.open_policy) and self.simulated
+
     def design(self, point: Point) -> dict[str, Any]:
         return {axis.path: axis.value(coordinate) for axis, coordinate in zip(self.axes, point, strict=False)}
 

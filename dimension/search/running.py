@@ -61,14 +61,9 @@ class Search:
 
     @property
     def name(self) -> str:
-        solved = self.problem.open_policy and not self.problem.simulated
-        return (
-            self.method
-            if not solved
-            else f"{self.method} and decision-process"
-            if self.problem.axes
-            else "decision-process"
-        )
+        if not self.problem.solves_policy:
+            return self.method
+        return f"{self.method} and decision-process" if self.problem.axes else "decision-process"
 
     def run(self, starts: Sequence[Point] = (), stages: Sequence[Sampling] = (Sampling(),)) -> Finding:
         """Search from these starts. Each later stage polishes the result with a longer simulation."""
@@ -193,13 +188,7 @@ class Search:
     def _finding(self) -> Finding:
         standings = self.examiner.standings
         leader = trials.best(standings)
-        if (
-            leader
-            and self.problem.open_policy
-            and not self.problem.simulated
-            and self.problem.axes
-            and not (self._is_front and leader.met)
-        ):
+        if leader and self.problem.solves_policy and self.problem.axes and not self._is_front:
             leader = self._thorough(leader)
             standings.append(leader)
         chosen = self._front(standings) if self._is_front else [leader] if leader and leader.met else []
@@ -214,7 +203,7 @@ class Search:
         """The winner's policy once more, now made fit to deploy."""
         from dimension.search.policy.optimizer import best_policy
 
-        if self._is_front or not leader.trial.readings:
+        if not leader.trial.readings:
             return leader
         clock = self.clock.with_grace()
         again = judge(self.problem, best_policy(self.problem, leader.trial.point, clock, True))

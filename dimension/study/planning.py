@@ -34,12 +34,10 @@ _CAUTIONS = (1.0, 1.5, 2.25, 3.5, 6.0)
 """How much wider the search takes a requirement's intervals, each time that it fails on fresh numbers."""
 
 
-def make_plan(
-    study: Study, workers: Workers | None = None, journal: Journal | None = None, *, quiet: bool = False
-) -> Plan:
+def make_plan(study: Study, workers: Workers | None = None, journal: Journal | None = None) -> Plan:
     problem, clock = study.problem, Clock(study.problem.time_limit)
     with located(file=study.file or ""), clock.hearing_interrupts():
-        search = Search(problem, workers, journal, clock, quiet=quiet)
+        search = Search(problem, workers, journal, clock)
         poisson, starts = _poisson_answer(problem, clock)
         with one_thread():
             finding = search.run(starts, sampling.stages(problem))
@@ -75,7 +73,7 @@ def _poisson_answer(problem: Problem, clock: Clock) -> tuple[Design | None, list
     if len(problem.objectives) > 1 or not (problem.simulated or problem.model.traces):
         return None, []
     design, starts = _side_search(exact_problem(problem), [], clock)
-    if design and problem.open_policy and problem.simulated:
+    if design and problem.tunes_policy:
         starts = [(*start, *knots.shares_of(design.model)) for start in starts]
     contrast = poisson_problem(problem) if problem.model.traces else None
     if contrast and contrast.simulated:

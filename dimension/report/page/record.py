@@ -199,7 +199,7 @@ def _omissions(left_out: Mapping[str, str]) -> Iterator[str]:
 
 def _method(plan: Plan, evidence: Evidence) -> Iterator[str]:
     problem = plan.study.problem
-    if problem.axes or problem.open_policy:
+    if problem.varies:
         yield f"The search was by {plan.method}, because {plan.reason}."
         yield f"It examined {counted(plan.examined, 'design')}, and the one shown was then evaluated afresh."
     if plan.status == "optimal" and len(problem.objectives) == 1:

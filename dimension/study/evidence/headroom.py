@@ -100,7 +100,7 @@ def stricter(probe: Probe) -> Stricter | None:
     if (same := probe.at({})) and same.met:
         return Stricter(targets, True, None, None)
     answer = speed = None
-    if len(problem.objectives) == 1 and (problem.axes or problem.open_policy):
+    if len(problem.objectives) == 1 and problem.varies:
         answer = if_affordable(lambda: searching.ask(probe, asked, 2.5))
     if if_affordable(lambda: probe.affords(1.5, 8)):
         speed = probe.least_speed({})

@@ -47,7 +47,7 @@ class _Quota(Clock):
 
 def quota(probe: Probe, problem: Problem, seconds: float) -> int:
     """The designs that a side search may examine. Raises LeftOut if they are too few to search with."""
-    each = _SOLVES_FOR_A_POLICY if problem.open_policy and not problem.simulated else 1
+    each = _SOLVES_FOR_A_POLICY if problem.solves_policy else 1
     fewest = (
         min(problem.size, _FEWEST_DESIGNS) if problem.discrete and not probe.customers else _FEWEST_DESIGNS
     )
