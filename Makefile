@@ -19,7 +19,7 @@ bench: .venv/has-peers
 	$(BIN)/python -m benchmarks
 
 reports: .venv/has-base
-	$(BIN)/python -m reproductions
+	$(BIN)/python -m studies.reproductions
 
 schemas: .venv/has-base
 	$(BIN)/python -m dimension.study.json_schema

@@ -8,7 +8,7 @@ import numpy as np
 
 import dimension
 from benchmarks.harness import MODELS, Target
-from dimension.api.estimating import METRICS
+from dimension.api.estimate import METRICS
 from dimension.models.paths import assign
 
 SEEDS, SLOTS, WATCHED, SIZES = 200, 2_000_000, 45, (20, 35)

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 import mpmath
 
 from benchmarks.harness import Row, Target, measure, relative_error
+from dimension.metrics import is_percentile
 from dimension.models.base import Model
-from dimension.models.loading import load_model
-from dimension.models.metrics import is_percentile
-from dimension.models.simulation.run import Run
+from dimension.models.loader import load_model
+from dimension.simulation.run import Run
 from tests.models.preemptive.samples import preemptive
 
 LOADS = (0.3, 0.4, 0.31)  # of each class, per server
@@ -24,7 +24,7 @@ def queue(servers: int) -> Model:
 def solving(servers: int, percentiles: bool) -> Callable[[], float]:
     model = queue(servers)
     wanted = {name for name in model.catalogue if percentiles or not is_percentile(name)}
-    return lambda: model.solve(wanted).metrics["c3.loss"]
+    return lambda: model.solver.solve(wanted).metrics["c3.loss"]
 
 
 def simulating(servers: int) -> Callable[[], object]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from benchmarks.harness import Row, Target, measure, relative_error
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from tests.models.renovation.samples import renovation
 
 RATES, SPEEDS, DROP = (2.97, 4.0), (3.0, 4.0), 0.001
@@ -15,7 +15,7 @@ RATES, SPEEDS, DROP = (2.97, 4.0), (3.0, 4.0), 0.001
 
 def solving(servers: int, first: int, second: int) -> Callable[[], float]:
     model = load_model(renovation((first, second), DROP, servers, RATES, SPEEDS))
-    return lambda: model.solve().metrics["data.occupancy"]
+    return lambda: model.solver.solve().metrics["data.occupancy"]
 
 
 def sparse(servers: int, first: int, second: int) -> Callable[[], float]:

@@ -10,11 +10,11 @@ from dimension.errors import InputError
 from dimension.version import VERSION
 
 if TYPE_CHECKING:
-    from dimension.api.estimating import OnlineEstimator, estimate
-    from dimension.api.evaluating import evaluate, load_model
-    from dimension.api.fitting import fit
-    from dimension.api.planning import load_study, plan
-    from dimension.api.sweeping import sweep
+    from dimension.api.estimate import OnlineEstimator, estimate
+    from dimension.api.evaluation import evaluate, load_model
+    from dimension.api.fit import fit
+    from dimension.api.plan import load_study, plan
+    from dimension.api.sweep import sweep
 
 __version__ = VERSION
 
@@ -31,14 +31,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "OnlineEstimator": "estimating",
-    "estimate": "estimating",
-    "evaluate": "evaluating",
-    "fit": "fitting",
-    "load_model": "evaluating",
-    "load_study": "planning",
-    "plan": "planning",
-    "sweep": "sweeping",
+    "OnlineEstimator": "estimate",
+    "estimate": "estimate",
+    "evaluate": "evaluation",
+    "fit": "fit",
+    "load_model": "evaluation",
+    "load_study": "plan",
+    "plan": "plan",
+    "sweep": "sweep",
 }
 
 if not TYPE_CHECKING:

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import dimension
-from reproductions import brandt, choi_lee, ishizaki, melikov, zaryadov
-from reproductions.__main__ import rebuild
-from traces import make
+from models.traces import make
+from studies.reproductions import brandt, choi_lee, ishizaki, melikov, zaryadov
+from studies.reproductions.__main__ import rebuild
 
 
 def close(value, relative):

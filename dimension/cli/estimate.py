@@ -8,7 +8,7 @@ import typer
 from dimension.cli import options, terminal
 
 if TYPE_CHECKING:
-    from dimension.api.estimating import Estimate
+    from dimension.api.estimate import Estimate
 
 _MOST_ROWS = 60
 
@@ -32,7 +32,7 @@ def estimate(
     as_json: options.Json = False,
 ) -> None:
     """From one watched queue, estimate what each smaller buffer would do."""
-    from dimension.api import estimating
+    from dimension.api import estimate as estimating
 
     typed: dict[str, Any] = {
         "service_probability": service_probability,

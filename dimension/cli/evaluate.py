@@ -28,8 +28,8 @@ def evaluate(
     slots: Annotated[str, typer.Option(metavar="N", help="How many slots of observations.")] = "1000000",
 ) -> None:
     """Give the metrics of one design."""
-    from dimension.api import evaluating
-    from dimension.models.loading import load_model
+    from dimension.api import evaluation as evaluating
+    from dimension.models.loader import load_model
     from dimension.report.wording import describe_buffers, describe_metrics
 
     loaded = load_model(model, options.assignments(settings, "--set"))
@@ -51,7 +51,7 @@ def evaluate(
 
 
 def _write_observations(model: Any, file: Path, slots: str, seed: int | None) -> None:
-    from dimension.files.writing import write_files
+    from dimension.files.writer import write_files
 
     if not hasattr(model, "observations"):
         raise InputError(

@@ -13,7 +13,7 @@ from dimension.cli import options, terminal
 from dimension.units import format_number, format_quantity
 
 if TYPE_CHECKING:
-    from dimension.api.fitting import Fit
+    from dimension.api.fit import Fit
 
 _FILES = (
     "arrivals.toml",
@@ -56,7 +56,7 @@ def fit(
 
     The table for a model file, CSV tables and figures go to reports/<trace>-fit/, or to --out.
     """
-    from dimension.api import fitting
+    from dimension.api import fit as fitting
     from dimension.files.outputs import check_outputs, write_outputs
     from dimension.schema.fields import existing_file
 

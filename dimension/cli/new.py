@@ -18,8 +18,8 @@ def new(
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The same as PATH.")] = None,
 ) -> None:
     """Write a commented starter study, which `dimension plan` takes as it is."""
-    from dimension.files.writing import write_files
-    from dimension.models.registry import KINDS, model_type
+    from dimension.files.writer import write_files
+    from dimension.models.registry import KINDS, starter
     from dimension.schema.table import choose
 
     kind = choose(kind, {name: name for name in KINDS}, "a kind of queue", "kind")
@@ -34,5 +34,5 @@ def new(
         raise InputError(
             f"already exists. Give another name, as in: dimension new {kind} NAME.toml", file=file
         )
-    write_files({file: model_type(kind).starter()})
+    write_files({file: starter(kind)})
     terminal.say(f"Wrote {file}")

@@ -9,7 +9,7 @@ import typer
 from dimension.cli import options, terminal
 
 if TYPE_CHECKING:
-    from dimension.api.planning import Plan
+    from dimension.api.plan import Plan
 
 _MOST_ROWS = 16
 
@@ -31,7 +31,7 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Find the best design, and write its plan and report to DIR (reports/<study>/ by default)."""
-    from dimension.api import planning
+    from dimension.api import plan as planning
 
     loaded = planning.load_study(study)
     folder = out or Path("reports", loaded.file.stem if loaded.file else "study")

@@ -27,7 +27,7 @@ def sweep(
 
     The whole table and the figures go to reports/<model>-sweep/, or to --out.
     """
-    from dimension.api.sweeping import swept
+    from dimension.api.sweep import swept
     from dimension.files.outputs import check_outputs, write_outputs
     from dimension.report import sweep_figures, sweep_table
     from dimension.report.sheets import to_csv

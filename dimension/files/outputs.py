@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dimension.errors import InputError
-from dimension.files.writing import write_files
+from dimension.files.writer import write_files
 
 MANIFEST = ".dimension-outputs.json"
 """An entry for each file that was written here."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, TypeVar
@@ -11,7 +12,7 @@ import numpy as np
 from dimension import limits
 from dimension.arrays import Flags, Floats, Integers
 from dimension.errors import InputError, Mistake, collected
-from dimension.models.base import Model
+from dimension.models.continuous import ContinuousModel
 from dimension.models.decision import DecisionProcess
 from dimension.models.policies import Policy, Shape
 from dimension.schema import fields
@@ -23,7 +24,7 @@ _CHECKED_ON_LOADING = 500
 """Formulas are checked up to this buffer length when a file is read, and further out when they are used."""
 
 
-class ControlledModel(Model):
+class ControlledModel(ContinuousModel):
     """A queue that makes a choice in some states (i, j), with a probability that its policy gives."""
 
     policy: Any
@@ -34,17 +35,21 @@ class ControlledModel(Model):
     """The choice that a plain threshold policy makes where i <= threshold."""
 
     @classmethod
+    @abstractmethod
     def offers_choice(cls, i: Integers, j: Integers, shape: Shape, common: bool) -> Flags:
         """Whether the policy is read in these states, in any shape that broadcasts."""
-        raise NotImplementedError
 
+    @abstractmethod
     def decision_process(self) -> DecisionProcess:
         """The exact model, with its policy left open."""
-        raise NotImplementedError
 
+    @abstractmethod
     def standard_policies(self) -> dict[str, dict[str, Any]]:
         """The well-known schemes, by a label for reports. The first is the default."""
-        raise NotImplementedError
+
+    @property
+    def server_count(self) -> int:
+        return 1
 
     @property
     def policy_shape(self) -> Shape:

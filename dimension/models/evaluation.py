@@ -9,15 +9,31 @@ from typing import Any
 
 from dimension import limits
 from dimension.errors import InputError, located, shown
-from dimension.models.base import Model, Wanted
-from dimension.models.metrics import is_percentile
+from dimension.metrics import Wanted, is_percentile
+from dimension.models.base import Model
+from dimension.models.continuous import streams_of
+from dimension.notices import Code, Notice
 from dimension.schema import fields
 from dimension.schema.table import choose
 from dimension.traffic.streams import refuse_endless
-from dimension.units import format_number
 from dimension.workers import Workers
 
 DEFAULT_SEED = 0
+
+READING = Code("reading", "{sentence}")
+SIMULATED = Code("simulated", "The model is simulated, because {reason}.")
+PARTLY_SIMULATED = Code(
+    "partly-simulated", "{metrics} needs simulation. Every metric but the delay percentiles is exact."
+)
+UNSTABLE = Code(
+    "unstable",
+    "The queue is unstable: at a load of {load}, the unlimited buffer of {names: and } grows without end, "
+    "so its metrics are null. It needs faster service or a finite buffer.",
+)
+OVERFLOWS = Code(
+    "overflows",
+    "{metrics} is too large for a double, and is given as null: those customers are almost never served.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +44,7 @@ class Outcome:
     metrics: dict[str, float]
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Only of the metrics that were simulated."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def stored_metrics(self) -> dict[str, float | None]:
         """The metrics as results give them, with None for those that are not finite."""
@@ -72,27 +88,30 @@ def evaluate(
         with located("customers"):
             customers = fields.integer(1, limits.CUSTOMERS)(customers)
     warnings = [
-        sentence for trace in model.traces.values() for sentence in (trace.data.reading, *trace.data.warnings)
+        READING(sentence=sentence)
+        for trace in model.traces.values()
+        for sentence in (trace.data.reading, *trace.data.warnings)
+        if sentence
     ]
-    obstacle = None if asked == "simulation" else model.exact_obstacle()
+    obstacle = None if asked == "simulation" else model.unsupported
     if asked in model.approximations:
         if obstacle:
             raise InputError(f"{shown(asked)} does not apply, because {obstacle}. Use simulation.", "method")
-        solution = model.approximate(asked)
+        solution = model.approximations[asked](model)
         outcome = _complete(model, asked, solution.metrics, {}, solution.warnings)
     else:
         outcome = measure(
             model, None, asked == "simulation", customers, read_seed(seed), named=named, workers=workers
         )
     if obstacle:
-        warnings.append(f"The model is simulated, because {obstacle}.")
+        warnings.append(SIMULATED(reason=obstacle))
     warnings += [*outcome.warnings, *_unbounded_warnings(model, outcome)]
     metrics = {name: outcome.metrics.get(name, math.nan) for name in model.catalogue}
-    return Outcome(outcome.method, metrics, outcome.intervals, tuple(dict.fromkeys(filter(None, warnings))))
+    return Outcome(outcome.method, metrics, outcome.intervals, tuple(dict.fromkeys(warnings)))
 
 
 def needs_simulation(model: Model, named: Wanted) -> bool:
-    return bool(model.exact_obstacle() or _simulated_percentiles(model, named))
+    return bool(model.unsupported or _simulated_percentiles(model, named))
 
 
 def measure(
@@ -106,20 +125,20 @@ def measure(
     workers: Workers | None = None,
 ) -> Outcome:
     """The wanted metrics, exactly where that is possible and not refused. This is the search's hot path."""
-    if simulated or model.exact_obstacle():
-        from dimension.models.simulation.replications import DEFAULT_CUSTOMERS, simulate
+    if simulated or model.unsupported:
+        from dimension.simulation.replications import DEFAULT_CUSTOMERS, simulate
 
-        refuse_endless(model.streams, customers or DEFAULT_CUSTOMERS)
+        refuse_endless(streams_of(model), customers or DEFAULT_CUSTOMERS)
         estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
         return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
-    solution = model.solve(wanted)
+    solution = model.solver.solve(wanted)
     percentiles = _simulated_percentiles(model, wanted if named is None else named)
     if not percentiles:
         return _complete(model, "exact", solution.metrics, {}, solution.warnings)
     # Only the percentiles are simulated: a loss of 1e-9 beside them stays exact.
     sampled = measure(model, wanted, True, customers, seed, workers=workers)
     taken = [name for name in sampled.intervals if is_percentile(name)]
-    note = f"{', '.join(percentiles)} needs simulation. Every metric but the delay percentiles is exact."
+    note = PARTLY_SIMULATED(metrics=tuple(percentiles))
     return _complete(
         model,
         "simulation",
@@ -130,7 +149,7 @@ def measure(
 
 
 def _simulated_percentiles(model: Model, named: Wanted) -> list[str]:
-    return [] if model.exact_percentiles else sorted(filter(is_percentile, named or ()))
+    return sorted(name for name in named or () if is_percentile(name) and not model.solver.gives(name))
 
 
 def _complete(
@@ -138,7 +157,7 @@ def _complete(
     method: str,
     found: Mapping[str, float],
     intervals: Mapping[str, tuple[float, float]],
-    warnings: tuple[str, ...],
+    warnings: tuple[Notice, ...],
 ) -> Outcome:
     """Apply the rules that hold for every kind and method."""
     metrics = {"total_buffer": model.total_buffer, **found}
@@ -156,21 +175,14 @@ def _complete(
     return Outcome(method, metrics, kept, warnings)
 
 
-def _unbounded_warnings(model: Model, outcome: Outcome) -> Iterator[str]:
+def _unbounded_warnings(model: Model, outcome: Outcome) -> Iterator[Notice]:
     unstable = [] if model.replays else model.unstable_classes()
     if unstable:
-        yield (
-            f"The queue is unstable: at a load of {format_number(model.load)}, the unlimited buffer of "
-            f"{' and '.join(unstable)} grows without end, so its metrics are null. "
-            "It needs faster service or a finite buffer."
-        )
+        yield UNSTABLE(load=float(model.load), names=tuple(unstable))
     huge = [
         name
         for name, value in outcome.metrics.items()
         if value == math.inf and name != "total_buffer" and name.partition(".")[0] not in unstable
     ]
     if huge:
-        yield (
-            f"{', '.join(huge)} is too large for a double, and is given as null: "
-            "those customers are almost never served."
-        )
+        yield OVERFLOWS(metrics=tuple(huge))

@@ -1,6 +1,7 @@
 """The kinds of queue. A new kind is one folder, and one line here."""
 
 from importlib import import_module
+from importlib.resources import files
 
 from dimension.models.base import Model
 from dimension.schema.table import choose
@@ -18,3 +19,8 @@ def model_type(kind: object) -> type[Model]:
     """The model of a kind. Only the kinds in use are imported."""
     module, _, name = choose(kind, KINDS, "a kind of queue", "kind").partition(":")
     return getattr(import_module(module), name)
+
+
+def starter(kind: str) -> str:
+    """The starter.toml of the kind's folder: a commented study that runs as it is written."""
+    return (files(KINDS[kind].rpartition(".")[0]) / "starter.toml").read_text(encoding="utf-8")

@@ -9,35 +9,35 @@ from dimension.report.blocks import Cell, Grid
 from dimension.search.problem import Problem
 from dimension.study.evidence.findings import Evidence
 from dimension.study.evidence.probing import spread
-from dimension.study.plan import Design, Plan, Verdict
+from dimension.study.plan import Design, PlanRecord, Verdict
 
 _AT_THE_LIMIT = 0.995
 _NEAR_THE_LIMIT = 0.9
 """A simulated search keeps some distance from a limit, and whole thresholds cannot come close to it."""
 
 
-def binding(plan: Plan, evidence: Evidence | None) -> set[tuple[str, str | None]]:
+def binding(plan: PlanRecord, evidence: Evidence | None) -> set[tuple[str, str | None]]:
     """The requirements at their limits or broken by a cheaper neighbour, each in its tightest scenario."""
     chosen, problem = plan.chosen, plan.study.problem
     if chosen is None or not problem.objectives or not problem.varies:
         return set()
     limit = _NEAR_THE_LIMIT if problem.noisy or problem.open_policy == "thresholds" else _AT_THE_LIMIT
-    found = {verdict.requirement for verdict in chosen.verdicts if verdict.check.strain >= limit}
+    found = {verdict.requirement for verdict in chosen.verdicts if verdict.check.limit_ratio >= limit}
     varied = {axis.path for axis in problem.axes}
     for step in evidence.steps if evidence else ():
         pairs = zip(problem.objectives, step.result.objectives, chosen.objectives, strict=True)
         if step.path in varied and any(o.from_cost(there) < o.from_cost(here) for o, there, here in pairs):
             found |= {v.requirement for v in step.result.unmet if not v.requirement.holds(*v.check[:2])}
-    by_strain = sorted(chosen.verdicts, key=lambda verdict: -verdict.check.strain)
+    by_strain = sorted(chosen.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
     return {(each.text, next(v.scenario for v in by_strain if v.requirement == each)) for each in found}
 
 
 def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> Grid:
     """Columns that would say nothing are left out."""
     # Where nothing is shown to bind, it still helps to know what would break first.
-    tightest = max(design.verdicts, key=lambda verdict: verdict.check.strain)
+    tightest = max(design.verdicts, key=lambda verdict: verdict.check.limit_ratio)
     marks = dict.fromkeys(binds, "binds")
-    if not binds and len(design.verdicts) > 1 and tightest.check.strain > 0:
+    if not binds and len(design.verdicts) > 1 and tightest.check.limit_ratio > 0:
         marks[tightest.requirement.text, tightest.scenario] = "tightest"
     columns = {
         "Requirement": [Cell(v.requirement.text, "code") for v in design.verdicts],
@@ -64,7 +64,7 @@ def _used(verdict: Verdict) -> float | None:
     """The share of its limit that a value takes up, where that is a meaningful picture."""
     check = verdict.check
     return (
-        min(check.strain, 1.0)
+        min(check.limit_ratio, 1.0)
         if "<" in verdict.requirement.symbol and check.limit > 0 and check.value >= 0
         else None
     )

@@ -10,14 +10,14 @@ from dimension.models.base import Model
 from dimension.report import values
 from dimension.report.wording import counted, listed, percent, when
 from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
-from dimension.study.plan import Design, Plan
+from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_quantity
 
 _TELLING_GAP = 0.3
 """A bound further off than this share says little more than the ranges do."""
 
 
-def status(plan: Plan) -> str:
+def status(plan: PlanRecord) -> str:
     """A label of two or three words."""
     problem = plan.study.problem
     if plan.chosen and not (problem.objectives and _has_ranges(plan)):
@@ -31,7 +31,7 @@ def status(plan: Plan) -> str:
     return labels[plan.status]
 
 
-def recommendation(plan: Plan) -> str:
+def recommendation(plan: PlanRecord) -> str:
     if not _has_ranges(plan) and plan.shown:
         verb = "meets" if plan.chosen else "misses" if plan.status == "infeasible" else "is not shown to meet"
         return f"The model as given, with {values.places(plan.shown.model.buffers)}, {verb} the requirements."
@@ -45,21 +45,23 @@ def recommendation(plan: Plan) -> str:
     return f"Use {chosen}."
 
 
-def explanation(plan: Plan, evidence: Evidence | None) -> Iterator[str]:
+def explanation(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
     """What follows the recommendation. Without evidence, it is what the plan alone shows."""
     evidence = evidence or Evidence()
     if plan.chosen:
         yield from filter(None, [_achieved(plan, plan.chosen), _saving(plan, plan.chosen, evidence.given)])
     yield proof(plan)
     if plan.closest and not plan.chosen:
-        unmet = sorted((v for v in plan.closest.verdicts if not v.check.met), key=lambda v: -v.check.strain)
+        unmet = sorted(
+            (v for v in plan.closest.verdicts if not v.check.met), key=lambda v: -v.check.limit_ratio
+        )
         if _has_ranges(plan):
             yield f"The nearest miss has {_described(plan, plan.closest)}."
         yield f"It is blocked by {listed((values.miss(plan.closest.model, v) for v in unmet), 4)}."
     yield from filter(None, [contrast(plan, evidence), _on_the_trace(plan), _one_burst(evidence.windows)])
 
 
-def proof(plan: Plan) -> str:
+def proof(plan: PlanRecord) -> str:
     problem = plan.study.problem
     trace = " for this trace" if problem.simulated and not problem.noisy else ""
     stopped = ", as the search was cut short" if plan.cut_short else ""
@@ -88,7 +90,7 @@ def proof(plan: Plan) -> str:
     return f"{confirmed}It is the best design found, and not proved optimal{stopped}.{_gap(plan)}"
 
 
-def contrast(plan: Plan, evidence: Evidence) -> str | None:
+def contrast(plan: PlanRecord, evidence: Evidence) -> str | None:
     """What the textbook answer would have been, and what it would do on the trace."""
     poisson = plan.poisson
     if (
@@ -129,7 +131,7 @@ def headroom(evidence: Evidence) -> str | None:
     return f"All traffic can grow by {growth(room)} before {fails}."
 
 
-def remedies(plan: Plan, evidence: Evidence) -> Iterator[str]:
+def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
     """Each is enough on its own, and was checked by evaluating the design that it names."""
     if plan.closest is None:
         return
@@ -151,7 +153,7 @@ def fix_heading(remedies: list[str]) -> str:
     return "Any one of these would fix it:" if len(remedies) > 1 else "This would fix it:"
 
 
-def _service_rate(plan: Plan, factor: float) -> str:
+def _service_rate(plan: PlanRecord, factor: float) -> str:
     services = [getattr(model, "service", None) for model in plan.closest.models] if plan.closest else []
     rate = getattr(services[0], "rate", None) if len(set(services)) == 1 else None
     if not (rate and plan.closest) or any(
@@ -163,21 +165,21 @@ def _service_rate(plan: Plan, factor: float) -> str:
     )
 
 
-def _has_ranges(plan: Plan) -> bool:
+def _has_ranges(plan: PlanRecord) -> bool:
     return plan.study.problem.varies
 
 
-def _described(plan: Plan, design: Design) -> str:
+def _described(plan: PlanRecord, design: Design) -> str:
     searched = {"any": "the optimized policy", "thresholds": "the optimized thresholds"}
     return values.design(design.model, design.values, searched.get(plan.study.problem.open_policy or ""))
 
 
-def _achieved(plan: Plan, chosen: Design) -> str | None:
+def _achieved(plan: PlanRecord, chosen: Design) -> str | None:
     reached = _objectives(plan, chosen.model, chosen.objectives)
     return reached and f"That gives {reached}."
 
 
-def _objectives(plan: Plan, model: Model, reached: list[float]) -> str:
+def _objectives(plan: PlanRecord, model: Model, reached: list[float]) -> str:
     """All but those that the design itself states."""
     stated = [Name(path) for path in ("total_buffer", *(axis.path for axis in plan.study.problem.axes))]
     return listed(
@@ -187,7 +189,7 @@ def _objectives(plan: Plan, model: Model, reached: list[float]) -> str:
     )
 
 
-def _saving(plan: Plan, chosen: Design, given: Neighbour | None) -> str | None:
+def _saving(plan: PlanRecord, chosen: Design, given: Neighbour | None) -> str | None:
     objectives, model, written = plan.study.problem.objectives, chosen.model, plan.study.given
     if given is None or written is None:
         return "That is the model as given." if _has_ranges(plan) and written == model else None
@@ -226,7 +228,7 @@ def _one_burst(windows: Windows | None) -> str | None:
     )
 
 
-def _gap(plan: Plan) -> str:
+def _gap(plan: PlanRecord) -> str:
     reached, bound = plan.objective, plan.bound
     if not (plan.chosen and reached and bound) or abs(reached - bound) > _TELLING_GAP * abs(reached):
         return ""
@@ -236,7 +238,7 @@ def _gap(plan: Plan) -> str:
     return f" It is within {percent(abs(1 - bound / reached))} of a proved limit of {limit}."
 
 
-def _on_the_trace(plan: Plan) -> str | None:
+def _on_the_trace(plan: PlanRecord) -> str | None:
     if plan.replay is None:
         return None
     unmet = [values.miss(plan.replay.model, v) for v in plan.replay.verdicts if not v.check.met]

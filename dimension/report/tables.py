@@ -11,7 +11,7 @@ from dimension.models.controlled import ControlledModel
 from dimension.report import values
 from dimension.search.problem import Problem
 from dimension.study.evidence.findings import Evidence, Neighbour
-from dimension.study.plan import Design, Plan
+from dimension.study.plan import Design, PlanRecord
 
 Rows = list[list[Any]]
 """A header, and then the rows. None is an empty cell."""
@@ -21,7 +21,7 @@ _MOST_POLICY_STATES = 260_000
 """Past this, a policy that plan.json states in a line is not spelled out."""
 
 
-def of_plan(plan: Plan) -> dict[str, Rows]:
+def of_plan(plan: PlanRecord) -> dict[str, Rows]:
     """Of the chosen design, or else of the nearest miss."""
     shown, problem = plan.shown, plan.study.problem
     if shown is None:
@@ -53,7 +53,7 @@ def of_plan(plan: Plan) -> dict[str, Rows]:
     return _tables(records) | _policy(shown.model, bool(problem.open_policy))
 
 
-def of_evidence(plan: Plan, evidence: Evidence) -> dict[str, Rows]:
+def of_evidence(plan: PlanRecord, evidence: Evidence) -> dict[str, Rows]:
     problem, region, windows = plan.study.problem, evidence.region, evidence.windows
     records: dict[str, Iterable[Mapping[str, Any]]] = {
         "headroom": (

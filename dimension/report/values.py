@@ -88,25 +88,25 @@ def interval(model: Model, requirement: Requirement, ends: tuple[float, float]) 
 
 def margin(verdict: Verdict) -> str:
     """Relative to the limit, and for a simulated value from the worse end of its interval."""
-    requirement, (value, limit, met, strain) = verdict.requirement, verdict.check
+    requirement, (value, limit, met, limit_ratio) = verdict.requirement, verdict.check
     if math.isnan(value):
         return "no arrivals" if met else "has no value"
     if requirement.symbol == "==" and met:
         return "equal"
-    if limit == 0 or not math.isfinite(strain):
+    if limit == 0 or not math.isfinite(limit_ratio):
         return "met" if met else "missed"
     ceiling = "<" in requirement.symbol and limit > 0
     if not met:
-        if requirement.holds(value, limit) and strain != 1:
+        if requirement.holds(value, limit) and limit_ratio != 1:
             return "not confirmed"
-        if ceiling and strain >= 2:
-            return f"{times(strain)} the limit"
-        return f"misses by {percent(strain - 1)}" if strain > 1 else "at the limit"
-    if ceiling and 0 < strain < 0.02:
-        return f"{times(1 / strain)} below"
-    if strain > 0.999:
-        return "at the limit" if strain > 1 - 1e-5 else "under 0.1% to spare"
-    return f"{percent(1 - strain)} to spare"
+        if ceiling and limit_ratio >= 2:
+            return f"{times(limit_ratio)} the limit"
+        return f"misses by {percent(limit_ratio - 1)}" if limit_ratio > 1 else "at the limit"
+    if ceiling and 0 < limit_ratio < 0.02:
+        return f"{times(1 / limit_ratio)} below"
+    if limit_ratio > 0.999:
+        return "at the limit" if limit_ratio > 1 - 1e-5 else "under 0.1% to spare"
+    return f"{percent(1 - limit_ratio)} to spare"
 
 
 def times(ratio: float) -> str:

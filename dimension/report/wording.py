@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from dimension.models.base import Model
+from dimension.models.continuous import streams_of
 from dimension.units import Measure, format_number, format_quantity
 
 
@@ -32,7 +33,7 @@ def describe_metrics(
 def describe_buffers(model: Model) -> Iterator[str]:
     """Each finite buffer in bytes and in time to drain, where the size of a customer is known."""
     for path, places in model.buffers.items():
-        streams = [stream for stream in model.streams if path in ("buffer", f"{stream.name}.buffer")]
+        streams = [stream for stream in streams_of(model) if path in ("buffer", f"{stream.name}.buffer")]
         shares = [stream.arrivals.mean_rate or 1e-300 for stream in streams]
         if places == "unlimited" or not streams or not all(stream.size for stream in streams):
             continue

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from dimension.errors import InputError
 from dimension.expressions.intervals import ANYTHING, Interval, enclose
-from dimension.models.base import Floor
+from dimension.models.base import LowerBound
 from dimension.models.paths import value_at
 from dimension.search.axes import Point, as_number, end_of
 from dimension.search.goals import Requirement, absent_names
@@ -18,7 +18,7 @@ from dimension.search.trials import LARGEST
 Box = tuple[tuple[int, int], ...]
 """The first and last coordinate on each axis."""
 
-Facts = list[tuple[list[Floor], tuple[str, ...]]]
+Facts = list[tuple[list[LowerBound], tuple[str, ...]]]
 """For each scenario, the floors and the metrics that mean nothing."""
 
 _QUICK = 0.02
@@ -155,8 +155,11 @@ class Bounds:
                 self._facts_at.clear()
             try:
                 models = self.problem.models(self.problem.design(corner))
-                seconds = math.inf if self.problem.simulated else models[0].solving_seconds()
-                self._facts_at[corner] = [(model.floors(), absent_names(model)) for model in models], seconds
+                seconds = math.inf if self.problem.simulated else models[0].solver.cost().seconds
+                self._facts_at[corner] = (
+                    [(model.lower_bounds(), absent_names(model)) for model in models],
+                    seconds,
+                )
             except InputError:  # the corner itself may be past a limit, while points inside are not
                 self._facts_at[corner] = [([], absent_names(model)) for model in self._first], math.inf
         return self._facts_at[corner]
@@ -175,7 +178,7 @@ def _lookup(known: Mapping[str, Interval]) -> Callable[[str], Interval]:
 
 
 def _raised(
-    known: dict[str, Interval], floors: list[Floor], requirements: list[Requirement]
+    known: dict[str, Interval], floors: list[LowerBound], requirements: list[Requirement]
 ) -> dict[str, Interval]:
     """The least that each metric can be, with the others in its floor as large as is allowed."""
     ceilings: dict[str, float] = {}

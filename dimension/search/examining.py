@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dimension.errors import InputError
-from dimension.models.base import Model, TooLarge
+from dimension.models.base import Model
 from dimension.models.evaluation import measure
+from dimension.models.solver import TooLarge
 from dimension.search.axes import Point
 from dimension.search.clock import Clock
 from dimension.search.goals import Reading

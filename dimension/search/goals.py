@@ -32,7 +32,7 @@ class Check(NamedTuple):
     value: float
     limit: float
     met: bool
-    strain: float
+    limit_ratio: float
     """One less the slack, relative to the limit: 0.8 has a fifth to spare, and 3 is thrice the limit."""
 
 
@@ -101,7 +101,7 @@ class Requirement:
         if math.isnan(value) or math.isnan(limit):
             return Check(value, limit, False, math.inf)
         if not reading.intervals:
-            return Check(value, limit, self.holds(value, limit), self._strain(value, limit))
+            return Check(value, limit, self.holds(value, limit), self._limit_ratio(value, limit))
 
         def interval_of(name: str) -> Interval:
             middle = reading.values[name]
@@ -111,16 +111,16 @@ class Requirement:
             return middle - caution * (middle - low), middle + caution * (high - middle)
 
         ends = self.worst(enclose(self.subject, interval_of), enclose(self.limit, interval_of))
-        return Check(value, limit, self.holds(*ends), self._strain(*ends))
+        return Check(value, limit, self.holds(*ends), self._limit_ratio(*ends))
 
-    def _strain(self, value: float, limit: float) -> float:
+    def _limit_ratio(self, value: float, limit: float) -> float:
         if "<" in self.symbol and 0 < limit < math.inf:
             return value / limit  # keeps its digits when the value is tiny
         excess = (
             abs(value - limit) if self.symbol == "==" else (value - limit) * (1 if "<" in self.symbol else -1)
         )
-        strain = 1 + excess / (abs(limit) or 1)
-        return strain if not math.isnan(strain) else 0.0 if self.holds(value, limit) else math.inf
+        limit_ratio = 1 + excess / (abs(limit) or 1)
+        return limit_ratio if not math.isnan(limit_ratio) else 0.0 if self.holds(value, limit) else math.inf
 
 
 @dataclass(frozen=True)

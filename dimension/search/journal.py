@@ -16,7 +16,7 @@ from typing import Any, Self
 
 from dimension.errors import InputError
 from dimension.files.outputs import check_outputs
-from dimension.files.writing import write_files
+from dimension.files.writer import write_files
 from dimension.search.axes import Point
 from dimension.search.examining import Sampling
 from dimension.search.goals import Reading

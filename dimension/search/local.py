@@ -166,4 +166,4 @@ def _better(a: Standing, b: Standing, by: float = 1e-11) -> bool:
         return all(map(le, a.costs, b.costs)) and any(map(clearly_less, a.costs, b.costs))
     if not math.isclose(a.cost, b.cost, rel_tol=1e-12):
         return a.cost < b.cost
-    return a.cost <= b.cost and a.strain < b.strain - max(by, 1e-9) * abs(b.strain)
+    return a.cost <= b.cost and a.limit_ratio < b.limit_ratio - max(by, 1e-9) * abs(b.limit_ratio)

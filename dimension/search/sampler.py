@@ -54,7 +54,7 @@ def sample(examiner: Examiner, starts: Sequence[Point], trials: int) -> None:
 def _tell(study: optuna.Study, trial: optuna.Trial, standing: Standing) -> FrozenTrial:
     # The sum of the logarithms of the misses: a loss of 1e-3 against 1e-9 is not a million times as far.
     trial.set_constraint("miss", 0.0 if standing.met else min(standing.miss[2], 1e6) + 1e-12)
-    costs = standing.costs or (standing.strain,)
+    costs = standing.costs or (standing.limit_ratio,)
     return study.tell(trial, [float(np.clip(cost, -1e300, 1e300)) for cost in costs])
 
 

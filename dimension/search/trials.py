@@ -50,10 +50,10 @@ class Standing(NamedTuple):
     trial: Trial
     met: bool
     costs: tuple[float, ...]
-    strain: float
+    limit_ratio: float
     """Of the tightest inequality, or of the worst miss."""
     miss: tuple[bool, float, float]
-    """Smaller is nearer: whether a limit on the ranges is broken, the worst strain, and all of them."""
+    """Smaller is nearer: whether a limit on the ranges is broken, the worst limit_ratio, and all of them."""
 
     @property
     def cost(self) -> float:
@@ -65,20 +65,20 @@ def judge(problem: Problem, trial: Trial, cautions: Cautions | None = None) -> S
         return Standing(
             trial, False, (math.inf,) * len(problem.objectives), math.inf, (True, math.inf, math.inf)
         )
-    met, outside, strain, total = True, False, -math.inf, 0.0
+    met, outside, limit_ratio, total = True, False, -math.inf, 0.0
     for reading in trial.readings:
         for requirement in problem.requirements:
             check = requirement.check(reading, cautions.get(requirement, 1.0) if cautions else 1.0)
             if not check.met:
-                met, total = False, total + math.log(min(max(check.strain, 1), 1e300))
+                met, total = False, total + math.log(min(max(check.limit_ratio, 1), 1e300))
                 outside = outside or problem.stated.issuperset(requirement.names)
             if requirement.symbol != "==" or not check.met:
-                strain = max(strain, check.strain)
+                limit_ratio = max(limit_ratio, check.limit_ratio)
     costs = tuple(
         float(tree.compute(objective.cost, trial.readings[0].values)) for objective in problem.objectives
     )
     costs = tuple(math.inf if math.isnan(cost) else cost for cost in costs)
-    return Standing(trial, met, costs, strain, (outside, strain, total))
+    return Standing(trial, met, costs, limit_ratio, (outside, limit_ratio, total))
 
 
 def clearly_less(a: float, b: float) -> bool:
@@ -105,7 +105,7 @@ def best(standings: Iterable[Standing]) -> Standing | None:
     found = list(standings)
     met = [each for each in found if each.met]
     keys = (
-        (lambda s: s.cost, lambda s: s.strain)
+        (lambda s: s.cost, lambda s: s.limit_ratio)
         if met
         else (lambda s: s.miss[0], lambda s: s.miss[1], lambda s: s.miss[2])
     )

@@ -16,7 +16,7 @@ import numpy as np
 
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.models.base import Model
-from dimension.models.loading import open_model, read_model
+from dimension.models.loader import open_model, read_model
 from dimension.models.paths import assign, resolve, typed_here, value_at
 from dimension.schema.source import Source
 from dimension.schema.table import plain, relative_to

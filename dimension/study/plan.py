@@ -92,7 +92,7 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlanRecord:
     study: Study
     status: str
     chosen: Design | None

@@ -41,7 +41,7 @@ def resolution_warnings(problem: Problem) -> Iterator[str]:
                 f"{sum(rows):,} arrivals show no loss below about {format_number(3 / sum(rows), 2)}."
             )
         elif (
-            model.exact_obstacle()
+            model.unsupported
             and not model.replays
             and limit * _share(problem, name) * _customers(problem) < 3
         ):
@@ -63,7 +63,7 @@ def _customers(problem: Problem) -> int:
 
 def _needed(problem: Problem) -> float:
     """The customers that it takes to see enough losses, for each target within reach."""
-    if problem.model.replays or not problem.model.exact_obstacle():
+    if problem.model.replays or not problem.model.unsupported:
         return 0
     shares = [limit * _share(problem, name) for name, limit in _loss_targets(problem)]
     return max((min(_LOSSES_TO_SEE / share, _MOST) for share in shares if share * _MOST >= 3), default=0)

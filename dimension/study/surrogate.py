@@ -8,7 +8,7 @@ from typing import Any
 
 from dimension.errors import InputError
 from dimension.models.base import Model
-from dimension.models.metrics import is_percentile
+from dimension.models.continuous import streams_of
 from dimension.models.paths import assign
 from dimension.search.problem import Problem
 from dimension.traffic.arrivals import poisson_rate
@@ -20,7 +20,7 @@ _CONTRAST_CUSTOMERS = 200_000
 def with_poisson(model: Model) -> Model:
     """The model with Poisson arrivals at the same rates."""
     values: dict[str, Any] = {}
-    for stream in model.streams:
+    for stream in streams_of(model):
         if isinstance(stream.arrivals, MeasuredArrivals):
             values[f"{stream.name}.arrivals.fit"] = "poisson"
         elif poisson_rate(stream.arrivals) is None:
@@ -35,7 +35,7 @@ def exact_problem(problem: Problem) -> Problem | None:
     """The nearest problem with an exact answer, if there is one. It leaves out what needs percentiles."""
 
     def exact(names: list[str]) -> bool:
-        return problem.model.exact_percentiles or not any(map(is_percentile, names))
+        return all(problem.model.solvers[-1](problem.model).gives(name) for name in names)
 
     requirements = tuple(each for each in problem.requirements if exact(each.names))
     simpler = _changed(problem, _solvable, requirements=requirements)
@@ -52,8 +52,8 @@ def poisson_problem(problem: Problem) -> Problem | None:
 def _solvable(model: Model) -> Model:
     """Poisson arrivals, and exponential service too if the solver needs it."""
     model = with_poisson(model)
-    streams, rate = model.streams, sum(model.arrival_rates)
-    if not (streams and rate and model.exact_obstacle()):
+    streams, rate = streams_of(model), sum(model.arrival_rates)
+    if not (streams and rate and model.unsupported):
         return model
     if hasattr(model, "service"):
         return assign(model, {"service": {"mean": sum(stream.load for stream in streams) / rate}})

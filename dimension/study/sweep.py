@@ -12,15 +12,18 @@ from functools import cached_property, partial
 from typing import Any
 
 from dimension.errors import InputError
-from dimension.models.base import Model, TooLarge
+from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.models.paths import assign
+from dimension.models.solver import TooLarge
+from dimension.notices import Code
 from dimension.study.grid import Grid
 from dimension.units import format_number
 from dimension.workers import Workers
 
 _log = logging.getLogger(__name__)
 
+_TOO_LARGE = Code("too-large", "The model {fault}")
 _UNSOLVED = "none"
 
 
@@ -53,7 +56,7 @@ class Sweep:
         """Those of many points are given once, even where their numbers differ."""
         alike: dict[str, list[tuple[int, str]]] = {}
         for index, outcome in enumerate(self.outcomes):
-            for text in outcome.warnings:
+            for text in map(str, outcome.warnings):
                 opening = " ".join(re.sub(r"[-+]?\d[\d.,e+-]*", "", text).split()[:8])
                 alike.setdefault(opening, []).append((index, text))
         cells = self.grid.cells() if alike else []
@@ -85,7 +88,7 @@ def _evaluate(
     try:
         return evaluate(assign(model, point), method, customers, seed)
     except TooLarge as error:  # the other points are still worth having
-        return Outcome(_UNSOLVED, {}, warnings=(f"The model {error.mistakes[0].message}",))
+        return Outcome(_UNSOLVED, {}, warnings=(_TOO_LARGE(fault=error.mistakes[0].message),))
     except InputError as error:
         raise InputError(
             each
@@ -100,7 +103,11 @@ def _all_sizes_at_once(grid: Grid, job: partial[Outcome]) -> list[Outcome] | Non
     model, (axis, *others) = grid.model, grid.axes
     if others or not all(type(size) is int for size in axis.values):
         return None
-    solutions = model.solve_sizes(axis.path, axis.values) if axis.path in model.buffers else None
+    solutions = (
+        model.solver.solve_sizes(axis.path, axis.values)
+        if axis.path in model.buffers and not model.unsupported
+        else None
+    )
     if not solutions:
         return None
     size = max(axis.values)

@@ -13,8 +13,8 @@ from dimension.arrays import Floats
 from dimension.errors import Mistake
 from dimension.schema import fields
 from dimension.schema.table import Table, peek
+from dimension.traffic.map import MAP, generator_mistakes, single_class_mistakes
 from dimension.traffic.measured import MeasuredArrivals
-from dimension.traffic.process import Process, generator_mistakes, single_class_mistakes
 from dimension.units import BitRate
 
 
@@ -40,8 +40,8 @@ class PoissonArrivals(Table):
         return self.rate / (8 * self.size) if isinstance(self.rate, BitRate) and self.size else self.rate
 
     @property
-    def process(self) -> Process:
-        return Process.poisson(self.mean_rate)
+    def process(self) -> MAP:
+        return MAP.poisson(self.mean_rate)
 
     def scaled(self, factor: float) -> PoissonArrivals:
         return self.model_copy(update={"rate": type(self.rate)(self.rate * factor)})
@@ -51,7 +51,7 @@ class _ModulatedArrivals(Table):
     size: fields.Size | None = Field(None, description="the mean size of a customer.")
 
     @property
-    def process(self) -> Process:
+    def process(self) -> MAP:
         raise NotImplementedError
 
     @property
@@ -75,8 +75,8 @@ class MmppArrivals(_ModulatedArrivals):
         )
 
     @property
-    def process(self) -> Process:
-        return Process.of(self.switching, np.diag(self.rates))
+    def process(self) -> MAP:
+        return MAP.of(self.switching, np.diag(self.rates))
 
     def scaled(self, factor: float) -> MmppArrivals:
         return self.read(dict(self) | {"rates": self.rates * factor, "switching": self.switching * factor})
@@ -110,8 +110,8 @@ class MapArrivals(_ModulatedArrivals):
             )
 
     @property
-    def process(self) -> Process:
-        return Process.of(self.d0, self.d1)
+    def process(self) -> MAP:
+        return MAP.of(self.d0, self.d1)
 
     def scaled(self, factor: float) -> MapArrivals:
         return self.read(dict(self) | {"d0": self.d0 * factor, "d1": self.d1 * factor})

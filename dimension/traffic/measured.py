@@ -15,15 +15,15 @@ from pydantic.json_schema import SkipJsonSchema
 from dimension.errors import InputError, Mistake, shown
 from dimension.schema import fields
 from dimension.schema.table import Table
-from dimension.traffic.process import Process
-from dimension.traffic.traces.trace import Trace, TraceOptions
+from dimension.traces.trace import Trace, TraceOptions
+from dimension.traffic.map import MAP
 
 
 class Recording:
     """A trace in memory. It travels with its model, so a worker needs neither the file nor a new fit."""
 
     def __init__(self, path: Path, options: TraceOptions):
-        from dimension.traffic.traces import read_trace
+        from dimension.traces import read_trace
 
         self.source = (path, options)
         self.trace = read_trace(path, options)
@@ -40,7 +40,7 @@ class Recording:
         return digest.hexdigest()
 
     @cached_property
-    def fitted(self) -> Process:
+    def fitted(self) -> MAP:
         from dimension.traffic.fitting import best_fit
 
         return best_fit(self.trace)
@@ -134,11 +134,11 @@ class MeasuredArrivals(Table):
         return self.data.rate * self.speedup
 
     @property
-    def process(self) -> Process | None:
+    def process(self) -> MAP | None:
         assert self.recording is not None
         if self.fit == "map":
             return self.recording.fitted.scaled(self.speedup)
-        return Process.poisson(self.mean_rate) if self.fit else None
+        return MAP.poisson(self.mean_rate) if self.fit else None
 
     def scaled(self, factor: float) -> MeasuredArrivals:
         return self.model_copy(update={"speedup": self.speedup * factor})

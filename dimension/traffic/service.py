@@ -17,7 +17,7 @@ from dimension.arrays import Floats
 from dimension.errors import Mistake, located
 from dimension.schema import fields
 from dimension.schema.table import Table
-from dimension.traffic.process import Process, generator_mistakes
+from dimension.traffic.map import MAP, generator_mistakes
 from dimension.units import BitRate
 
 
@@ -219,8 +219,8 @@ class PhaseType(Distribution):
         return np.where(rates > 1e-13 * abs(self.generator.diagonal()), rates, 0.0)
 
     @property
-    def _renewals(self) -> Process:
-        return Process.of(self.generator, np.outer(self.exit_rates, self.initial / self.initial.sum()))
+    def _renewals(self) -> MAP:
+        return MAP.of(self.generator, np.outer(self.exit_rates, self.initial / self.initial.sum()))
 
     @property
     def mean_time(self) -> float:
@@ -276,7 +276,7 @@ class Empirical(Distribution):
         if self.file is None and (self.column or self.unit):
             yield Mistake('column and unit apply to a file. Give each value its own unit, as in "20 ms".')
         if self.file is not None and (self.loaded is None or self.loaded[0] != source):
-            from dimension.traffic.traces import read_durations
+            from dimension.traces import read_durations
 
             with located("file"):
                 self.__dict__["loaded"] = (source, read_durations(self.file, self.column, self.unit))

@@ -9,10 +9,10 @@ from functools import lru_cache
 from dimension import limits
 from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake
+from dimension.traces.trace import Trace
 from dimension.traffic.arrivals import Arrivals, poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
 from dimension.traffic.service import Distribution, Empirical
-from dimension.traffic.traces.trace import Trace
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pytest
 
 import dimension
 from dimension import InputError
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from dimension.units import parse
 from tests.support.command import COMMAND, MODEL, run
 

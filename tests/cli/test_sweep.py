@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dimension
-from dimension.api.sweeping import swept
+from dimension.api.sweep import swept
 from dimension.cli import app
 from dimension.report import sweep_figures
 from dimension.report.style import to_svg

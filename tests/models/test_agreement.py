@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import dimension
-from dimension.models.simulation.replications import sampled_occupancy
+from dimension.simulation.replications import sampled_occupancy
 from tests.models.preemptive.samples import preemptive
 from tests.models.renovation.samples import renovation
-from tests.models.scheduled.samples import COXIAN, MAP, mmpp
+from tests.models.scheduled.samples import COXIAN, GENERAL_MAP, mmpp
 from tests.support.models import jump, scheduled
 from tests.support.reference import close
 from tests.support.slotted import independent, slotted
@@ -98,8 +98,8 @@ def test_short_slots_come_close_to_continuous_time():
     [
         (mmpp(0.9, 0.1), deterministic(1)),
         (mmpp(0.9, 0.1), {"kind": "gamma", "mean": 1, "shape": 0.4}),
-        (MAP, {"kind": "lognormal", "mean": 1.5, "cv": 1.2}),
-        (MAP, COXIAN),
+        (GENERAL_MAP, {"kind": "lognormal", "mean": 1.5, "cv": 1.2}),
+        (GENERAL_MAP, COXIAN),
         (1.3, {"kind": "uniform", "min": 0, "max": 2}),
         (1.0, {"kind": "empirical", "values": [0.2, 0.2, 1, 3]}),
     ],

@@ -98,15 +98,15 @@ def test_a_model_survives_a_file(model, tmp_path):
 
 
 def test_distributions_sum_to_one(model):
-    for distribution in model.occupancy_distributions().values():
+    for distribution in model.solver.distributions().values():
         assert distribution.min() >= 0
         assert distribution.sum() == close(1)
 
 
 def test_larger_buffers_are_expected_to_take_longer(model):
     larger = assign(model, {path: 10 * size + 10 for path, size in model.finite_buffers.items()})
-    assert 0 < model.solving_seconds() <= larger.solving_seconds() < 1e3
-    assert (larger.solving_seconds() > model.solving_seconds()) == bool(model.finite_buffers)
+    assert 0 < model.solver.cost().seconds <= larger.solver.cost().seconds < 1e3
+    assert (larger.solver.cost().seconds > model.solver.cost().seconds) == bool(model.finite_buffers)
 
 
 def test_floors_hold_for_smaller_buffers_and_other_policies(model):
@@ -122,8 +122,8 @@ def test_floors_hold_for_smaller_buffers_and_other_policies(model):
             smaller = assign(
                 smaller, {"policy": {"kind": "matrix", "values": random.random(smaller.policy_shape).round()}}
             )
-        metrics = smaller.solve().metrics
-        for floor in model.floors():
+        metrics = smaller.solver.solve().metrics
+        for floor in model.lower_bounds():
             assert sum(weight * metrics[name] for name, weight in floor.weights.items()) >= floor.least * (
                 1 - 1e-10
             )

@@ -8,7 +8,7 @@ import pytest
 
 import dimension
 from dimension import InputError
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from dimension.models.paths import assign
 from tests.support.command import MODEL
 from tests.support.models import jump

@@ -1,7 +1,7 @@
 import pytest
 
 from dimension.models.evaluation import evaluate
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from tests.support.reference import CASES, close
 
 

@@ -21,7 +21,7 @@ POLICIES = [
 def everything(model, most):
     model = dimension.load_model(model)
     for sizes in product(range(1, most + 1), repeat=2):
-        yield sizes, assign(model, dict(zip(model.buffers, sizes, strict=True))).solve().metrics
+        yield sizes, assign(model, dict(zip(model.buffers, sizes, strict=True))).solver.solve().metrics
 
 
 @pytest.mark.parametrize("seed", range(24))

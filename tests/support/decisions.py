@@ -11,7 +11,7 @@ def check_decision_process(model, random):
     shape = process.choices.shape
     blind = random.random(shape[:2])
     averages = process.behaviour(np.broadcast_to(blind[:, :, None], shape)).averages
-    solved = assign(model, {"policy": {"kind": "matrix", "values": blind}}).solve().metrics
+    solved = assign(model, {"policy": {"kind": "matrix", "values": blind}}).solver.solve().metrics
     for name, ratio in process.ratios.items():
         assert ratio.value(dict(zip(process.averages, averages, strict=True))) == close(solved[name])
 

@@ -2,8 +2,8 @@ import mpmath
 import numpy as np
 import pytest
 
-from dimension.traffic.counting import Counter
-from dimension.traffic.process import Process
+from dimension.traffic.counts import Counter
+from dimension.traffic.map import MAP
 from tests.support.reference import close
 
 CAP = 5
@@ -31,7 +31,7 @@ def by_matrix_exponential(process, time):
     ],
 )
 def test_stiff_counts_are_accurate_in_every_entry(silent, arriving):
-    process = Process.of(np.array(silent), np.array(arriving))
+    process = MAP.of(np.array(silent), np.array(arriving))
     counter = Counter(process, CAP, lambda multiplications, size: None)
     ends, shares = by_matrix_exponential(process, 1.75)
     for table in (counter.at(1.75), list(counter.along([0, 0.25, 0.5, 1, 1.75]))[-1]):

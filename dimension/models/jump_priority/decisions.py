@@ -14,11 +14,11 @@ import numpy as np
 
 from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
-from dimension.models.base import require_memory
 from dimension.models.decision import Behaviour, Ratio
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority import exact
 from dimension.models.jump_priority.chain import Chain
+from dimension.models.solver import require_memory
 
 
 class JumpDecisions:

@@ -16,9 +16,9 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.models.base import require_memory, require_work
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority.chain import Chain
+from dimension.models.solver import require_memory, require_work
 
 PolicyValues = Callable[[Integers, Integers], Floats]
 

@@ -11,10 +11,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.base import Solution, require_memory
 from dimension.models.jump_priority.chain import AVERAGES, Chain
 from dimension.models.jump_priority.exact import PolicyValues
+from dimension.models.solver import Solution, require_memory
+from dimension.notices import Code
 from dimension.units import format_number
+
+FAR_OUT = Code("approximation", "The merging approximation can be far out, and is no faster. Here {errors}.")
 
 
 def solve(chain: Chain, names: Sequence[str], policy: PolicyValues, exact: Mapping[str, float]) -> Solution:
@@ -25,10 +28,7 @@ def solve(chain: Chain, names: Sequence[str], policy: PolicyValues, exact: Mappi
         f"{_error(metrics[name], exact[name])}"
         for name in (f"{name}.{metric}" for metric in ("loss", "buffer_occupancy") for name in names)
     )
-    return Solution(
-        metrics,
-        (f"The merging approximation can be far out, and is no faster. Here {errors}.",),
-    )
+    return Solution(metrics, (FAR_OUT(errors=errors),))
 
 
 def _error(approximate: float, exact: float) -> str:

@@ -7,30 +7,28 @@ priorities".
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from dimension.arrays import Flags, Floats, Integers
+from dimension import metrics
+from dimension.arrays import Flags, Integers
 from dimension.errors import Mistake
-from dimension.markov.birth_death import full_probability
-from dimension.models import metrics
-from dimension.models.base import CustomerClass, Floor, Places, Solution, Wanted
+from dimension.metrics import Metric
+from dimension.models.base import LowerBound
+from dimension.models.classes import CustomerClass, Places
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
-from dimension.models.jump_priority import exact, merging
-from dimension.models.jump_priority.chain import Chain
 from dimension.models.jump_priority.decisions import JumpDecisions
 from dimension.models.jump_priority.policies import JumpPolicy, NoJumps
 from dimension.models.jump_priority.simulator import replicate
-from dimension.models.metrics import Metric
+from dimension.models.jump_priority.solver import JumpPrioritySolver
 from dimension.models.policies import Shape
-from dimension.models.simulation.run import Run, Tally
 from dimension.schema import fields
 from dimension.schema.table import peek
+from dimension.simulation.run import Run, Tally
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
-from dimension.traffic.streams import arriving, markovian_obstacle
 
 
 class JumpClass(CustomerClass):
@@ -55,7 +53,8 @@ class JumpPriority(ControlledModel):
         "ctd": Metric("time", "the paper's delay formula, which is no customer's delay", False),
         "jumped": Metric("probability", "share of arrivals that jump"),
     }
-    approximations = ("merging",)
+    solvers = (JumpPrioritySolver,)
+    approximations: ClassVar = {"merging": lambda model: JumpPrioritySolver(model).merged()}
     assumptions = (
         "One server takes the first buffer whenever it is not empty, and each buffer in order of arrival.",
         "A service that is interrupted resumes where it stopped.",
@@ -102,50 +101,15 @@ class JumpPriority(ControlledModel):
         }
 
     @property
-    def chain(self) -> Chain:
-        mean_time = arriving(self.streams)[0].service.mean_time
-        (first, second), (rows, columns) = self.arrival_rates, self.policy_shape
-        return Chain(
-            first * mean_time, second * mean_time, rows - 1, columns - 1, self.buffer is not None, mean_time
-        )
+    def buffers(self) -> dict[str, Any]:
+        own = {f"{each.name}.buffer": each.buffer for each in self.classes}
+        return own if self.buffer is None else {"buffer": self.buffer}
 
-    def exact_obstacle(self) -> str | None:
-        return markovian_obstacle(self.streams, one_speed=True)
-
-    def solve(self, wanted: Wanted = None) -> Solution:
-        chain = self.chain
-        return Solution(chain.metrics(self.names, exact.averages(chain, self.policy_values)))
-
-    def solving_seconds(self) -> float:
-        rows, columns = self.policy_shape
-        return 4e-8 * rows * columns if self.buffer is None else 1e-6 * rows + 2e-8 * rows**2
-
-    def occupancy_distributions(self) -> dict[str, Floats]:
-        marginals = exact.marginals(self.chain, self.policy_values)
-        return {f"{name} buffer": marginal for name, marginal in zip(self.names, marginals, strict=True)}
-
-    def approximate(self, method: str) -> Solution:
-        return merging.solve(self.chain, self.names, self.policy_values, self.solve().metrics)
+    def lower_bounds(self) -> list[LowerBound]:
+        return [] if self.unsupported else list(JumpPrioritySolver(self).lower_bounds())
 
     def replicate(self, run: Run) -> Tally:
         return replicate(self, run)
 
     def decision_process(self) -> DecisionProcess:
-        return JumpDecisions(self.chain, self.names, self.choices)
-
-    def _floors(self) -> list[Floor]:
-        chain, (first, second) = self.chain, self.names
-        load = chain.first + chain.second
-        # One buffer of the total size turns nobody away while there is room, so nothing loses less.
-        pooled = full_probability(load, int(self.total_buffer))
-        floors = [
-            Floor({"loss": 1}, pooled),
-            *(Floor({f"{name}.delay": 1}, chain.mean_time) for name in self.names),
-        ]
-        if chain.common:
-            return floors + [Floor({f"{name}.loss": 1}, pooled) for name in self.names]
-        return [
-            *floors,
-            Floor({f"{first}.loss": 1}, full_probability(chain.first, chain.rows)),
-            Floor({f"{first}.loss": chain.first, f"{second}.loss": chain.second}, load * pooled),
-        ]
+        return JumpDecisions(JumpPrioritySolver(self).chain, self.names, self.choices)

@@ -9,8 +9,8 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.markov.birth_death import birth_death
 from dimension.markov.transient import poisson_range, transient
-from dimension.models.base import TooLarge, require_memory
 from dimension.models.preemptive.exact import View
+from dimension.models.solver import TooLarge, require_memory
 
 MOST_WORK = 2e10
 

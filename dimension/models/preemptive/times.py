@@ -11,10 +11,10 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.markov.inversion import Distribution
-from dimension.models.base import require_memory
-from dimension.models.metrics import PERCENTILES
+from dimension.metrics import PERCENTILES
 from dimension.models.preemptive import walk
 from dimension.models.preemptive.exact import FiniteRoom, Solved, UnlimitedRoom, View
+from dimension.models.solver import require_memory
 
 MOST_WORK = 3e10
 """Places times values of the transform, over all classes: about a minute."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.markov.capacity import least_loss, spare
-from dimension.models.base import require_memory
 from dimension.models.renovation import one_server, phases, two_servers
 from dimension.models.renovation.phases import Queue, Second
+from dimension.models.solver import require_memory
 
 _NEGLIGIBLE = 1e-17
 _STARVED = 1e-290

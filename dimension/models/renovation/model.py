@@ -5,25 +5,23 @@ Zaryadov and Gorbunova, "The analysis of queueing system with two input flows an
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from dimension.arrays import Floats
+from dimension import metrics
 from dimension.errors import InputError, Mistake, located, shown
-from dimension.markov.capacity import spare
-from dimension.models import metrics
-from dimension.models.base import CustomerClass, Floor, Model, PlacesOrUnlimited, Solution, Wanted, bound_of
-from dimension.models.metrics import Metric
+from dimension.metrics import Metric
+from dimension.models.base import LowerBound
+from dimension.models.classes import CustomerClass, PlacesOrUnlimited
+from dimension.models.continuous import ContinuousModel
 from dimension.models.renovation import closed_forms, simulator
-from dimension.models.renovation.exact import System
 from dimension.models.renovation.phases import Queue
-from dimension.models.simulation.run import Run, Tally
+from dimension.models.renovation.solver import RenovationSolver
 from dimension.schema import fields
+from dimension.simulation.run import Run, Tally
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
-from dimension.traffic.streams import markovian_obstacle
 
 
 class RenovationClass(CustomerClass):
@@ -34,7 +32,7 @@ class RenovationClass(CustomerClass):
     )
 
 
-class Renovation(Model):
+class Renovation(ContinuousModel):
     """Two classes, where the end of a first-class service may drop every second-class customer."""
 
     kind: Annotated[Literal["renovation"], fields.word("renovation")]
@@ -48,6 +46,7 @@ class Renovation(Model):
         description="two [[classes]] tables, the higher priority first."
     )
 
+    solvers = (RenovationSolver,)
     class_count = (2, 2)
     class_metrics = metrics.CLASS | {
         "blocked": Metric("probability", "share of arrivals that find their buffer full"),
@@ -82,88 +81,30 @@ class Renovation(Model):
 
     # What every kind does.
 
-    def exact_obstacle(self) -> str | None:
-        return markovian_obstacle(self.streams, one_speed=False)
+    @property
+    def buffers(self) -> dict[str, Any]:
+        return {f"{each.name}.buffer": each.buffer for each in self.classes}
 
-    def solve(self, wanted: Wanted = None) -> Solution:
-        system, (first, second) = self._system(), self.names
-        found = {f"{first}.{key}": value for key, value in system.first_metrics().items()}
-        if wanted is not None and not any(
-            name in ("idle", "loss") or name.startswith(f"{second}.") for name in wanted
-        ):
-            return Solution(found)
-        solved = system.solve_second(delay=wanted is None or f"{second}.delay" in wanted)
-        own = {key: float(getattr(solved, key)) for key in ("throughput", "occupancy", "delay")}
-        shares = {
-            "blocked": solved.blocked,
-            "dropped": solved.dropped,
-            "loss": solved.blocked + solved.dropped,
-        }
-        own |= {key: min(float(share), 1.0) for key, share in shares.items()}
-        rates = system.first.arrival, system.second.arrival
-        lost = rates[0] * found[f"{first}.loss"] + rates[1] * own["loss"]
-        found |= {f"{second}.{key}": value for key, value in own.items()}
-        found |= {"idle": min(float(solved.idle), 1.0), "loss": lost / sum(rates) if any(rates) else math.nan}
-        return Solution(found)
+    @property
+    def server_count(self) -> int:
+        return self.servers
 
-    def solving_seconds(self) -> float:
-        first, second = self._sides
-        halved = self.servers == 2 and self.drop_probability and self.total_buffer < math.inf
-        return 4e-8 * first * second * (max(0.4 * math.log2(second), 1) if halved else 1)
+    @property
+    def service_paths(self) -> list[str]:
+        return [f"{name}.service" for name in self.names]
+
+    def lower_bounds(self) -> list[LowerBound]:
+        return [] if self.unsupported else list(RenovationSolver(self).lower_bounds())
+
+    def unstable_classes(self) -> list[str]:
+        return RenovationSolver(self).unstable_classes()
 
     def replicate(self, run: Run) -> Tally:
         return simulator.replicate(self, self.servers, self.drop_probability, run)
 
-    def occupancy_distributions(self) -> dict[str, Floats]:
-        system, (first, second) = self._system(), self.names
-        found = {first: system.first_lengths()} if system.first_stable else {}
-        return found | ({second: system.second_lengths()} if system.second_stable else {})
-
     @property
     def deterministic(self) -> bool:
         return self.drop_probability in (0, 1) and super().deterministic
-
-    def unstable_classes(self) -> list[str]:
-        if self.total_buffer < math.inf:
-            return []
-        system = self._system()
-        second_stable = system.second_stable
-        if (
-            not second_stable
-            and system.first.places
-            and markovian_obstacle(self.streams[:1], one_speed=False)
-        ):
-            # What other traffic leaves of the server is not known, so only the second's own load counts.
-            second_stable = spare(1, system.second.service, [system.second.arrival]) > 0
-        return [
-            name
-            for name, fits in zip(self.names, (system.first_stable, second_stable), strict=True)
-            if not fits
-        ]
-
-    def _floors(self) -> list[Floor]:
-        system, (first, second) = self._system(), self.names
-        least = {first: system.least_first_loss(), second: system.least_second_loss()}
-        rates = {name: rate for name, rate in zip(self.names, self.arrival_rates, strict=True) if rate}
-        floors = [Floor({f"{name}.loss": 1}, least[name]) for name in rates]
-        if rates:
-            floors.append(
-                Floor({"loss": 1}, sum(rates[name] * least[name] for name in rates) / sum(rates.values()))
-            )
-        if first in rates:
-            floors.append(Floor({f"{first}.blocked": 1}, least[first]))
-            floors.append(Floor({f"{first}.delay": 1}, 1 / system.first.service))
-        loads = {f"{first}.loss": system.first.load, f"{second}.loss": system.second.load}
-        if self.servers == 1 and len(rates) == 2 and sum(loads.values()) > 1.0001:
-            floors.append(Floor(loads, sum(loads.values()) - 1))  # the work that one server cannot do
-        return floors
-
-    def _system(self) -> System:
-        first, second = (
-            Queue(stream.arrivals.mean_rate, stream.service.speed, bound_of(each.buffer))
-            for stream, each in zip(self.streams, self.classes, strict=True)
-        )
-        return System(first, second, self.servers, self.drop_probability)
 
     def _papers_case(self) -> tuple[Queue, Queue]:
         need = "The paper's closed forms need"
@@ -174,7 +115,7 @@ class Renovation(Model):
         ]
         if self.drop_probability != 1:
             mistakes.append(Mistake(f"is {self.drop_probability:g}. {need} 1. {remedy}", "drop_probability"))
-        if obstacle := self.exact_obstacle():
+        if obstacle := self.unsupported:
             mistakes.append(
                 Mistake(f"{need} Poisson arrivals and exponential service, but {obstacle}. {remedy}")
             )
@@ -182,5 +123,5 @@ class Renovation(Model):
             mistakes.append(Mistake(f"{unstable[0]} is unstable. It needs faster service."))
         if mistakes:
             raise InputError(mistakes)
-        system = self._system()
+        system = RenovationSolver(self).system()
         return system.first, system.second

@@ -15,8 +15,8 @@ from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.trees import Tree, before_root, factor, gather, spread
 from dimension.markov.underflow import flushed
-from dimension.models.base import require_memory
 from dimension.models.renovation.phases import Phases, Queue, Second
+from dimension.models.solver import require_memory
 
 
 def solve(phases: Phases, second: Queue, empty: float) -> Second:

@@ -17,7 +17,7 @@ from dimension.markov import trees
 from dimension.markov.birth_death import birth_death
 from dimension.markov.busy_period import busy_period
 from dimension.markov.trees import Tree
-from dimension.models.base import require_memory
+from dimension.models.solver import require_memory
 
 
 class Queue(NamedTuple):

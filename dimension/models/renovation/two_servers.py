@@ -19,8 +19,8 @@ from dimension.compiled import kernel
 from dimension.markov.birth_death import last_share
 from dimension.markov.busy_period import busy_period
 from dimension.markov.trees import Tree, factor, resolve
-from dimension.models.base import require_memory, require_work
 from dimension.models.renovation.phases import Phases, Queue, Second
+from dimension.models.solver import require_memory, require_work
 
 MOST_SOLVED = 6e9
 """Phases over all solves: about a minute and a half."""

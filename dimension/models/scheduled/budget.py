@@ -1,6 +1,6 @@
 """A limit on time that is the same on every machine, because it counts multiplications."""
 
-from dimension.models.base import require_memory, require_work
+from dimension.models.solver import require_memory, require_work
 
 MULTIPLICATIONS = 6e11
 """About two minutes."""

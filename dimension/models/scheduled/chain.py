@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.base import require_memory
 from dimension.models.decision import Ratio, metrics_from
 from dimension.models.scheduled import elimination
 from dimension.models.scheduled.budget import require_multiplications
 from dimension.models.scheduled.elimination import NO_STATE, Factors, Levels
 from dimension.models.scheduled.tables import KEPT, LOST, WAITING, Tables, Traffic, tables_for
+from dimension.models.solver import require_memory
 
 AVERAGES = (
     "one",

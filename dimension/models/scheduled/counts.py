@@ -15,10 +15,10 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.blocks import TINY, ZERO, add_product, sojourns
-from dimension.models.base import TooLarge
 from dimension.models.scheduled.budget import Budget, require_multiplications
-from dimension.traffic.counting import Counter
-from dimension.traffic.process import Process
+from dimension.models.solver import TooLarge
+from dimension.traffic.counts import Counter
+from dimension.traffic.map import MAP
 from dimension.traffic.quadrature import Quadrature, Rule
 from dimension.traffic.service import Distribution, PhaseType
 
@@ -37,7 +37,7 @@ class Counts(NamedTuple):
     """For each class, [its count, phase at the start]: the time spent at that count, and its arrivals."""
 
 
-def count(processes: Sequence[Process], service: Distribution, caps: Sequence[int]) -> Counts:
+def count(processes: Sequence[MAP], service: Distribution, caps: Sequence[int]) -> Counts:
     if service.exponential:
         return _phase_type(processes, np.ones(1), np.zeros((1, 1)), np.ones(1), caps)
     if isinstance(service, PhaseType):
@@ -46,7 +46,7 @@ def count(processes: Sequence[Process], service: Distribution, caps: Sequence[in
     return _general(processes, service, caps)
 
 
-def superpose(processes: Sequence[Process]) -> tuple[Floats, Floats, Floats]:
+def superpose(processes: Sequence[MAP]) -> tuple[Floats, Floats, Floats]:
     """On the joint phases: the moves without an arrival, and with one of each class."""
     first, second = processes
     before, after = np.eye(first.phases), np.eye(second.phases)
@@ -55,7 +55,7 @@ def superpose(processes: Sequence[Process]) -> tuple[Floats, Floats, Floats]:
 
 
 def _phase_type(
-    processes: Sequence[Process], initial: Floats, generator: Floats, exits: Floats, caps: Sequence[int]
+    processes: Sequence[MAP], initial: Floats, generator: Floats, exits: Floats, caps: Sequence[int]
 ) -> Counts:
     """The service's phase joins the chain, so the time spent at each count follows from those below it."""
     phases, stages = math.prod(each.phases for each in processes), len(initial)
@@ -109,7 +109,7 @@ def _times_at_counts(start: Floats, marks: Floats, stays: Floats, first_cap: int
     return times
 
 
-def _general(processes: Sequence[Process], service: Distribution, caps: Sequence[int]) -> Counts:
+def _general(processes: Sequence[MAP], service: Distribution, caps: Sequence[int]) -> Counts:
     """Given the service time the classes are independent. Average over it, ever more finely."""
     budget = Budget()
     counters = [Counter(process, cap, budget.charge) for process, cap in zip(processes, caps, strict=True)]

@@ -15,11 +15,11 @@ import numpy as np
 from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
 from dimension.markov.blocks import ZERO, add_product
-from dimension.models.base import require_memory
 from dimension.models.decision import Behaviour, Ratio
 from dimension.models.scheduled import elimination
 from dimension.models.scheduled.chain import AVERAGES, ONE, OWN, Chain, LongRun
 from dimension.models.scheduled.elimination import Levels, add_service
+from dimension.models.solver import require_memory
 
 
 class SchedulingDecisions:

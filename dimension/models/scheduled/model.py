@@ -5,28 +5,26 @@ Choi and Lee, "MAP1, MAP2/G/1 finite queues with service scheduling function dep
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from dimension import metrics
 from dimension.arrays import Flags, Floats, Integers
-from dimension.errors import InputError
-from dimension.models import metrics
-from dimension.models.base import CustomerClass, Floor, Solution, Wanted, require_memory
+from dimension.metrics import Metric
+from dimension.models.base import LowerBound
+from dimension.models.classes import CustomerClass
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
-from dimension.models.metrics import Metric
 from dimension.models.policies import Shape
-from dimension.models.scheduled.chain import Chain, LongRun
 from dimension.models.scheduled.decisions import SchedulingDecisions
-from dimension.models.scheduled.floors import floors
 from dimension.models.scheduled.policies import Priority, SchedulingPolicy
 from dimension.models.scheduled.simulator import replicate
-from dimension.models.scheduled.tables import Traffic
-from dimension.models.simulation.run import Run, Tally
+from dimension.models.scheduled.solver import ScheduledSolver
+from dimension.models.solver import require_memory
 from dimension.schema import fields
+from dimension.simulation.run import Run, Tally
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
 
@@ -53,6 +51,7 @@ class Scheduled(ControlledModel):
     policy: SchedulingPolicy = Field(default_factory=Priority)
     classes: tuple[ScheduledClass, ...] = Field(description="one or two [[classes]] tables.")
 
+    solvers = (ScheduledSolver,)
     class_count = (1, 2)
     counts_in_service = False
     class_metrics = metrics.CLASS | {
@@ -86,31 +85,9 @@ class Scheduled(ControlledModel):
             "threshold with Bernoulli": {"kind": "threshold", "threshold": half, "probability": 0.5},
         }
 
-    def exact_obstacle(self) -> str | None:
-        streams = self.streams
-        for stream in streams:
-            if stream.replayed:
-                return f"{stream.name} replays a trace"
-        if len(streams) == 2 and self.service.link_rate and all(self.arrival_rates):
-            first, second = (stream.service.identity() for stream in streams)
-            if first != second:
-                return "the classes differ in size, and so in service time"
-        return None
-
-    def solve(self, wanted: Wanted = None) -> Solution:
-        chain, run = self._long_run()
-        return Solution(chain.metrics(self.names, run.averages))
-
-    def solving_seconds(self) -> float:
-        phases = math.prod(process.phases for s in self.streams if (process := s.arrivals.process))
-        states, level = math.prod(self._sides), min(self._sides) * phases
-        if len(self.classes) == 1:  # at worst, one service can fill the whole buffer
-            return 1e-6 * states * phases**2 + 2e-8 * states**2
-        return 1.2e-3 + states * phases * (1e-6 * phases + 4e-9 * level**2)
-
     def queue_lengths(self) -> QueueLengths:
         """The exact distributions of the numbers waiting, at departures and at an arbitrary time."""
-        chain, run = self._long_run()
+        chain, run = ScheduledSolver(self).long_run()
         shape = self.policy_shape
         require_memory(8 * shape[0] * shape[1])
         left = np.zeros(shape)
@@ -124,24 +101,15 @@ class Scheduled(ControlledModel):
             },
         )
 
-    def occupancy_distributions(self) -> dict[str, Floats]:
-        return {f"{name} buffer": shares for name, shares in self.queue_lengths().at_any_time.items()}
+    @property
+    def buffers(self) -> dict[str, Any]:
+        return {f"{each.name}.buffer": each.buffer for each in self.classes}
+
+    def lower_bounds(self) -> list[LowerBound]:
+        return [] if self.unsupported else list(ScheduledSolver(self).lower_bounds())
 
     def replicate(self, run: Run) -> Tally:
         return replicate(self, run)
 
     def decision_process(self) -> DecisionProcess:
-        return SchedulingDecisions(self._chain(), self.names, self.choices)
-
-    def _floors(self) -> list[Floor]:
-        return floors(Traffic.of(self.streams), self.names, [each.buffer for each in self.classes])
-
-    def _chain(self) -> Chain:
-        if obstacle := self.exact_obstacle():
-            raise InputError(f"The model has no exact solution, because {obstacle}. Simulate it instead.")
-        return Chain(Traffic.of(self.streams), [size - 1 for size in self.policy_shape])
-
-    def _long_run(self) -> tuple[Chain, LongRun]:
-        chain = self._chain()
-        policy = self.policy_matrix()[:, :, None] if min(chain.buffers) > 0 else 1.0
-        return chain, chain.long_run(chain.serves_first(policy))
+        return SchedulingDecisions(ScheduledSolver(self).chain(), self.names, self.choices)

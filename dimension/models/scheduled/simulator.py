@@ -7,9 +7,9 @@ import numpy as np
 from dimension.arrays import Flags, Floats, Integers
 from dimension.compiled import kernel
 from dimension.models.controlled import ControlledModel
-from dimension.models.simulation.clock import has_come, later
-from dimension.models.simulation.customers import Customers
-from dimension.models.simulation.run import Run, Tally
+from dimension.simulation.clock import has_come, later
+from dimension.simulation.customers import Customers
+from dimension.simulation.run import Run, Tally
 
 
 def replicate(model: ControlledModel, run: Run) -> Tally:

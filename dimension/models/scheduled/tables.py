@@ -12,7 +12,7 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.markov.blocks import TINY, sojourns
 from dimension.models.scheduled.counts import count, superpose
-from dimension.traffic.process import Process
+from dimension.traffic.map import MAP
 from dimension.traffic.service import Distribution
 from dimension.traffic.streams import Stream
 
@@ -24,7 +24,7 @@ class Traffic:
     """Two arrival processes, in units of the mean service. A class that is absent has the rate 0."""
 
     key: Hashable
-    processes: tuple[Process, Process] = field(compare=False)
+    processes: tuple[MAP, MAP] = field(compare=False)
     service: Distribution = field(compare=False)
     mean_time: float = field(compare=False)
 
@@ -48,10 +48,10 @@ class Traffic:
     def pooled(self) -> Traffic:
         """Both classes, merged into the first."""
         silent, first, second = superpose(self.processes)
-        return self._only("pooled", Process(silent, first + second))
+        return self._only("pooled", MAP(silent, first + second))
 
-    def _only(self, label: Hashable, process: Process) -> Traffic:
-        return Traffic((self.key, label), (process, Process.poisson(0)), self.service, self.mean_time)
+    def _only(self, label: Hashable, process: MAP) -> Traffic:
+        return Traffic((self.key, label), (process, MAP.poisson(0)), self.service, self.mean_time)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class _Streams:
 
 @lru_cache(maxsize=16)
 def _traffic(given: _Streams) -> Traffic:
-    processes, service = [Process.poisson(0)] * 2, given.streams[0].service
+    processes, service = [MAP.poisson(0)] * 2, given.streams[0].service
     mean_time = service.mean_time
     for index, stream in enumerate(given.streams):
         process = stream.arrivals.process

@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.base import TooLarge
 from dimension.models.slotted.climb import CONTROLLED, EMPTY, FULL, LENGTH, LOST, SERVING
 from dimension.models.slotted.cost import Problem
 from dimension.models.slotted.environment import Queue
 from dimension.models.slotted.ladder import Ladder, ladder
 from dimension.models.slotted.traffic import Traffic, pooled
+from dimension.models.solver import TooLarge
 
 Class = tuple[Traffic, int | None]
 """A class's traffic, and its buffer, which is None if unlimited."""

@@ -7,35 +7,23 @@ non-renewal input streams".
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from dimension import limits
-from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake, located
-from dimension.models.base import (
-    CustomerClass,
-    Floor,
-    Model,
-    PlacesOrUnlimited,
-    Solution,
-    TooLarge,
-    Wanted,
-    bound_of,
-    read_places,
-)
+from dimension.models.base import LowerBound, Model
+from dimension.models.classes import CustomerClass, PlacesOrUnlimited, bound_of, read_places
 from dimension.models.evaluation import read_seed
-from dimension.models.simulation.run import Run, Tally
 from dimension.models.slotted import exact, simulator
+from dimension.models.slotted.solver import SlottedSolver
 from dimension.models.slotted.traffic import Traffic
 from dimension.schema import fields
 from dimension.schema.table import Table, choose, fold, peek
+from dimension.simulation.run import Run, Tally
 from dimension.traffic.batches import BatchArrivals
 from dimension.traffic.feedback import Feedback, TableFeedback
-from dimension.traffic.streams import Stream
 
 if TYPE_CHECKING:
     import pandas
@@ -80,6 +68,7 @@ class Slotted(Model):
     service: SlotService = Field(default_factory=SlotService)
     classes: tuple[SlottedClass, ...] = Field(description="[[classes]] tables, the highest priority first.")
 
+    solvers = (SlottedSolver,)
     slotted_time = True
     assumptions = (
         "Time is in slots. Batches arrive as a slot begins, and a customer finishes as one ends.",
@@ -99,17 +88,13 @@ class Slotted(Model):
         return [Traffic.of(each.arrivals, each.feedback) for each in self.classes]
 
     @property
-    def streams(self) -> list[Stream]:
-        return []
-
-    @property
     def arrival_rates(self) -> list[float]:
         return [each.most_rate for each in self.traffic]
 
     @property
     def load(self) -> float:
         """With feedback at its most, but for an unlimited buffer, where it is that of a very long queue."""
-        rates = (traffic.most_rate if size else traffic.final_rate for traffic, size in self._queues)
+        rates = (traffic.most_rate if size else traffic.final_rate for traffic, size in self.queues)
         return sum(rates) / self.service.probability
 
     def with_traffic(self, factor: float, names: Collection[str] | None = None) -> Self:
@@ -124,102 +109,21 @@ class Slotted(Model):
         return self.model_copy(update={"service": service})
 
     @property
-    def _queues(self) -> list[exact.Class]:
+    def queues(self) -> list[exact.Class]:
         return [(Traffic.of(each.arrivals, each.feedback), bound_of(each.buffer)) for each in self.classes]
-
-    def _solved(self) -> list[exact.Solved]:
-        return list(exact.solve(self._queues, self.service.probability))
-
-    def exact_obstacle(self) -> str | None:
-        # How far a long buffer is ever filled shows only in solving. Each step checks its cost before it
-        # takes any memory, and what it finds is kept for `solve`.
-        solved = 0
-        try:
-            for _ in exact.solve(self._queues, self.service.probability):
-                solved += 1
-        except TooLarge:
-            whose = self.names[solved] + " and the classes above it" * bool(solved)
-            return f"the states of {whose} are too many to solve exactly"
-        return None
-
-    def solve(self, wanted: Wanted = None) -> Solution:
-        return Solution(exact.metrics(self.names, self._solved()))
-
-    def solving_seconds(self) -> float:
-        # Each class is solved in the states of those above it, which are seldom long.
-        *above, own = self._sides
-        states = min(math.prod(min(side, 30) for side in above), 10_000)
-        return 3.6e-3 + 9e-4 * len(self.classes) + 2e-6 * states * own
-
-    def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
-        """One pass serves every size of the last class's buffer."""
-        names, service = self.names, self.service.probability
-        *queues, (traffic, _) = self._queues
-        if path != f"{names[-1]}.buffer" or not all(
-            type(n) is int and 1 <= n <= limits.BUFFER for n in sizes
-        ):
-            return None
-        if traffic.table_rows > min(sizes, default=0) + 1:  # the table is cut, and so differs by size
-            return None
-        try:
-            above = list(exact.solve(queues, service))
-            own = {
-                n: exact.solve_class((traffic, n), queues, above, service)
-                for n in sorted(sizes, reverse=True)
-            }
-        except TooLarge:
-            return None
-        return [Solution(exact.metrics(names, [*above, own[size]])) for size in sizes]
 
     def unstable_classes(self) -> list[str]:
         if self.total_buffer < math.inf:
             return []
-        growing = exact.unstable(self._queues, self.service.probability)
+        growing = exact.unstable(self.queues, self.service.probability)
         return [name for name, grows in zip(self.names, growing, strict=True) if grows]
 
-    def occupancy_distributions(self) -> dict[str, Floats]:
-        return {
-            name: exact.distribution(solved, size)
-            for name, solved, (_, size) in zip(self.names, self._solved(), self._queues, strict=True)
-            if solved.occupancy < math.inf
-        }
-
     @property
-    def floors_apply(self) -> bool:
-        return True  # only its size keeps a slotted model from the exact solver
+    def buffers(self) -> dict[str, Any]:
+        return {f"{each.name}.buffer": each.buffer for each in self.classes}
 
-    def _floors(self) -> list[Floor]:
-        service, queues = self.service.probability, self._queues
-        active = [
-            (name, *queue) for name, queue in zip(self.names, queues, strict=True) if queue[0].most_rate
-        ]
-        floors = [
-            Floor({f"{name}.delay": 1}, 1 / service) for name, traffic, _ in active if traffic.least_rate
-        ]
-        # What cannot be served is lost, however far feedback cuts the traffic.
-        least = {
-            f"{name}.loss": traffic.least_rate
-            for name, traffic, size in active
-            if size and traffic.least_rate
-        }
-        for count in range(1, len(least) + 1):
-            weights = dict(list(least.items())[:count])
-            if (excess := sum(weights.values()) * (1 - 1e-12) - service) > 0:
-                floors.append(Floor(weights, excess))
-        if all(size for _, size in queues) and (rate := sum(least.values()) * (1 - 1e-12)) > service:
-            floors.append(Floor({"loss": 1}, 1 - service / rate))
-        # Without feedback, slot for slot, a class loses no less with a smaller buffer of its own, and no
-        # more with smaller buffers above it. With feedback neither need hold.
-        smallest: list[exact.Class] = []
-        with suppress(TooLarge):
-            for name, traffic, size in active:
-                if traffic.controlled:
-                    break
-                if size:
-                    *_, best = exact.solve([*smallest, (traffic, size)], service)
-                    floors.append(Floor({f"{name}.loss": 1}, best.lost / best.offered * (1 - 1e-11)))
-                smallest.append((traffic, 1))
-        return floors
+    def lower_bounds(self) -> list[LowerBound]:
+        return SlottedSolver(self).lower_bounds()  # they hold for a model that is too large to solve, too
 
     def replicate(self, run: Run) -> Tally:
         return simulator.replicate(self, run)

@@ -10,9 +10,9 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.models.metrics import PERCENTILES
-from dimension.models.simulation.customers import percentiles
-from dimension.models.simulation.run import DRIFT, Run, Tally
+from dimension.metrics import PERCENTILES
+from dimension.simulation.customers import percentiles
+from dimension.simulation.run import DRIFT, Run, Tally
 from dimension.traffic.feedback import SourceFeedback, TableFeedback
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ from dimension.report.figures.canvas import (
 from dimension.report.style import GREY
 from dimension.report.wording import counted, when
 from dimension.study.evidence.findings import Curve, Evidence, Windows
-from dimension.study.plan import Design, Plan
+from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_number, format_quantity
 
 _MOST_LINES = 6
@@ -33,7 +33,7 @@ _DECADES_BELOW = 1e-4
 """How far a log scale goes on below the targets and the chosen design's values."""
 
 
-def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
+def recipes(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
     model = shown.model
     held = f"The rest of the design is held{when(plan.study.problem.open_policy, ', the policy among it')}."
     for index, curve in enumerate(evidence.curves):
@@ -49,7 +49,7 @@ def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
         yield "trace-rate", partial(_window_rates, model, evidence.windows)
 
 
-def _losses(plan: Plan, model: Model, curve: Curve, title: str, caption: str) -> Drawing | None:
+def _losses(plan: PlanRecord, model: Model, curve: Curve, title: str, caption: str) -> Drawing | None:
     names = _lines(plan, model, curve, "probability")
     # A class that hardly ever loses must not squeeze the lines that matter into a corner.
     peaks, targets = {name: max(positive([curve.metrics[name]])) for name in names}, _targets(plan, names)
@@ -79,7 +79,7 @@ def _losses(plan: Plan, model: Model, curve: Curve, title: str, caption: str) ->
     return canvas.finish(caption)
 
 
-def _times(plan: Plan, model: Model, curve: Curve, caption: str) -> Drawing | None:
+def _times(plan: PlanRecord, model: Model, curve: Curve, caption: str) -> Drawing | None:
     names = _lines(plan, model, curve, "time")
     seen = positive(curve.metrics[name] for name in names)
     if not seen:
@@ -110,7 +110,13 @@ def _start(model: Model, curve: Curve, title: str, y: str) -> tuple[Canvas, list
 
 
 def _plot(
-    canvas: Canvas, plan: Plan, model: Model, curve: Curve, names: list[str], x: list[float], scale: float
+    canvas: Canvas,
+    plan: PlanRecord,
+    model: Model,
+    curve: Curve,
+    names: list[str],
+    x: list[float],
+    scale: float,
 ) -> list[float]:
     """Draws the lines, their targets and the design. Returns the values that must stay in view."""
     for name in names:
@@ -127,7 +133,9 @@ def _at_the_design(curve: Curve, names: list[str]) -> list[float]:
     return [float(np.interp(curve.chosen, curve.values, curve.metrics[name])) for name in names]
 
 
-def _draw_targets(canvas: Canvas, plan: Plan, model: Model, names: list[str], scale: float) -> list[float]:
+def _draw_targets(
+    canvas: Canvas, plan: PlanRecord, model: Model, names: list[str], scale: float
+) -> list[float]:
     """Each in the colour of its line, or in grey where several lines share it."""
     targets = _targets(plan, names)
     for name, limit in targets.items():
@@ -137,12 +145,12 @@ def _draw_targets(canvas: Canvas, plan: Plan, model: Model, names: list[str], sc
     return list(targets.values())
 
 
-def _targets(plan: Plan, names: list[str]) -> dict[str, float]:
+def _targets(plan: PlanRecord, names: list[str]) -> dict[str, float]:
     ceilings = sorted(filter(None, (each.ceiling for each in plan.study.problem.requirements)), reverse=True)
     return {name: limit for name, limit in ceilings if name in names and limit > 0}
 
 
-def _lines(plan: Plan, model: Model, curve: Curve, quantity: str) -> list[str]:
+def _lines(plan: PlanRecord, model: Model, curve: Curve, quantity: str) -> list[str]:
     """The metrics of one quantity. A time that the goals name stands in for its class's mean delay."""
     catalogue, named = model.catalogue, plan.study.problem.metrics
     names = [
@@ -170,7 +178,7 @@ def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict[st
     return series(names.index(name), points)
 
 
-def _window_losses(plan: Plan, model: Model, windows: Windows) -> Drawing | None:
+def _window_losses(plan: PlanRecord, model: Model, windows: Windows) -> Drawing | None:
     losses = {f"{name}.loss": column.tolist() for name, column in windows.losses.items()}
     if not (seen := positive(losses.values())):
         return None

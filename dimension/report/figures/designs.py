@@ -32,7 +32,7 @@ from dimension.report.policy_words import meanings
 from dimension.report.style import COLOURS
 from dimension.report.wording import when
 from dimension.study.evidence.findings import Evidence, Region
-from dimension.study.plan import Design, Plan
+from dimension.study.plan import Design, PlanRecord
 
 _MEETS, _SEVERAL, _ONE_MISS = "#2b83ba", "#e3e3e3", ("#f6d38a", "#c9a3bb", "#bfe3d4")
 _POLICY = LinearSegmentedColormap.from_list("policy", ["#fbeccb", "#6fa8cc", "#084c78"])
@@ -40,7 +40,7 @@ _STAR = {"marker": "*", "markersize": 13, "color": "white", "markeredgecolor": "
 _MOST_CELLS, _MOST_POINTS, _MOST_ROWS = 200, 300, 12
 
 
-def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
+def recipes(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
     model = shown.model
     if evidence.region:
         yield "region", partial(_region, plan, model, evidence.region)
@@ -55,7 +55,7 @@ def recipes(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Recipe]:
         yield "scenarios", partial(_scenarios, plan, shown)
 
 
-def _region(plan: Plan, model: Model, region: Region) -> Drawing:
+def _region(plan: PlanRecord, model: Model, region: Region) -> Drawing:
     alone = [missed[0] for row in region.missed for missed in row if missed and len(missed) == 1]
     named = [each.text for each in plan.study.problem.requirements if each.text in alone][: len(_ONE_MISS)]
     labels = ["meets the requirements", *(f"misses only {text}" for text in named)]
@@ -126,7 +126,7 @@ def _occupancy(distributions: dict[str, Floats]) -> Drawing:
     return canvas.finish("The long-run distribution of the number in each, exact unless marked.")
 
 
-def _front(plan: Plan, chosen: Design, index: int) -> Drawing:
+def _front(plan: PlanRecord, chosen: Design, index: int) -> Drawing:
     objectives, model = plan.study.problem.objectives, chosen.model
     designs = plan.front[:: math.ceil(len(plan.front) / _MOST_POINTS)]
     columns, labels = [], []
@@ -158,14 +158,14 @@ def _front(plan: Plan, chosen: Design, index: int) -> Drawing:
     )
 
 
-def _scenarios(plan: Plan, shown: Design) -> Drawing | None:
+def _scenarios(plan: PlanRecord, shown: Design) -> Drawing | None:
     drawn = [
         v
         for v in shown.verdicts
-        if "<" in v.requirement.symbol and v.check.limit > 0 and 0 <= v.check.strain < math.inf
+        if "<" in v.requirement.symbol and v.check.limit > 0 and 0 <= v.check.limit_ratio < math.inf
     ]
     drawn = sorted(
-        (v for v in drawn if not math.isnan(v.check.value)), key=lambda verdict: -verdict.check.strain
+        (v for v in drawn if not math.isnan(v.check.value)), key=lambda verdict: -verdict.check.limit_ratio
     )
     if not drawn:
         return None
@@ -174,15 +174,17 @@ def _scenarios(plan: Plan, shown: Design) -> Drawing | None:
     rows = [scenario.name for scenario in problem.scenarios if scenario.name in tightest]
     tight = list(dict.fromkeys(v.requirement for v in drawn))[:6]
     canvas = Canvas("The scenarios", "value as a multiple of its limit", "", height=1.7 + 0.36 * len(rows))
-    least = max(min(v.check.strain for v in drawn), 1e-3)
+    least = max(min(v.check.limit_ratio for v in drawn), 1e-3)
     for index, requirement in enumerate(each for each in problem.requirements if each in tight):
         own = [v for v in drawn if v.requirement == requirement and v.scenario in rows]
-        x, y = [max(v.check.strain, least) for v in own], [rows.index(v.scenario) for v in own]
+        x, y = [max(v.check.limit_ratio, least) for v in own], [rows.index(v.scenario) for v in own]
         shift = 0.12 * (index - (len(tight) - 1) / 2)
         canvas.line(requirement.text, x, np.add(y, shift), **series(index) | {"markersize": 6}, linestyle="")
     canvas.key("the limit", canvas.axes.axvline(1, color="black", linewidth=0.9))
-    logarithmic(canvas.axes, "x", min(least, 1) / 2, 2 * max(drawn[0].check.strain, 1))
+    logarithmic(canvas.axes, "x", min(least, 1) / 2, 2 * max(drawn[0].check.limit_ratio, 1))
     canvas.axes.set_yticks(range(len(rows)), [short(name or "base", 16, lines=2) for name in rows])
     canvas.axes.set_ylim(len(rows) - 0.5, -0.5)
-    floor = when(drawn[-1].check.strain < least, " Values below a thousandth of their limit are drawn there.")
+    floor = when(
+        drawn[-1].check.limit_ratio < least, " Values below a thousandth of their limit are drawn there."
+    )
     return canvas.finish(f"A requirement holds to the left of the line.{floor}")

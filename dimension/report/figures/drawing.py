@@ -10,13 +10,13 @@ from dimension.report.figures import curves, designs
 from dimension.report.figures.canvas import Drawing
 from dimension.report.style import styled
 from dimension.study.evidence.findings import Evidence
-from dimension.study.plan import Plan
+from dimension.study.plan import PlanRecord
 
 Finished = TypeVar("Finished")
 
 
 def draw(
-    plan: Plan, evidence: Evidence, finish: Callable[[Drawing], Finished]
+    plan: PlanRecord, evidence: Evidence, finish: Callable[[Drawing], Finished]
 ) -> tuple[dict[str, Finished], dict[str, str]]:
     """The figures, by names that hold none of the user's text, and the reason for any that failed."""
     if plan.shown is None:

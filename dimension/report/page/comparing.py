@@ -9,19 +9,21 @@ from dimension.report.blocks import Block, Cell, Grid, Paragraph
 from dimension.report.wording import when
 from dimension.search.goals import Requirement
 from dimension.study.evidence.findings import Neighbour
-from dimension.study.plan import Design, Plan, Verdict
+from dimension.study.plan import Design, PlanRecord, Verdict
 
 _MOST_COLUMNS = 4
 
 
-def compared(plan: Plan, shown: Design, head: str, others: Sequence[tuple[str, Neighbour]]) -> Grid:
+def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[str, Neighbour]]) -> Grid:
     """By the objectives that take solving, and the requirements that come nearest to failing."""
     problem, model = plan.study.problem, shown.model
     designs: list[tuple[str, Design | Neighbour]] = [
         ("this plan" if plan.chosen else "the nearest miss", shown),
         *others,
     ]
-    strains = {each: max(_worst(d, each).check.strain for _, d in designs) for each in problem.requirements}
+    strains = {
+        each: max(_worst(d, each).check.limit_ratio for _, d in designs) for each in problem.requirements
+    }
     ranked = sorted(strains, key=lambda each: (_worst(shown, each).check.met, -strains[each]))
     requirements = [each for each in strains if each in ranked[:_MOST_COLUMNS]]
     objectives = [
@@ -46,7 +48,7 @@ def compared(plan: Plan, shown: Design, head: str, others: Sequence[tuple[str, N
     return Grid([*header, "Meets all"] if requirements else header, rows)
 
 
-def how_to_read(plan: Plan) -> Iterator[Block]:
+def how_to_read(plan: PlanRecord) -> Iterator[Block]:
     problem = plan.study.problem
     notes = when(len(problem.scenarios) > 1, "Each requirement is shown in its worst scenario. ") + when(
         problem.noisy, "The other rows come from shorter simulations than the first."
@@ -64,4 +66,4 @@ def meets_all(design: Design | Neighbour) -> Cell:
 
 def _worst(design: Design | Neighbour, requirement: Requirement) -> Verdict:
     own = (verdict for verdict in design.verdicts if verdict.requirement == requirement)
-    return max(own, key=lambda verdict: (not verdict.check.met, verdict.check.strain))
+    return max(own, key=lambda verdict: (not verdict.check.met, verdict.check.limit_ratio))

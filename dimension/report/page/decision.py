@@ -12,12 +12,12 @@ from dimension.report.page.comparing import compared, how_to_read
 from dimension.report.wording import counted, listed, percent, when
 from dimension.search.axes import end_of
 from dimension.study.evidence.findings import Answer, Evidence, Stricter
-from dimension.study.plan import Design, Plan, Verdict
+from dimension.study.plan import Design, PlanRecord, Verdict
 
 _MOST_FRONT_ROWS = 25
 
 
-def margins(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
+def margins(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Block]:
     if not shown.verdicts:
         return
     binds = requirements.binding(plan, evidence)
@@ -31,7 +31,7 @@ def margins(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
         yield Paragraph(text, aside=True)
 
 
-def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
+def headroom(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Block]:
     if evidence.headroom:
         yield Heading("More traffic")
         rows = [
@@ -62,7 +62,7 @@ def headroom(plan: Plan, shown: Design, evidence: Evidence) -> Iterator[Block]:
         yield Paragraph(" ".join(_stricter(plan, shown, evidence.stricter)))
 
 
-def remedies(plan: Plan, evidence: Evidence) -> Iterator[Block]:
+def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
     if conflict := evidence.conflict:
         yield Heading("The requirements in conflict")
         several = len(conflict.requirements) > 1
@@ -87,7 +87,7 @@ def remedies(plan: Plan, evidence: Evidence) -> Iterator[Block]:
         yield Paragraph("No remedy was found among faster service, larger buffers and eased limits.")
 
 
-def choice(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
+def choice(plan: PlanRecord, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
     def gallery(*kinds: str) -> list[str]:
         return [name for kind in kinds for name in figures if name.rstrip("-0123456789") == kind]
 
@@ -109,7 +109,7 @@ def choice(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[st
 
 
 def _policy(
-    plan: Plan, shown: Design, model: ControlledModel, evidence: Evidence, figures: list[str]
+    plan: PlanRecord, shown: Design, model: ControlledModel, evidence: Evidence, figures: list[str]
 ) -> Iterator[Block]:
     sentence, cases = policy_words.rule(model)
     yield from (Heading("The policy"), Paragraph(sentence), Bullets(cases))
@@ -137,14 +137,14 @@ def _policy(
         )
 
 
-def _needs(plan: Plan, shown: Design, answer: Answer | None) -> str:
+def _needs(plan: PlanRecord, shown: Design, answer: Answer | None) -> str:
     if answer is None:
         return "not searched"
     text = _objective(plan, shown, answer.found.objectives[0]) if answer.found else "none fits"
     return text + when(not answer.proved, "*")
 
 
-def _objective(plan: Plan, shown: Design, value: float) -> str:
+def _objective(plan: PlanRecord, shown: Design, value: float) -> str:
     return values.value_of(shown.model, plan.study.problem.objectives[0].expression, value, 4)
 
 
@@ -152,7 +152,7 @@ def _first(verdict: Verdict | None) -> Cell:
     return Cell(values.named(verdict), "code") if verdict else Cell("nothing, as far as was tried")
 
 
-def _stricter(plan: Plan, shown: Design, stricter: Stricter) -> Iterator[str]:
+def _stricter(plan: PlanRecord, shown: Design, stricter: Stricter) -> Iterator[str]:
     targets, answer = listed(each.text for each in stricter.requirements), stricter.answer
     if stricter.already_met:
         yield f"This design already meets {targets}, so they cost nothing."
@@ -184,7 +184,7 @@ def _stricter(plan: Plan, shown: Design, stricter: Stricter) -> Iterator[str]:
         yield f"The present design would meet them with service {summary.speed(stricter.speed)}."
 
 
-def _front(plan: Plan) -> Iterator[Block]:
+def _front(plan: PlanRecord) -> Iterator[Block]:
     problem, stride = plan.study.problem, math.ceil(len(plan.front) / _MOST_FRONT_ROWS)
     designs = [
         d for place, d in enumerate(plan.front) if place % stride == 0 or d in (plan.chosen, plan.front[-1])

@@ -18,7 +18,7 @@ from dimension.report.wording import counted, describe_buffers, listed, percent,
 from dimension.schema.table import keys_of
 from dimension.search.axes import Axis, Choices, Steps, end_of
 from dimension.study.evidence.findings import Evidence, Neighbour, Simulation, Windows
-from dimension.study.plan import Design, Plan
+from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_number
 from dimension.version import VERSION
 
@@ -29,11 +29,11 @@ _RESULTS = {
 }
 
 
-def checks(plan: Plan, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
+def checks(plan: PlanRecord, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
     model = shown.model
     for run in evidence.simulations:
         yield from _simulation(model, run)
-    if obstacle := model.exact_obstacle():
+    if obstacle := model.unsupported:
         yield Paragraph(f"There is no exact solution to check, because {obstacle}. {_how_simulated(shown)}")
     if plan.poisson or plan.replay:
         yield from _contrast(plan, shown, evidence.poisson_replayed)
@@ -94,7 +94,7 @@ def _how_simulated(shown: Design) -> str:
     )
 
 
-def _contrast(plan: Plan, shown: Design, replayed: Neighbour | None) -> Iterator[Block]:
+def _contrast(plan: PlanRecord, shown: Design, replayed: Neighbour | None) -> Iterator[Block]:
     own, model = "This plan" if plan.chosen else "The nearest miss", shown.model
     traffic = "the trace" if model.replays else "the fitted process"
     cases: list[tuple[str, str, Design | Neighbour | None]] = [
@@ -160,7 +160,7 @@ def _interval(model: Model, name: str, ends: tuple[float, float] | None) -> str:
     return " to ".join(values.value_of(model, name, end, 4) for end in ends) if ends else "exact"
 
 
-def basis(plan: Plan, evidence: Evidence) -> Iterator[Block]:
+def basis(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
     problem = plan.study.problem
     model = plan.shown.model if plan.shown else problem.model
     yield Heading("Assumptions")
@@ -197,7 +197,7 @@ def _omissions(left_out: Mapping[str, str]) -> Iterator[str]:
         yield f"{parts[0].upper()}{parts[1:]}, because {reason}."
 
 
-def _method(plan: Plan, evidence: Evidence) -> Iterator[str]:
+def _method(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
     problem = plan.study.problem
     if problem.varies:
         yield f"The search was by {plan.method}, because {plan.reason}."
@@ -210,7 +210,7 @@ def _method(plan: Plan, evidence: Evidence) -> Iterator[str]:
         yield f"about {evidence.customers:,} customers for a table, and fewer for a figure."
 
 
-def _question(plan: Plan, model: Model) -> Iterator[tuple[str, str]]:
+def _question(plan: PlanRecord, model: Model) -> Iterator[tuple[str, str]]:
     problem = plan.study.problem
     yield from (("maximize" if each.maximize else "minimize", each.text) for each in problem.objectives)
     yield from (("require", each.text) for each in problem.requirements)
@@ -226,7 +226,7 @@ def _question(plan: Plan, model: Model) -> Iterator[tuple[str, str]]:
     yield from ((f"search {key}", str(value)) for key, value in settings.items() if value)
 
 
-def _range(plan: Plan, model: Model, axis: Axis) -> str:
+def _range(plan: PlanRecord, model: Model, axis: Axis) -> str:
     if isinstance(axis, Choices):
         return listed((values.setting(model, axis.path, each) for each in axis.values), 12)
     low, high = (values.setting(model, axis.path, axis.value(end)) for end in (0, end_of(axis)))

@@ -19,7 +19,7 @@ from dimension.report.page import decision, record
 from dimension.report.style import to_svg
 from dimension.report.wording import describe_buffers
 from dimension.study.evidence.findings import Evidence
-from dimension.study.plan import Plan
+from dimension.study.plan import PlanRecord
 from dimension.version import VERSION
 
 _TONES = {"optimal": "good", "feasible": "good", "infeasible": "bad", "unknown": "tight"}
@@ -27,7 +27,7 @@ _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\u
 _REFERENCE = re.compile(r"^(?:url\()?#([^)]+)\)?$")
 
 
-def render(plan: Plan, evidence: Evidence) -> dict[str, str]:
+def render(plan: PlanRecord, evidence: Evidence) -> dict[str, str]:
     """report.html and each of its figures, by file name."""
     figures, failures = draw(plan, evidence, lambda each: (to_svg(each.figure), each.caption))
     evidence = replace(evidence, left_out=evidence.left_out | failures)
@@ -57,7 +57,7 @@ def render(plan: Plan, evidence: Evidence) -> dict[str, str]:
     }
 
 
-def _sections(plan: Plan, evidence: Evidence, figures: Mapping[str, str]) -> list[Section]:
+def _sections(plan: PlanRecord, evidence: Evidence, figures: Mapping[str, str]) -> list[Section]:
     shown, parts = plan.shown, list[tuple[str, str, Iterable[Block]]]()
     if shown:
         title = "Requirements" if plan.chosen else "Requirements, at the nearest miss"

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from dimension.models.base import Model
-from dimension.models.simulation.replications import layout
+from dimension.models.continuous import streams_of
+from dimension.simulation.replications import layout
 
 Found = TypeVar("Found")
 
@@ -33,7 +34,7 @@ def if_affordable(find: Callable[[], Found]) -> Found | None:
 
 
 def exact_cost(model: Model) -> float:
-    return 4e-4 + 1e-4 * len(model.classes) + model.solving_seconds()
+    return 4e-4 + 1e-4 * len(model.classes) + model.solver.cost().seconds
 
 
 def simulation_cost(model: Model, customers: int) -> float:
@@ -46,7 +47,7 @@ def simulation_cost(model: Model, customers: int) -> float:
 def cost_per_customer(model: Model) -> float:
     """Empty slots and changes of phase take time too."""
     rate = sum(model.arrival_rates)
-    processes = filter(None, (stream.arrivals.process for stream in model.streams))
+    processes = filter(None, (stream.arrivals.process for stream in streams_of(model)))
     events = 1 if model.slotted_time else sum(process.event_rate for process in processes)
     return _PER_CUSTOMER * max(1, events / rate / 3 if rate else 1)
 
@@ -55,6 +56,6 @@ def replay_cost(model: Model) -> float:
     """Of one replay, with the customers of any classes that are drawn beside the traces."""
     replayed = [trace for trace in model.traces.values() if trace.fit is None]
     span = max(float(trace.data.times[-1]) / trace.speedup for trace in replayed)
-    drawn = sum(stream.arrivals.mean_rate for stream in model.streams if not stream.replayed)
+    drawn = sum(stream.arrivals.mean_rate for stream in streams_of(model) if not stream.replayed)
     customers = sum(len(trace.data.times) for trace in replayed) + drawn * span
     return 3e-4 + customers * _PER_CUSTOMER / 2

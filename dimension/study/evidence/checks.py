@@ -12,11 +12,10 @@ import numpy as np
 from dimension.errors import InputError
 from dimension.models.base import Model
 from dimension.models.evaluation import measure
-from dimension.models.metrics import is_percentile
-from dimension.models.simulation.replications import simulate
-from dimension.models.simulation.run import Run
+from dimension.simulation.replications import NOT_SETTLED, simulate
+from dimension.simulation.run import Run
 from dimension.study.evidence import budget
-from dimension.study.evidence.findings import Comparison, Simulation, Windows
+from dimension.study.evidence.findings import CrossCheck, Simulation, Windows
 from dimension.study.evidence.probing import Probe
 from dimension.traffic.workload import Workload
 
@@ -31,7 +30,7 @@ _WINDOWS, _MOST_CLASSES = 12, 6
 def simulations(probe: Probe) -> list[Simulation]:
     """The design as it is and, if its losses are too rare to see, under traffic heavy enough to show them."""
     model = probe.design.models[probe.tightest_scenario]
-    if model.exact_obstacle() or not any(model.arrival_rates):
+    if model.unsupported or not any(model.arrival_rates):
         return []
     if model.unstable_classes():
         raise budget.LeftOut("an unstable queue has no long run to simulate")
@@ -41,7 +40,7 @@ def simulations(probe: Probe) -> list[Simulation]:
     classes = probe.tightest_classes(_MOST_CLASSES)
     usual = {f"{own}.{key}" for own in classes for key in ("loss", "delay", "occupancy")}
     # A percentile that came from a simulation has nothing exact to be compared with.
-    named = {name for name in probe.problem.metrics if model.exact_percentiles or not is_percentile(name)}
+    named = {name for name in probe.problem.metrics if model.solver.gives(name)}
     names = [
         name
         for name in model.catalogue
@@ -60,7 +59,7 @@ def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed:
     for factor in _HEAVIER:
         try:
             heavier = model.with_traffic(factor)
-            if heavier.exact_obstacle() or heavier.unstable_classes():
+            if heavier.unsupported or heavier.unstable_classes():
                 break
             metrics = measure(heavier, names).metrics
         except InputError:
@@ -80,7 +79,7 @@ def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed:
 def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, traffic: float) -> Simulation:
     estimates = simulate(model, customers, seed, exact.keys())
 
-    def comparisons() -> Iterator[Comparison]:
+    def comparisons() -> Iterator[CrossCheck]:
         for name, value in exact.items():
             if name not in estimates.intervals or not math.isfinite(value):
                 continue
@@ -89,12 +88,12 @@ def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, 
             if model.catalogue[name].quantity == "probability" and (
                 0 < _events(model, name, value, customers) < FEWEST_EVENTS
             ):
-                yield Comparison(name, value, simulated, interval, "too rare")
+                yield CrossCheck(name, value, simulated, interval, "too rare")
             else:
                 inside = low * (1 - 1e-9) <= value <= high * (1 + 1e-9)
-                yield Comparison(name, value, simulated, interval, "inside" if inside else "outside")
+                yield CrossCheck(name, value, simulated, interval, "inside" if inside else "outside")
 
-    unsettled = [each for each in estimates.warnings if not each.startswith("No losses")]
+    unsettled = [str(each) for each in estimates.warnings if each.code == NOT_SETTLED]
     return Simulation(customers, traffic, list(comparisons()), unsettled)
 
 

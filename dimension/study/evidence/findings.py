@@ -29,7 +29,9 @@ class Neighbour:
     @property
     def unmet(self) -> list[Verdict]:
         """The worst first."""
-        return sorted((each for each in self.verdicts if not each.check.met), key=lambda v: -v.check.strain)
+        return sorted(
+            (each for each in self.verdicts if not each.check.met), key=lambda v: -v.check.limit_ratio
+        )
 
     @property
     def broken(self) -> list[Verdict]:
@@ -106,7 +108,7 @@ class Region(NamedTuple):
     """By the first size and then the second. None stands for a pair that could not be solved."""
 
 
-class Comparison(NamedTuple):
+class CrossCheck(NamedTuple):
     """An exact metric beside its simulation."""
 
     name: str
@@ -120,7 +122,7 @@ class Simulation(NamedTuple):
     customers: int
     traffic: float
     """The factor on all traffic. Above 1, it makes losses that are too rare to simulate common enough."""
-    comparisons: list[Comparison]
+    comparisons: list[CrossCheck]
     warnings: list[str]
 
 

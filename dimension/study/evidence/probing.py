@@ -52,11 +52,11 @@ class Probe:
         measured = [
             v for v in self.design.verdicts if not self.problem.stated.issuperset(v.requirement.names)
         ]
-        return names.index(max(measured, key=lambda v: v.check.strain).scenario) if measured else 0
+        return names.index(max(measured, key=lambda v: v.check.limit_ratio).scenario) if measured else 0
 
     def tightest_classes(self, most: int) -> list[str]:
         """Those nearest to their limits, and then those that an objective names, in the model's order."""
-        by_strain = sorted(self.design.verdicts, key=lambda verdict: -verdict.check.strain)
+        by_strain = sorted(self.design.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
         names = [name for verdict in by_strain for name in verdict.requirement.names] + self.problem.names
         ranked = dict.fromkeys([*(name.partition(".")[0] for name in names), *self.model.names])
         kept = [name for name in ranked if name in self.model.names][:most]
@@ -76,7 +76,7 @@ class Probe:
             model = assign(self.model, values or {})
         except InputError:
             return math.inf
-        cost = 0.0 if self.model.exact_obstacle() else budget.exact_cost(model)
+        cost = 0.0 if self.model.unsupported else budget.exact_cost(model)
         cost += budget.simulation_cost(model, self.customers) if self.customers else 0
         return max(cost, 1e-4) * len(self.problem.scenarios) + 2e-5 * len(self.design.verdicts)
 
@@ -147,7 +147,7 @@ class Probe:
         return high, found
 
     def _measure(self, model: Model, wanted: frozenset[str]) -> Outcome:
-        if self.customers is None and model.exact_obstacle():
+        if self.customers is None and model.unsupported:
             raise InputError("would need a simulation.")
         return measure(model, wanted, False, self.customers, self.design.sampling.seed)
 

@@ -27,7 +27,8 @@ def conflict(probe: Probe, proved: bool) -> Conflict:
     if len(problem.requirements) > _MOST_REQUIREMENTS:
         raise LeftOut(f"there are more than {_MOST_REQUIREMENTS} requirements")
     strains = {
-        v.requirement: v.check.strain for v in sorted(probe.design.verdicts, key=lambda v: v.check.strain)
+        v.requirement: v.check.limit_ratio
+        for v in sorted(probe.design.verdicts, key=lambda v: v.check.limit_ratio)
     }
     kept, minimal = list(dict.fromkeys(problem.requirements)), True
     for suspect in sorted(kept, key=strains.__getitem__):
@@ -62,7 +63,7 @@ def _eased_alone(probe: Probe, requirement: Requirement, seconds: float) -> Rela
     problem = probe.problem
     # An objective is read in the first scenario, so the one that misses by most is put first.
     own = [verdict for verdict in probe.design.verdicts if verdict.requirement == requirement]
-    worst = max(own, key=lambda verdict: verdict.check.strain).scenario
+    worst = max(own, key=lambda verdict: verdict.check.limit_ratio).scenario
     asked = replace(
         problem,
         objectives=(Objective(requirement.text, requirement.subject, ">" in requirement.symbol),),
@@ -73,7 +74,9 @@ def _eased_alone(probe: Probe, requirement: Requirement, seconds: float) -> Rela
     design = answer.found and answer.found.met and probe.at(answer.found.values)
     if not design or design.met:
         return None
-    in_worst = max((v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.strain)
+    in_worst = max(
+        (v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.limit_ratio
+    )
     limit = _limit_that_holds(probe, requirement, design)
     return Relaxation([(requirement, limit)], design, answer.proved and in_worst.scenario == worst)
 

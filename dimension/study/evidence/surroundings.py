@@ -14,8 +14,8 @@ from dimension.arrays import Floats
 from dimension.errors import InputError
 from dimension.models.controlled import ControlledModel
 from dimension.models.paths import assign
-from dimension.models.simulation.replications import sampled_occupancy
 from dimension.search.axes import Axis, Continuum, as_number, end_of
+from dimension.simulation.replications import sampled_occupancy
 from dimension.study.evidence import searching
 from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Curve, Neighbour, Region, Scheme
@@ -100,7 +100,7 @@ def schemes(probe: Probe) -> list[Scheme]:
 
 def occupancy(probe: Probe) -> dict[str, Floats]:
     model = probe.design.models[probe.tightest_scenario]
-    if obstacle := model.exact_obstacle():
+    if obstacle := model.unsupported:
         brief = probe.rough(8)
         brief.affords(1)
         sampled = sampled_occupancy(model, brief.customers or 100_000, probe.design.sampling.seed)
@@ -109,7 +109,7 @@ def occupancy(probe: Probe) -> dict[str, Floats]:
             raise LeftOut(f"it needs the exact solver, and {obstacle}")
     else:
         replace(probe, customers=None).in_scenario(0).affords(3)
-        distributions = list(model.occupancy_distributions().items())
+        distributions = list(model.solver.distributions().items())
     count = min(len(distributions), _MOST_LINES)
     return dict(distributions[round(place)] for place in np.linspace(0, len(distributions) - 1, count))
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dimension.errors import InputError
+from dimension.traces.trace import Trace
 from dimension.traffic.fitting.description import looks_poisson, unit_gaps
 from dimension.traffic.fitting.drift import drift_warning
 from dimension.traffic.fitting.growth import grow
 from dimension.traffic.fitting.mismatch import LOADS, Mismatch
 from dimension.traffic.fitting.replay import replay_curves
-from dimension.traffic.process import Process
-from dimension.traffic.traces.trace import Trace
+from dimension.traffic.map import MAP
 
 __all__ = ["FEWEST_ARRIVALS", "best_fit", "drift_warning"]
 
@@ -17,7 +17,7 @@ FEWEST_ARRIVALS = 30
 """A shorter trace shows nothing but its rate."""
 
 
-def best_fit(trace: Trace) -> Process:
+def best_fit(trace: Trace) -> MAP:
     """A process with the trace's rate whose loss against the buffer follows the replay's.
 
     It depends on the gaps alone, and not on their unit.
@@ -31,7 +31,7 @@ def best_fit(trace: Trace) -> Process:
             f"{found}, so there is no rate to fit. Give arrivals at two or more different times."
         )
     if count < FEWEST_ARRIVALS or looks_poisson(trace):
-        return Process.poisson(trace.rate)
+        return MAP.poisson(trace.rate)
     gaps = unit_gaps(trace)
     # The replay's losses are whole numbers. With this rounded too, the unit alters no step of the search.
     scv = float(f"{round(gaps.var(), 4):.4g}")

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dimension.traffic.fitting.curves import Curve, loss_curves
+from dimension.traces.trace import Trace
+from dimension.traffic.fitting.curves import LossCurve, loss_curves
 from dimension.traffic.fitting.description import unit_gaps
 from dimension.traffic.fitting.replay import least_buffers, replay_curves
-from dimension.traffic.process import Process
-from dimension.traffic.traces.trace import Trace
+from dimension.traffic.map import MAP
 from dimension.units import format_number
 
 LOADS = (0.2, 0.4, 0.7, 0.9)
@@ -43,7 +43,7 @@ class Need(NamedTuple):
 @dataclass(frozen=True)
 class Assessment:
     needs: list[Need]
-    curves: dict[str, list[Curve]]
+    curves: dict[str, list[LossCurve]]
     """For "replay", "fitted" and "poisson", a curve for each of the loads."""
     count: int
 
@@ -66,7 +66,7 @@ class Assessment:
         )
 
 
-def assess(trace: Trace, process: Process) -> Assessment:
+def assess(trace: Trace, process: MAP) -> Assessment:
     """Compare at each target that the trace is long enough to show."""
     gaps, loads, count = unit_gaps(trace), np.array(LOADS), len(trace.times)
     targets = np.array([target for target in TARGETS if count * target >= (1 if target >= 1e-3 else 10)])
@@ -74,7 +74,7 @@ def assess(trace: Trace, process: Process) -> Assessment:
     curves = {
         "replay": replay_curves(gaps, loads),
         "fitted": loss_curves(process.scaled(1 / process.rate), loads, _EXACT_AT, floor),
-        "poisson": loss_curves(Process.poisson(1), loads, _EXACT_AT, floor),
+        "poisson": loss_curves(MAP.poisson(1), loads, _EXACT_AT, floor),
     }
     replayed = least_buffers(gaps, loads, curves["replay"], targets)
     fitted, poisson = (

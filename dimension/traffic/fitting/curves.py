@@ -13,14 +13,14 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.traffic.process import Process
+from dimension.traffic.map import MAP
 
 _NEGLIGIBLE = 1e-11
 """Rarer numbers of arrivals in one service are left out. No trace shows a loss near this."""
 _DOUBLINGS = 32
 
 
-class Curve(NamedTuple):
+class LossCurve(NamedTuple):
     """Losses at increasing buffers, from 0."""
 
     buffers: Floats
@@ -31,7 +31,7 @@ class Curve(NamedTuple):
         return np.interp(-np.log(targets), -np.log(self.losses), self.buffers)
 
 
-def loss_curves(process: Process, loads: Floats, exact_at: Integers, floor: float) -> list[Curve]:
+def loss_curves(process: MAP, loads: Floats, exact_at: Integers, floor: float) -> list[LossCurve]:
     """For each load, the curve of a process of rate 1, until its loss is below the floor.
 
     It is exact at the buffers `exact_at`, which start at 0 and end at a power of 2. Further out it takes
@@ -48,11 +48,11 @@ def loss_curves(process: Process, loads: Floats, exact_at: Integers, floor: floa
                 process.d0, process.d1, 1 / load, exact_at[-1], floor / losses[-1]
             )
             buffers, losses = np.append(buffers, further), np.append(losses, losses[-1] * shares)
-        curves.append(Curve(buffers, np.maximum(losses, 1e-300)))
+        curves.append(LossCurve(buffers, np.maximum(losses, 1e-300)))
     return curves
 
 
-def _arrivals_in_a_service(process: Process, services: Floats) -> list[Floats]:
+def _arrivals_in_a_service(process: MAP, services: Floats) -> list[Floats]:
     """By uniformization: entry [i, k * phases + j] is for k arrivals and a move from phase i to j."""
     phases, pace = process.phases, float(-process.d0.diagonal().min())
     most = pace * services.max()

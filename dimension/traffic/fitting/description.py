@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from dimension.arrays import Floats, Integers
+from dimension.traces.trace import Trace
 from dimension.traffic.fitting.drift import drift_warning
-from dimension.traffic.process import Process
-from dimension.traffic.traces.trace import Trace
+from dimension.traffic.map import MAP
 
 _FEWEST_WINDOWS, _MOST_WINDOWS = 10, 100_000
 _DEVIATIONS = 4.0
@@ -60,7 +60,7 @@ def looks_poisson(trace: Trace) -> bool:
     return not strays.any() and drift_warning(trace) is None
 
 
-def gap_statistics(process: Process) -> tuple[float, float]:
+def gap_statistics(process: MAP) -> tuple[float, float]:
     """The squared coefficient of variation of a process's gaps, and the correlation of neighbours."""
     unit = process.scaled(1 / process.rate)
     sojourns = np.linalg.inv(-unit.d0)
@@ -69,7 +69,7 @@ def gap_statistics(process: Process) -> tuple[float, float]:
     return scv, float(weighted @ sojourns @ unit.d1 @ remaining - 1) / scv
 
 
-def process_dispersion(process: Process, scales: Floats) -> Floats:
+def process_dispersion(process: MAP, scales: Floats) -> Floats:
     """What `dispersion` tends to on a long trace of this process."""
     from scipy.linalg import expm
 

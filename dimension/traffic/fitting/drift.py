@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.traffic.traces.trace import Trace
+from dimension.traces.trace import Trace
 from dimension.units import format_number, format_quantity
 
 _WINDOWS = (8, 32)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.traffic.fitting.curves import Curve, loss_curves
+from dimension.traffic.fitting.curves import LossCurve, loss_curves
 from dimension.traffic.fitting.regimes import Regimes
 
 LOADS = np.arange(1, 10) / 10
@@ -33,7 +33,7 @@ _EXACT_AT = np.array([*range(8), 8, 10, 12, 16, 20, 24, 32, 40, 48, 64])
 class Mismatch:
     """Residuals whose sum of squares is about the mean squared logarithm of the ratio of buffers."""
 
-    def __init__(self, replayed: list[Curve], count: int, scv: float):
+    def __init__(self, replayed: list[LossCurve], count: int, scv: float):
         self.count, self.scv = count, scv
         self.targets = np.array([target for target in _TARGET_WEIGHTS if target * count >= 1])
         self.wanted = self._logarithms(replayed)
@@ -57,5 +57,5 @@ class Mismatch:
         weighted[:-1] *= 1 + 2 * np.tanh((weighted[:-1] / _LARGE_MISS) ** 2)
         return np.nan_to_num(weighted, nan=1e3) / np.linalg.norm(self.weights)
 
-    def _logarithms(self, curves: list[Curve]) -> Floats:
+    def _logarithms(self, curves: list[LossCurve]) -> Floats:
         return np.log(np.concatenate([curve.buffers_for(self.targets) for curve in curves]) + _SLACK)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.traffic.process import Process
+from dimension.traffic.map import MAP
 
 FASTEST = 64.0
 """No phase is left faster than this many times the mean rate, which keeps uniformization cheap."""
@@ -94,7 +94,7 @@ class Regimes:
         return float(self.shares @ (spreads * self.gaps**2)) - 1
 
     @cached_property
-    def process(self) -> Process:
+    def process(self) -> MAP:
         d0, d1 = np.zeros((2, self.phases, self.phases))
         entries = np.cumsum([0, *(shape.phases for shape in self.shapes[:-1])])
         for entry, shape, gap, run, odds in zip(
@@ -111,4 +111,4 @@ class Regimes:
                 elif odds.any():
                     d1[last, entries] += rate * onward * odds / odds.sum()
         np.fill_diagonal(d0, -d0.sum(axis=1) - d1.sum(axis=1))
-        return Process(d0, d1)
+        return MAP(d0, d1)

@@ -6,13 +6,13 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.traffic.fitting.curves import Curve
+from dimension.traffic.fitting.curves import LossCurve
 
 _ROUNDING = 1e-7
 """In services. A departure this close to an arrival comes first, whatever unit the times were in."""
 
 
-def replay_curves(gaps: Floats, loads: Floats) -> list[Curve]:
+def replay_curves(gaps: Floats, loads: Floats) -> list[LossCurve]:
     """For each load, the losses from no buffer to the least one that loses nobody.
 
     That last loss is given as half a customer, so that it has a logarithm.
@@ -25,11 +25,11 @@ def replay_curves(gaps: Floats, loads: Floats) -> list[Curve]:
         sizes = [np.arange(12), 2 ** (steps / 4), enough * (1 - 0.5 ** np.arange(2, 7)), [enough]]
         buffers = np.unique(np.minimum(np.concatenate(sizes).round(), enough))
         lost = _lost(gaps, np.full(len(buffers), 1 / load), buffers)
-        curves.append(Curve(buffers, np.maximum(lost, 0.5) / (len(gaps) + 1)))
+        curves.append(LossCurve(buffers, np.maximum(lost, 0.5) / (len(gaps) + 1)))
     return curves
 
 
-def least_buffers(gaps: Floats, loads: Floats, curves: list[Curve], targets: Floats) -> Integers:
+def least_buffers(gaps: Floats, loads: Floats, curves: list[LossCurve], targets: Floats) -> Integers:
     """The least buffer for each load (rows) and target (columns), by bisection between a curve's points."""
     brackets = []
     for buffers, losses in curves:

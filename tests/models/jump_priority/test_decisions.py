@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from tests.support.decisions import check_decision_process
 from tests.support.models import jump
 

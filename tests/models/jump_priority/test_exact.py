@@ -4,9 +4,9 @@ import mpmath
 import numpy as np
 import pytest
 
-from dimension.models.base import TooLarge
 from dimension.models.evaluation import evaluate
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
+from dimension.models.solver import TooLarge
 from tests.support.chains import stationary
 from tests.support.models import SCHEMA_1, jump, matrix
 from tests.support.reference import close

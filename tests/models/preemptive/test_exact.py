@@ -6,7 +6,7 @@ import pytest
 
 from dimension.errors import InputError
 from dimension.models.evaluation import evaluate
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from tests.models.preemptive import oracle
 from tests.models.preemptive.samples import preemptive
 from tests.support.reference import close
@@ -154,15 +154,17 @@ def test_an_impossible_queue_is_refused(key, value):
 
 def test_wanted_metrics_do_not_depend_on_the_others():
     model = load_model(preemptive((0.8, 1.0, 0.9), 3, 4))
-    for name, value in model.solve().metrics.items():
-        found = model.solve({name}).metrics
+    for name, value in model.solver.solve().metrics.items():
+        found = model.solver.solve({name}).metrics
         assert found[name] == value or math.isnan(value)
         assert [key for key in found if "delay_p" in key] == ([name] if "delay_p" in name else [])
 
 
 def test_a_loss_floor_allows_for_a_class_that_does_better_in_a_smaller_room():
     losses = [metrics((1.5, 1), 1, buffer)["c2.loss"] for buffer in range(12)]
-    floors = {tuple(floor.weights): floor.least for floor in load_model(preemptive((1.5, 1), 1, 11)).floors()}
+    floors = {
+        tuple(floor.weights): floor.least for floor in load_model(preemptive((1.5, 1), 1, 11)).lower_bounds()
+    }
     assert floors["c2.loss",] == close(min(losses))
     assert min(losses) < losses[-1]
     assert floors["loss",] >= 0.6

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dimension.models.evaluation import evaluate
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from dimension.models.preemptive.simulator import _serve
 from tests.models.preemptive.samples import preemptive
 from tests.support.reference import close

@@ -4,11 +4,11 @@ from scipy.linalg import expm
 from scipy.special import gammaincc, gammainccinv
 
 from dimension.errors import InputError
-from dimension.models.base import TooLarge
+from dimension.metrics import PERCENTILES
 from dimension.models.evaluation import evaluate
-from dimension.models.loading import load_model
-from dimension.models.metrics import PERCENTILES
+from dimension.models.loader import load_model
 from dimension.models.preemptive import times
+from dimension.models.solver import TooLarge
 from tests.models.preemptive import oracle
 from tests.models.preemptive.samples import preemptive
 from tests.support.reference import close
@@ -38,14 +38,14 @@ def test_times_agree_with_the_matrix_exponential(seed):
     for of in "delay", "displaced_time", "first_wait", "total_time":
         expected = [exceeding(*case, of, time) for time in grid]
         assert model.time_tail("c2", grid, of) == pytest.approx(expected, abs=3e-12)
-    found = model.solve().metrics
+    found = model.solver.solve().metrics
     for key, share in PERCENTILES.items():
         assert exceeding(*case, "delay", found[f"c2.{key}"]) == close(1 - share)
 
 
 @pytest.mark.parametrize("load", [0.5, 0.999, 1 - 1e-10])
 def test_the_delay_of_one_unlimited_queue_is_exponential(load):
-    found = load_model(preemptive((load,), 1, "unlimited")).solve().metrics
+    found = load_model(preemptive((load,), 1, "unlimited")).solver.solve().metrics
     for key, share in PERCENTILES.items():
         assert found[f"c1.{key}"] == close(-np.log(1 - share) / (1 - load))
 
@@ -66,26 +66,26 @@ def test_the_far_tail_of_an_unlimited_room():
 
 def test_percentiles_with_hundreds_of_servers():
     case = (190, 25), 200, 100
-    found = load_model(preemptive(*case)).solve().metrics
+    found = load_model(preemptive(*case)).solver.solve().metrics
     for key, share in PERCENTILES.items():
         assert exceeding(*case, "delay", found[f"c2.{key}"]) == close(1 - share)
 
 
 def test_percentiles_with_10_000_servers_follow_erlangs_delay_formula():
-    found = load_model(preemptive((9999.75,), 10_000, "unlimited")).solve().metrics
+    found = load_model(preemptive((9999.75,), 10_000, "unlimited")).solver.solve().metrics
     for key, share in PERCENTILES.items():
         time, waits = found[f"c1.{key}"], found["c1.waits"]
         assert np.exp(-time) + waits * (np.exp(-0.25 * time) - np.exp(-time)) / 0.75 == close(1 - share)
 
 
 def test_a_nearly_constant_delay():
-    found = load_model(preemptive((1e15,), 1, 4999)).solve().metrics
+    found = load_model(preemptive((1e15,), 1, 4999)).solver.solve().metrics
     for key, share in PERCENTILES.items():
         assert found[f"c1.{key}"] == close(gammainccinv(5000, 1 - share), 1e-11)
 
 
 def test_a_long_queue_at_load_1_is_an_even_mixture_of_erlang_times():
-    found = load_model(preemptive((1,), 1, 2999)).solve().metrics
+    found = load_model(preemptive((1,), 1, 2999)).solver.solve().metrics
     for key, share in PERCENTILES.items():
         assert gammaincc(np.arange(1, 3001), found[f"c1.{key}"]).mean() == close(1 - share)
 
@@ -105,7 +105,7 @@ def test_percentiles_that_would_take_minutes_are_left_out_or_refused(monkeypatch
     assert outcome.metrics["loss"] == close(0.5)
     assert "left out" in outcome.warnings[0]
     with pytest.raises(TooLarge, match="simulation"):
-        model.solve({"c1.delay_p99"})
+        model.solver.solve({"c1.delay_p99"})
 
 
 @pytest.mark.parametrize(("rates", "buffer"), [((1.5, 1), 0), ((1.5, 1), 3), ((1e-9, 1), 2), ((1e5, 1), 2)])

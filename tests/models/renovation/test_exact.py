@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from dimension.errors import InputError
-from dimension.models.base import TooLarge
 from dimension.models.evaluation import evaluate
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
+from dimension.models.solver import TooLarge
 from tests.models.renovation.samples import UNLIMITED, renovation
 from tests.support.chains import stationary
 from tests.support.reference import close
@@ -204,7 +204,7 @@ def test_the_closed_forms_are_the_papers(servers, rates):
         z = mpmath.mpf(4) / 4.5
         generating = (4 * (1 - z) * idle - first * free * z) / (second * z**2 - total * z + 4)
         work = (4 * idle - (4 - second) * free) / (4 * first * free)
-    assert model.idle_probability() == close(float(idle)) == model.solve().metrics["idle"]
+    assert model.idle_probability() == close(float(idle)) == model.solver.solve().metrics["idle"]
     assert model.work_found_transform(0.5) == close(float(generating / free))
     assert model.mean_work_found() == close(float(work))
 
@@ -218,9 +218,9 @@ def test_the_closed_forms_say_what_they_need():
 def test_floors_hold_for_every_smaller_pair_of_buffers(seed):
     random = np.random.default_rng(seed)
     case = float(random.choice([0, 0.05, 0.7])), 1 + seed % 2, tuple(random.uniform(0.3, 7, 2))
-    floors = load_model(renovation((UNLIMITED if seed % 3 else 4, 5), *case)).floors()
+    floors = load_model(renovation((UNLIMITED if seed % 3 else 4, 5), *case)).lower_bounds()
     for first, second in np.ndindex(4, 5):
-        found = load_model(renovation((first + 1, second + 1), *case)).solve().metrics
+        found = load_model(renovation((first + 1, second + 1), *case)).solver.solve().metrics
         for weights, least in floors:
             assert sum(weight * found[name] for name, weight in weights.items()) >= least * (1 - 1e-12)
 
@@ -228,8 +228,8 @@ def test_floors_hold_for_every_smaller_pair_of_buffers(seed):
 def test_distributions_have_the_right_means():
     for servers in 1, 2:
         model = load_model(renovation((UNLIMITED, UNLIMITED), 0.1, servers, (2, 5)))
-        for name, shares in model.occupancy_distributions().items():
-            assert shares @ np.arange(len(shares)) == close(model.solve().metrics[f"{name}.occupancy"])
+        for name, shares in model.solver.distributions().items():
+            assert shares @ np.arange(len(shares)) == close(model.solver.solve().metrics[f"{name}.occupancy"])
 
 
 @pytest.mark.parametrize("servers", [1, 2])

@@ -17,12 +17,12 @@ def mmpp(rate, switching):
 
 
 CHOI = (mmpp(0.4, 0.1), mmpp(0.4, 0.05))
-MAP = {"kind": "map", "d0": [[-1.5, 0.5], [0.1, -0.3]], "d1": [[0.7, 0.3], [0.15, 0.05]]}
+GENERAL_MAP = {"kind": "map", "d0": [[-1.5, 0.5], [0.1, -0.3]], "d1": [[0.7, 0.3], [0.15, 0.05]]}
 COXIAN = {"kind": "phase-type", "initial": [0.8, 0.2], "generator": [[-3, 1], [0.1, -0.7]]}
 
 SAMPLES = [
     scheduled(CHOI, (10, 5), policy={"kind": "threshold", "threshold": 5, "probability": 0.5}),
-    scheduled((MAP, 0.5), (3, 4), COXIAN, {"kind": "longest-queue"}),
+    scheduled((GENERAL_MAP, 0.5), (3, 4), COXIAN, {"kind": "longest-queue"}),
     scheduled((0.7, 0.6), (0, 3), {"kind": "uniform", "min": 0.2, "max": 1.5}),
-    scheduled((MAP,), (4,), {"kind": "lognormal", "mean": 1.5, "cv": 1.2}),
+    scheduled((GENERAL_MAP,), (4,), {"kind": "lognormal", "mean": 1.5, "cv": 1.2}),
 ]

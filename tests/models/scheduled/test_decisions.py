@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
 
-from dimension.models.loading import load_model
-from tests.models.scheduled.samples import CHOI, COXIAN, MAP, mmpp, scheduled
+from dimension.models.loader import load_model
+from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
 from tests.support.decisions import check_decision_process
 from tests.support.reference import close
 
 
-@pytest.mark.parametrize("arrivals", [(0.45, 0.45), (0.05, 0.1), (2, 0.3), (0.2, 4), CHOI, (MAP, 0.01)])
+@pytest.mark.parametrize(
+    "arrivals", [(0.45, 0.45), (0.05, 0.1), (2, 0.3), (0.2, 4), CHOI, (GENERAL_MAP, 0.01)]
+)
 @pytest.mark.parametrize("buffers", [(1, 1), (0, 4), (6, 3), (20, 15)])
 @pytest.mark.parametrize("service", [None, COXIAN])
 def test_advantages_give_the_difference_between_policies(arrivals, buffers, service):
@@ -16,13 +18,13 @@ def test_advantages_give_the_difference_between_policies(arrivals, buffers, serv
 
 def test_visits_are_departures_per_unit_of_time():
     model = load_model(scheduled((30, 40), (4, 3), {"mean": 0.01}))
-    process, solved = model.decision_process(), model.solve().metrics
+    process, solved = model.decision_process(), model.solver.solve().metrics
     visits = process.behaviour(np.ones(process.choices.shape)).visits
     assert visits.sum() == close(solved["data.throughput"] + solved["voice.throughput"])
 
 
 def test_nothing_matters_when_a_class_has_no_arrivals():
-    process = load_model(scheduled((0, MAP), (4, 3))).decision_process()
+    process = load_model(scheduled((0, GENERAL_MAP), (4, 3))).decision_process()
     behaviour = process.behaviour(np.ones(process.choices.shape))
     assert behaviour.visits.shape == (5, 4, 2)
     assert not process.advantages(behaviour, np.ones(len(process.averages)))[0].any()

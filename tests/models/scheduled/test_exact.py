@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from dimension.models.loading import load_model
-from dimension.traffic.process import Process
-from tests.models.scheduled.samples import CHOI, COXIAN, MAP, mmpp, scheduled
+from dimension.models.loader import load_model
+from dimension.traffic.map import MAP
+from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
 from tests.support.chains import stationary
 from tests.support.models import matrix
 from tests.support.reference import close
 
 
 def solve(*arguments, **keywords):
-    return load_model(scheduled(*arguments, **keywords)).solve().metrics
+    return load_model(scheduled(*arguments, **keywords)).solver.solve().metrics
 
 
 def erlang(stages):
@@ -27,7 +27,7 @@ def random_map(random, phases, rate, spread=3.0):
     """Phases whose speeds differ by the factor `spread`."""
     speeds = np.geomspace(1, spread, phases)[:, None]
     silent = speeds * random.random((phases, phases)) * random.choice([0, 0.3])
-    process = Process.of(silent, speeds * (random.random((phases, phases)) + np.eye(phases)))
+    process = MAP.of(silent, speeds * (random.random((phases, phases)) + np.eye(phases)))
     process = process.scaled(rate / process.rate)
     return {"kind": "map", "d0": process.d0, "d1": process.d1}
 
@@ -98,7 +98,7 @@ def test_random_models_match_a_generic_solver(seed):
     metrics, departures, lengths = in_continuous_time(model)
     gamma = {"kind": "gamma", "shape": stages, "mean": 1}  # the same distribution, by the other method
     for each in [model] if seed % 2 else [model, load_model(scheduled(arrivals, buffers, gamma, policy))]:
-        solved, found = each.solve().metrics, each.queue_lengths()
+        solved, found = each.solver.solve().metrics, each.queue_lengths()
         assert {name: solved[name] for name in metrics} == close(metrics, 1e-10)
         assert found.at_departures == close(departures, 1e-10)
         for name, shares in lengths.items():
@@ -198,8 +198,8 @@ def test_a_modulated_source_with_equal_rates_is_poisson():
 
 def test_a_million_measured_values_are_all_used():
     values = (np.arange(1_000_000) + 0.5) / 500_000
-    measured = solve((MAP,), (40,), {"kind": "empirical", "values": values})
-    assert measured == close(solve((MAP,), (40,), {"kind": "uniform", "min": 0, "max": 2}))
+    measured = solve((GENERAL_MAP,), (40,), {"kind": "empirical", "values": values})
+    assert measured == close(solve((GENERAL_MAP,), (40,), {"kind": "uniform", "min": 0, "max": 2}))
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import dimension
-from dimension.models.base import TooLarge
-from dimension.models.loading import load_model
+from dimension.models.loader import load_model
 from dimension.models.paths import assign
 from dimension.models.scheduled import budget, tables
-from tests.models.scheduled.samples import CHOI, COXIAN, MAP, mmpp, scheduled
+from dimension.models.solver import TooLarge
+from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
 from tests.support.reference import ROOT, close
 
 GAMMA = {"kind": "gamma", "shape": 0.5, "mean": 1}
@@ -20,9 +20,9 @@ def metrics(*arguments, **keywords):
 
 @pytest.mark.parametrize("silent", [0, mmpp(0, 1)])
 def test_a_class_with_no_arrivals_is_as_if_absent(silent):
-    alone = metrics((MAP,), (7,), GAMMA)
-    before = metrics((MAP, silent), (7, 10**7), GAMMA, "shortest-queue")
-    after = metrics((silent, MAP), (3, 7), GAMMA, "shortest-queue")
+    alone = metrics((GENERAL_MAP,), (7,), GAMMA)
+    before = metrics((GENERAL_MAP, silent), (7, 10**7), GAMMA, "shortest-queue")
+    after = metrics((silent, GENERAL_MAP), (3, 7), GAMMA, "shortest-queue")
     for key in ("loss", "throughput", "wait", "occupancy"):
         assert before[f"data.{key}"] == close(alone[f"data.{key}"]) == after[f"voice.{key}"]
     assert (before["voice.throughput"], before["voice.loss"], before["voice.wait"]) == (0, None, None)
@@ -32,21 +32,25 @@ def test_no_arrivals_at_all():
     model = load_model(scheduled((0, 0), (2, 1)))
     assert dimension.evaluate(model).metrics["idle"] == 1
     assert model.queue_lengths().at_departures[0, 0] == 1
-    assert model.occupancy_distributions()["data buffer"].tolist() == [1, 0, 0]
-    assert model.floors() == []
+    assert model.solver.distributions()["data buffer"].tolist() == [1, 0, 0]
+    assert model.lower_bounds() == []
 
 
 @pytest.mark.parametrize("service", [None, GAMMA, COXIAN])
 def test_without_buffers_the_loss_is_erlangs(service):
     model = load_model(scheduled((0.5, 0.3), (0, 0), service))
-    solved = model.solve().metrics
+    solved = model.solver.solve().metrics
     assert solved["data.loss"] == close(model.load / (1 + model.load)) == solved["voice.loss"]
 
 
 @pytest.mark.parametrize("service", [None, GAMMA, {"rate": 1}])
 @pytest.mark.parametrize("load", [1e-90, 1e-20, 3, 900, 1e12])
 def test_extreme_loads_conserve_work(load, service):
-    solved = load_model(scheduled((mmpp(load, load), load), (6, 4), service, "longest-queue")).solve().metrics
+    solved = (
+        load_model(scheduled((mmpp(load, load), load), (6, 4), service, "longest-queue"))
+        .solver.solve()
+        .metrics
+    )
     assert all(value >= 0 for value in solved.values())
     assert solved["data.throughput"] + solved["voice.throughput"] + solved["idle"] == close(1)
     assert solved["data.throughput"] == pytest.approx(load * (1 - solved["data.loss"]), abs=1e-12 * load)
@@ -100,7 +104,7 @@ def test_classes_of_different_sizes_are_simulated():
 
     same = dimension.evaluate(sized(1000, 1000))
     assert same.metrics["loss"] == close(metrics((0.3, 0.3), (3, 3))["loss"])
-    assert "differ in size" in load_model(sized(1000, 200)).exact_obstacle()
+    assert "differ in size" in load_model(sized(1000, 200)).unsupported
     with pytest.raises(dimension.InputError, match="differ in size"):
         load_model(sized(1000, 200)).queue_lengths()
 
@@ -119,22 +123,24 @@ def test_an_unknown_first_class_is_explained():
 
 
 def test_floors_are_attained_and_prove_overload():
-    alone = load_model(scheduled((MAP,), (9,)))
-    floor = next(floor for floor in alone.floors() if "data.loss" in floor.weights)
-    assert floor.least == close(alone.solve().metrics["data.loss"], 1e-8)
+    alone = load_model(scheduled((GENERAL_MAP,), (9,)))
+    floor = next(floor for floor in alone.lower_bounds() if "data.loss" in floor.weights)
+    assert floor.least == close(alone.solver.solve().metrics["data.loss"], 1e-8)
     overloaded = load_model(scheduled((1.5, 0.5), (10**6, 10**6)))
-    assert next(floor.least for floor in overloaded.floors() if "loss" in floor.weights) == close(0.5, 1e-8)
+    assert next(floor.least for floor in overloaded.lower_bounds() if "loss" in floor.weights) == close(
+        0.5, 1e-8
+    )
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_no_policy_beats_the_floors(seed):
     random = np.random.default_rng(seed)
-    arrivals = (mmpp(random.choice([0.1, 0.5, 2]), 0.1), MAP)
+    arrivals = (mmpp(random.choice([0.1, 0.5, 2]), 0.1), GENERAL_MAP)
     model = load_model(scheduled(arrivals, random.integers(0, 3, 2).tolist(), COXIAN))
     for _ in range(10):
         values = random.random(model.policy_shape).round()
-        solved = assign(model, {"policy": {"values": values}}).solve().metrics
-        for weights, least in model.floors():
+        solved = assign(model, {"policy": {"values": values}}).solver.solve().metrics
+        for weights, least in model.lower_bounds():
             assert math.fsum(weight * solved[name] for name, weight in weights.items()) >= least
 
 

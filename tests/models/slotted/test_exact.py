@@ -23,9 +23,9 @@ def metrics(model):
 def check(model, start=None):
     right, distributions = generic(model, start)
     loaded = dimension.load_model(model)
-    found = loaded.solve().metrics
+    found = loaded.solver.solve().metrics
     assert {name: found[name] for name in right} == close(right, 1e-11)
-    for name, distribution in loaded.occupancy_distributions().items():
+    for name, distribution in loaded.solver.distributions().items():
         assert distribution.tolist() == close(distributions[name], 1e-11)
     return found
 
@@ -199,7 +199,7 @@ def test_feedback_that_stops_keeps_the_queue_short():
 )
 def test_the_proportional_relation_holds_exactly_under_assumption_1(arrivals, holds):
     small, large = (dimension.load_model(slotted((2, on_off(1)), (size, arrivals))) for size in (5, 9))
-    ratios = small.occupancy_distributions()["b"][:5] / large.occupancy_distributions()["b"][:5]
+    ratios = small.solver.distributions()["b"][:5] / large.solver.distributions()["b"][:5]
     assert (np.ptp(ratios) < 1e-12) == holds
 
 
@@ -209,12 +209,12 @@ def test_results_do_not_depend_on_what_was_solved_before(high):
     cold = []
     for size in sizes:
         forget()
-        cold.append(assign(model, {"b.buffer": size}).solve())
+        cold.append(assign(model, {"b.buffer": size}).solver.solve())
     forget()
-    assert [assign(model, {"b.buffer": size}).solve() for size in sizes] == cold
+    assert [assign(model, {"b.buffer": size}).solver.solve() for size in sizes] == cold
     forget()
-    assert model.solve_sizes("b.buffer", sizes) == cold
-    assert model.solve_sizes("a.buffer", sizes) is None
+    assert model.solver.solve_sizes("b.buffer", sizes) == cold
+    assert model.solver.solve_sizes("a.buffer", sizes) is None
 
 
 def test_a_model_that_is_too_large_is_simulated():
@@ -224,7 +224,7 @@ def test_a_model_that_is_too_large_is_simulated():
     assert any("too many to solve exactly" in warning for warning in result.warnings)
     assert result.metrics["e.occupancy"] is None
     with pytest.raises(dimension.InputError, match="simulat"):
-        dimension.load_model(model).solve()
+        dimension.load_model(model).solver.solve()
 
 
 @pytest.mark.parametrize("size", [10**7, "unlimited"])
@@ -232,6 +232,6 @@ def test_a_queue_that_outruns_the_limit_is_given_up_early(size, monkeypatch):
     monkeypatch.setattr("dimension.models.slotted.cost.MOST_OPERATIONS", 1e7)
     forget()
     model = dimension.load_model(slotted((size, independent(0.5000001, 0, 0.4999999))))
-    assert "too many" in model.exact_obstacle()
+    assert "too many" in model.unsupported
     assert ladder(Problem(model.traffic[0], 1.0, ())).memory < 30_000
     forget()

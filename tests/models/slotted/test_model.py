@@ -6,7 +6,7 @@ import pytest
 import dimension
 from dimension import InputError
 from dimension.models.paths import assign
-from dimension.models.slotted.model import Slotted
+from dimension.models.registry import starter
 from tests.support.reference import ROOT, close
 from tests.support.slotted import independent, ishizaki, markov, on_off, slotted, throttled
 
@@ -62,10 +62,10 @@ def test_scaling_stops_at_what_the_form_can_express():
 
 def test_floors_show_an_overload_and_hold_at_every_smaller_size():
     model = dimension.load_model(slotted((3, independent(0.6, 0, 0.4)), (4, independent(0.5, 0.3, 0.2))))
-    floors = model.floors()
+    floors = model.lower_bounds()
     assert {"loss": 1} in [floor.weights for floor in floors if floor.least == close(1 / 3)]
     for high, low in np.ndindex(3, 4):
-        found = assign(model, {"a.buffer": high + 1, "b.buffer": low + 1}).solve().metrics
+        found = assign(model, {"a.buffer": high + 1, "b.buffer": low + 1}).solver.solve().metrics
         for weights, least in floors:
             assert sum(weight * found[name] for name, weight in weights.items()) >= least * (1 - 1e-12)
 
@@ -99,4 +99,4 @@ def test_observations_follow_the_recursion():
 def test_the_examples_load():
     example = dimension.evaluate(ROOT / "models" / "slotted.toml").metrics
     assert example["data.loss"] == dimension.evaluate(ishizaki()).metrics["b.loss"]
-    assert dimension.evaluate(tomllib.loads(Slotted.starter())["model"]).method == "exact"
+    assert dimension.evaluate(tomllib.loads(starter("slotted"))["model"]).method == "exact"

@@ -46,7 +46,7 @@ def tiny_model(random):
 
 
 def solved(model, values):
-    return assign(model, {"policy": {"kind": "matrix", "values": values}}).solve().metrics
+    return assign(model, {"policy": {"kind": "matrix", "values": values}}).solver.solve().metrics
 
 
 def rivals(model, random):
@@ -129,7 +129,7 @@ def test_thresholds_match_brute_force(seed):
         {"kind": "threshold", "threshold": each}
         for each in product(range(-1, 4), repeat=model.policy_shape[1])
     )
-    others = [assign(model, {"policy": policy}).solve().metrics for policy in policies]
+    others = [assign(model, {"policy": policy}).solver.solve().metrics for policy in policies]
     limit = float(np.mean([each["voice.loss"] for each in others]))
     study = {"model": model, "minimize": "data.loss", "require": f"voice.loss <= {limit}"}
     plan, free = (dimension.plan(study | {"vary": {"policy": family}}) for family in ("thresholds", "any"))

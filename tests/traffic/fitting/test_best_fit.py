@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from dimension import InputError
+from dimension.traces.trace import Trace
 from dimension.traffic.fitting import best_fit, growth
 from dimension.traffic.fitting.assessment import assess
+from dimension.traffic.map import MAP
 from dimension.traffic.measured import MeasuredArrivals
-from dimension.traffic.process import Process
-from dimension.traffic.traces.trace import Trace
 from tests.support.reference import TRACES, close, needs_traces
 
-MMPP = Process.of(np.array([[0, 0.1], [0.1, 0]]), np.diag([1.0, 6]))
+MMPP = MAP.of(np.array([[0, 0.1], [0.1, 0]]), np.diag([1.0, 6]))
 
 
 def heavy_on_off(random):
@@ -49,7 +49,7 @@ def test_synthetic_traffic_is_fitted_where_poisson_fails(name):
     assert process.rate == close(trace.rate, 1e-12)
     assert process.phases <= 8
     assert not misses(trace, process)
-    assert misses(trace, Process.poisson(trace.rate))
+    assert misses(trace, MAP.poisson(trace.rate))
 
 
 @needs_traces
@@ -80,5 +80,5 @@ def test_a_trace_without_a_rate_is_refused(times):
 
 def test_a_miss_is_reported_with_its_size():
     trace = Trace(np.repeat(np.arange(100.0), 40))
-    assessment = assess(trace, Process.poisson(trace.rate))
+    assessment = assess(trace, MAP.poisson(trace.rate))
     assert "asks for 2 places where the replay needs 39, a factor of 19.5 too few" in assessment.warning

@@ -7,12 +7,12 @@ import pytest
 
 from dimension.traffic.fitting.curves import loss_curves
 from dimension.traffic.fitting.replay import least_buffers, replay_curves
-from dimension.traffic.process import Process
+from dimension.traffic.map import MAP
 from tests.support.reference import close
 
 
 def unit_mmpp(rates, switching):
-    process = Process.of(np.array(switching, dtype=float), np.diag(rates))
+    process = MAP.of(np.array(switching, dtype=float), np.diag(rates))
     return process.scaled(1 / process.rate)
 
 
@@ -29,13 +29,13 @@ def event_loop_loss(gaps, service, buffer):
 
 
 def test_poisson_curve_has_the_known_losses():
-    (curve,) = loss_curves(Process.poisson(1), np.array([0.8]), np.arange(17), 1e-3)
+    (curve,) = loss_curves(MAP.poisson(1), np.array([0.8]), np.arange(17), 1e-3)
     assert curve.losses[0] == close(0.8 / 1.8)
     assert curve.losses[10] == close(0.00235336842946, 1e-7)
 
 
 def test_curve_of_a_process_matches_a_long_replay_of_it():
-    process = Process.of(
+    process = MAP.of(
         np.array([[0, 3, 0], [0, 0, 0], [0.05, 0, 0]]), np.array([[0, 0, 0], [2.5, 0, 0.5], [0.1, 0, 0.4]])
     )
     process, loads = process.scaled(1 / process.rate), np.array([0.5, 0.9])

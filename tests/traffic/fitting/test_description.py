@@ -5,15 +5,15 @@ import re
 import numpy as np
 import pytest
 
+from dimension.traces.trace import Trace
 from dimension.traffic.fitting import description, drift_warning
 from dimension.traffic.fitting.drift import find_drift
 from dimension.traffic.fitting.regimes import FASTEST, Regimes, Shape
+from dimension.traffic.map import MAP
 from dimension.traffic.measured import MeasuredArrivals
-from dimension.traffic.process import Process
-from dimension.traffic.traces.trace import Trace
 from tests.support.reference import close
 
-MMPP = Process.of(np.array([[0, 0.1], [0.1, 0]]), np.diag([1.0, 6]))
+MMPP = MAP.of(np.array([[0, 0.1], [0.1, 0]]), np.diag([1.0, 6]))
 
 
 def surge():

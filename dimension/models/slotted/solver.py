@@ -1,0 +1,109 @@
+"""The slotted queue, class by class from the highest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from dimension import limits
+from dimension.arrays import Floats
+from dimension.metrics import Wanted
+from dimension.models.base import LowerBound
+from dimension.models.classes import sides
+from dimension.models.slotted import exact
+from dimension.models.solver import Cost, Solution, Solver, TooLarge
+
+if TYPE_CHECKING:
+    from dimension.models.slotted.model import Slotted
+
+
+class SlottedSolver(Solver):
+    model: Slotted
+
+    def _solved(self) -> list[exact.Solved]:
+        return list(exact.solve(self.model.queues, self.model.service.probability))
+
+    def unsupported(self) -> str | None:
+        # How far a long buffer is ever filled shows only in solving. Each step checks its cost before it
+        # takes any memory, and what it finds is kept for `solve`.
+        solved = 0
+        try:
+            for _ in exact.solve(self.model.queues, self.model.service.probability):
+                solved += 1
+        except TooLarge:
+            whose = self.model.names[solved] + " and the classes above it" * bool(solved)
+            return f"the states of {whose} are too many to solve exactly"
+        return None
+
+    def solve(self, wanted: Wanted = None) -> Solution:
+        return Solution(exact.metrics(self.model.names, self._solved()))
+
+    def cost(self) -> Cost:
+        # Each class is solved in the states of those above it, which are seldom long.
+        *above, own = sides(self.model)
+        states = min(math.prod(min(side, 30) for side in above), 10_000)
+        return Cost(1e9 * (3.6e-3 + 9e-4 * len(self.model.classes) + 2e-6 * states * own), 0)
+
+    def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
+        """One pass serves every size of the last class's buffer."""
+        names, service = self.model.names, self.model.service.probability
+        *queues, (traffic, _) = self.model.queues
+        if path != f"{names[-1]}.buffer" or not all(
+            type(n) is int and 1 <= n <= limits.BUFFER for n in sizes
+        ):
+            return None
+        if traffic.table_rows > min(sizes, default=0) + 1:  # the table is cut, and so differs by size
+            return None
+        try:
+            above = list(exact.solve(queues, service))
+            own = {
+                n: exact.solve_class((traffic, n), queues, above, service)
+                for n in sorted(sizes, reverse=True)
+            }
+        except TooLarge:
+            return None
+        return [Solution(exact.metrics(names, [*above, own[size]])) for size in sizes]
+
+    def distributions(self) -> dict[str, Floats]:
+        return {
+            name: exact.distribution(solved, size)
+            for name, solved, (_, size) in zip(
+                self.model.names, self._solved(), self.model.queues, strict=True
+            )
+            if solved.occupancy < math.inf
+        }
+
+    def lower_bounds(self) -> list[LowerBound]:
+        service, queues = self.model.service.probability, self.model.queues
+        active = [
+            (name, *queue) for name, queue in zip(self.model.names, queues, strict=True) if queue[0].most_rate
+        ]
+        floors = [
+            LowerBound({f"{name}.delay": 1}, 1 / service) for name, traffic, _ in active if traffic.least_rate
+        ]
+        # What cannot be served is lost, however far feedback cuts the traffic.
+        least = {
+            f"{name}.loss": traffic.least_rate
+            for name, traffic, size in active
+            if size and traffic.least_rate
+        }
+        for count in range(1, len(least) + 1):
+            weights = dict(list(least.items())[:count])
+            if (excess := sum(weights.values()) * (1 - 1e-12) - service) > 0:
+                floors.append(LowerBound(weights, excess))
+        if all(size for _, size in queues) and (rate := sum(least.values()) * (1 - 1e-12)) > service:
+            floors.append(LowerBound({"loss": 1}, 1 - service / rate))
+        # Without feedback, slot for slot, a class loses no less with a smaller buffer of its own, and no
+        # more with smaller buffers above it. With feedback neither need hold.
+        smallest: list[exact.Class] = []
+        with suppress(TooLarge):
+            for name, traffic, size in active:
+                if traffic.controlled:
+                    break
+                if size:
+                    *_, best = exact.solve([*smallest, (traffic, size)], service)
+                    floors.append(LowerBound({f"{name}.loss": 1}, best.lost / best.offered * (1 - 1e-11)))
+                smallest.append((traffic, 1))
+        return floors

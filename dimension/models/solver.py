@@ -1,0 +1,91 @@
+"""What an exact solver declares: which models it supports, what it costs, and what it finds."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dimension import limits
+from dimension.arrays import Floats
+from dimension.errors import InputError
+from dimension.metrics import Wanted, is_percentile
+from dimension.notices import Notice
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Computed metrics. NaN stands for one with no meaning, and infinity for one past any double."""
+
+    metrics: dict[str, float]
+    warnings: tuple[Notice, ...] = ()
+
+
+class Cost(NamedTuple):
+    """What a solution takes, from the model's sizes alone, so that every machine decides alike."""
+
+    operations: float
+    bytes: float
+
+    @property
+    def seconds(self) -> float:
+        """The order of magnitude, on one core."""
+        return self.operations / 1e9
+
+
+class Solver(ABC):
+    """One method, applied to one model. A kind lists its solvers, the most specialised first."""
+
+    def __init__(self, model: Any):
+        self.model = model
+
+    @abstractmethod
+    def unsupported(self) -> str | None:
+        """Why the method does not apply, as a clause, or None if it does. The search asks at every design."""
+
+    @abstractmethod
+    def cost(self) -> Cost:
+        """Of `solve`. Searches and reports are budgeted by it."""
+
+    @abstractmethod
+    def solve(self, wanted: Wanted = None) -> Solution:
+        """The metrics, but for `total_buffer`. Raises TooLarge before taking the memory."""
+
+    @abstractmethod
+    def distributions(self) -> dict[str, Floats]:
+        """The distribution of the number present, under a label for each class or buffer."""
+
+    def gives(self, metric: str) -> bool:
+        """Whether `solve` finds this metric. The others are simulated beside it."""
+        return not is_percentile(metric)
+
+    def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
+        """What `solve` gives at each size of one buffer, or None unless that is quicker than one by one."""
+        return None
+
+
+class TooLarge(InputError):
+    """A model that would take more memory or time to solve exactly than the stated limits allow."""
+
+    @classmethod
+    def because(cls, reason: str) -> TooLarge:
+        return cls(
+            f"is too large to solve exactly: {reason}. Use smaller buffers, or simulate it with "
+            '--method simulation (method = "simulation").',
+            "buffer",
+        )
+
+
+def require_memory(size: float) -> None:
+    """Refuse, before allocating, a solution that needs more bytes than the limit."""
+    if size > limits.SOLVER_BYTES:
+        raise TooLarge.because(
+            f"it needs {size / 2**20:,.0f} MB, and the limit is {limits.SOLVER_BYTES / 2**20:,.0f} MB"
+        )
+
+
+def require_work(amount: float, most: float, unit: str) -> None:
+    """Refuse a solution that would take too long, by a count that is the same on every machine."""
+    if amount > most:
+        raise TooLarge.because(f"it needs at least {amount:.3g} {unit}, and the limit is {most:.3g}")

@@ -1,0 +1,113 @@
+"""Gathers the evidence for a plan, part by part. No failure of a part harms the plan or the other parts."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from dimension.errors import InputError
+from dimension.models.paths import assign
+from dimension.models.solver import TooLarge
+from dimension.study.evidence import checks, headroom, remedies, surroundings
+from dimension.study.evidence.budget import TOO_SLOW, LeftOut
+from dimension.study.evidence.findings import Evidence, Neighbour
+from dimension.study.evidence.probing import Probe
+from dimension.study.plan import PlanRecord
+
+_USUAL, _LIGHT = 1.0, 0.15
+"""Factors on every budget. The user of a search that was cut short is short of time."""
+
+Part = tuple[str, str, Callable[[], Any]]
+"""A field of Evidence, what a reader would call it, and how to find it."""
+
+
+def gather(plan: PlanRecord) -> Evidence:
+    found: dict[str, Any] = {}
+    left_out: dict[str, str] = {}
+    log, interrupted = logging.getLogger("dimension"), False
+    for key, label, find in _parts(plan, found):
+        try:
+            if interrupted:
+                raise KeyboardInterrupt
+            log.info(f"For the report: {label}", extra={"passing": True})
+            found[key] = find()
+        except KeyboardInterrupt:
+            interrupted, left_out[label] = True, "the run was interrupted"
+        except LeftOut as reason:
+            hurried = plan.cut_short and str(reason) == TOO_SLOW
+            left_out[label] = "a search that is cut short gets a light report" if hurried else str(reason)
+        except (TooLarge, MemoryError):
+            left_out[label] = "the model is too large for it"
+        except Exception as error:  # the plan stands without it, and the page says what is missing
+            log.debug(f"Left out {label}.", exc_info=True)
+            left_out[label] = f"it failed ({type(error).__name__})"
+    return Evidence(**found, left_out=left_out)
+
+
+def _parts(plan: PlanRecord, found: dict[str, Any]) -> Iterator[Part]:
+    yield "inputs", "the digests of the inputs", lambda: _digests(plan)
+    if plan.shown is None:
+        return
+    probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if plan.cut_short else _USUAL)
+    found |= {"customers": probe.customers, "scenario": probe.tightest_scenario}
+    if plan.chosen:
+        yield "given", "the model as given", lambda: _as_given(plan, probe)
+        yield "headroom", "the headroom for more traffic", lambda: headroom.headroom(probe)
+        yield "steps", "one place more or less", lambda: headroom.steps(probe)
+        yield "stricter", "the cost of stricter loss targets", lambda: headroom.stricter(probe)
+    else:
+        yield (
+            "conflict",
+            "the requirements in conflict",
+            lambda: remedies.conflict(probe, plan.status == "infeasible"),
+        )
+        suspects = found["conflict"].requirements if "conflict" in found else []
+        yield "relaxations", "the smallest relaxation", lambda: remedies.relaxations(probe, suspects)
+        yield "faster", "the service rate that would do", lambda: remedies.faster(probe)
+        yield "wider", "the search beyond the ranges", lambda: remedies.wider(probe)
+    if probe.model.traces:
+        yield "poisson_replayed", "the Poisson answer on the trace", lambda: _poisson_replayed(plan, probe)
+        replayed = plan.replay.model if plan.replay else plan.shown.model
+        yield "windows", "the loss through the trace", lambda: checks.windows(probe, replayed)
+    yield "curves", "the curves of loss and delay", lambda: surroundings.curves(probe)
+    yield "split", "the loss against the split", lambda: surroundings.split(probe)
+    yield "region", "the feasible region", lambda: surroundings.region(probe)
+    yield "schemes", "the standard schemes", lambda: surroundings.schemes(probe)
+    yield "occupancy", "the occupancy distribution", lambda: surroundings.occupancy(probe)
+    yield "simulations", "the independent simulation", lambda: checks.simulations(probe)
+
+
+def _as_given(plan: PlanRecord, probe: Probe) -> Neighbour | None:
+    given = plan.study.given
+    if given is None or given == probe.model:
+        return None
+    probe = Probe.of(probe.problem, replace(probe.design, models=[given]), probe.scale)
+    probe.affords(3)
+    try:
+        return probe.judge(given, {})
+    except InputError:
+        raise LeftOut("the study's goals cannot be evaluated on it") from None
+
+
+def _poisson_replayed(plan: PlanRecord, probe: Probe) -> Neighbour | None:
+    if plan.poisson is None:
+        return None
+    if plan.replay:
+        probe = Probe.of(
+            replace(probe.problem, scenarios=probe.problem.scenarios[:1]), plan.replay, probe.scale
+        )
+    if not probe.model.replays:
+        return None
+    probe.affords(3)
+    return probe.judge(assign(probe.model, plan.poisson.values), plan.poisson.values)
+
+
+def _digests(plan: PlanRecord) -> list[tuple[str, str]]:
+    digests = []
+    for path in plan.study.inputs:
+        with path.open("rb") as file:
+            digests.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
+    return digests

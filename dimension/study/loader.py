@@ -1,0 +1,251 @@
+"""From a file or a dict to a validated study."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from dimension import limits
+from dimension.errors import InputError, Mistake, collected, located, shown
+from dimension.models.base import Model
+from dimension.models.controlled import ControlledModel
+from dimension.models.loader import is_plan, open_model, read_model
+from dimension.models.paths import assign, resolve, value_at
+from dimension.schema.source import Source, open_source
+from dimension.schema.table import choose, fold, keys_of, peek, relative_to
+from dimension.search.axes import Axis, end_of
+from dimension.search.problem import Problem, Scenario
+from dimension.study.document import StudyDocument
+from dimension.study.goals import check_names, read_objective, read_requirement
+from dimension.study.ranges import Range, axis_of, flatten_ranges, flatten_values, read_range
+from dimension.study.study import Study
+
+_ABSENT = object()
+
+
+def load_study(source: Source | Study) -> Study:
+    if isinstance(source, Study):
+        return source
+    raw, file = open_source(source, "study")
+    with located(file=file or ""), relative_to(file):
+        if is_plan(raw):
+            raise InputError(
+                "this is a plan, not a study. Use `dimension evaluate`, or name it in a study's `model`."
+            )
+        if peek(raw, "model") is None and peek(raw, "kind") is not None:
+            raise InputError(
+                "this is a model, not a study. Use `dimension evaluate`, or name it in a study's `model`."
+            )
+        return _Reader(raw, file).study()
+
+
+class _Reader:
+    """Goes on after a mistake wherever it can, so that all of them are reported together."""
+
+    def __init__(self, raw: Mapping[str, Any], file: Path | None):
+        self.file, self.mistakes = file, list[Mistake]()
+        try:
+            self.document = StudyDocument.read(raw)
+        except InputError as error:
+            self.mistakes += error.mistakes
+            faulty = {fold(each.key.replace("[", ".").split(".")[0]) for each in error.mistakes}
+            sound = {
+                fold(key): value
+                for key, value in raw.items()
+                if fold(key) in set(keys_of(StudyDocument)) - faulty
+            }
+            self.document = StudyDocument.read(
+                sound if peek(sound, "model") is not None else sound | {"model": _ABSENT}
+            )
+        self.model_file: Path | None = None
+        self.written: Mapping[str, Any] = {}
+        self.open_policy: Any = None
+
+    def study(self) -> Study:
+        document, mistakes = self.document, self.mistakes
+        opened = False
+        if document.model is not _ABSENT:
+            with collected(mistakes, "model"):
+                self.written, self.model_file = open_model(document.model)
+                opened = True
+        ranges = self._ranges()
+        given, model = self._models(ranges) if opened else (None, None)
+        axes, objectives, requirements = list[Axis](), [], []
+        for each in ranges if model else ():
+            with collected(mistakes, f"vary.{each.path}"):
+                assert model
+                axes.append(axis_of(model, each))
+        for key in ("minimize", "maximize"):
+            for text in getattr(document, key):
+                with collected(mistakes, key):
+                    objectives.append(read_objective(text, key == "maximize", model))
+                    check_names([] if model else [objectives[-1].expression], self.written)
+        for index, text in enumerate(document.require):
+            with collected(mistakes, f"require[{index}]"):
+                requirements.append(read_requirement(text, model))
+                check_names([] if model else [requirements[-1].excess], self.written)
+        scenarios = list(self._scenarios(model)) if model else []
+        if mistakes or not model:
+            raise InputError(mistakes)
+        search = document.search
+        method = None if search.method in ("auto", "decision-process") else search.method
+        problem = Problem(
+            model,
+            tuple(axes),
+            self.open_policy,
+            tuple(objectives),
+            tuple(requirements),
+            (Scenario(), *scenarios),
+            search.seed,
+            search.trials,
+            search.customers,
+            search.time_limit,
+            method,
+        )
+        _check_whole(problem)
+        return Study(
+            document.title or (self.file.stem if self.file else "Study"),
+            problem,
+            given,
+            self.file,
+            self.model_file,
+        )
+
+    def _ranges(self) -> list[Range]:
+        ranges: dict[str, Range] = {}
+        for written, value in flatten_ranges(self.document.vary):
+            path = resolve(self.written, written)
+            with collected(self.mistakes, f"vary.{written}"):
+                if path in ("minimize", "maximize", "require", "title"):
+                    raise InputError(
+                        "stands under [vary], and so is part of it. Move it to the top of the file."
+                    )
+                if path in ranges:
+                    raise InputError("is varied twice. Keep one range.")
+                if path == "policy" and isinstance(value, str):
+                    self.open_policy = choose(
+                        value, {"any": "any", "thresholds": "thresholds"}, "a family of policies"
+                    )
+                else:
+                    ranges[path] = read_range(path, value)
+        if self.open_policy and any(path.split(".")[0] == "policy" for path in ranges):
+            self.mistakes.append(
+                Mistake(
+                    f"{self.open_policy!r} already searches the whole policy. Drop its other ranges.",
+                    "vary.policy",
+                )
+            )
+        schemes = ranges.get("policy.kind")
+        if (
+            schemes
+            and len(schemes.values) > 1
+            and (keys := [path for path in ranges if path.startswith("policy.") and path != schemes.path])
+        ):
+            remedy = "List whole policies, as in policy = { choices = [{ kind = .. }, { kind = .. }] }."
+            self.mistakes.append(
+                Mistake(
+                    f"cannot be varied with policy.kind, as each kind has its own keys. {remedy}",
+                    f"vary.{keys[0]}",
+                )
+            )
+            ranges = {path: each for path, each in ranges.items() if not path.startswith("policy.")}
+        if len(ranges) > limits.RANGES:
+            self.mistakes.append(
+                Mistake(f"has {len(ranges)} ranges, over the limit of {limits.RANGES}. Use fewer.", "vary")
+            )
+        return list(ranges.values())[: limits.RANGES]
+
+    def _models(self, ranges: list[Range]) -> tuple[Model | None, Model | None]:
+        """The model as given, and the one that designs start from, which has a value for every range."""
+        written = {
+            key: value
+            for key, value in self.written.items()
+            if not (self.open_policy and fold(key) == "policy")
+        }
+        first = {each.path: each.values[0] for each in ranges}
+        given, faults = self._read(self.written, {})
+        if given:
+            # Resizing a buffer or changing a kind drops entries that other designs may need.
+            kept = {
+                path: value
+                for path, value in first.items()
+                if path not in given.buffers and not path.endswith(".kind")
+            }
+            model = self._read(written, kept)[0] or self._read(written, first)[0]
+            model = model or given  # a bad range is reported with its axis
+        else:
+            model, left = self._read(written, first)
+            own = [each for each in left if each in faults or not _is_varied(each.key, first)]
+            self.mistakes += InputError(own).placed("" if self.model_file else "model", self.model_file or "")
+            self.mistakes += InputError(each for each in left if each not in own).placed("vary")
+        if model and self.open_policy and not isinstance(model, ControlledModel):
+            self.mistakes.append(
+                Mistake(f"a {model.kind} queue has no policy to search. Remove it.", "vary.policy")
+            )
+        return given, model
+
+    def _read(
+        self, written: Mapping[str, Any], values: Mapping[str, Any]
+    ) -> tuple[Model | None, tuple[Mistake, ...]]:
+        try:
+            with relative_to(self.model_file):
+                return read_model(written, values), ()
+        except InputError as error:
+            return None, error.mistakes
+
+    def _scenarios(self, model: Model) -> Iterator[Scenario]:
+        names = set()
+        for index, table in enumerate(self.document.scenarios):
+            with collected(self.mistakes, f"scenarios[{index}]"):
+                if table.name in names:
+                    raise InputError(
+                        f"{shown(table.name)} is a duplicate. Give each scenario its own name.", "name"
+                    )
+                names.add(table.name)
+                with located("set"):
+                    values = _settings(model, table.set)
+                fixed = [path for path in values if path in model.buffers or path.split(".")[0] == "policy"]
+                if self.open_policy and fixed:
+                    raise InputError(
+                        "cannot differ between scenarios that share one searched policy. Remove it.",
+                        f"set.{fixed[0]}",
+                    )
+                yield Scenario(table.name, values)
+
+
+def _settings(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's values, validated, so that they hold their traces wherever the study lies.
+
+    A nested table changes the keys that it names. Where that makes no sense, it replaces the model's table.
+    """
+    values = {resolve(model, path): value for path, value in flatten_values(written).items()}
+    try:
+        changed = assign(model, values)
+    except InputError as error:
+        values = {resolve(model, path): value for path, value in written.items()}
+        try:
+            changed = assign(model, values)
+        except InputError:
+            raise error from None
+    return {path: value_at(changed, path) for path in values}
+
+
+def _is_varied(key: str, paths: Mapping[str, Any]) -> bool:
+    return any(f"{key}.".startswith(f"{path}.") for path in paths)
+
+
+def _check_whole(problem: Problem) -> None:
+    if not problem.objectives and not problem.requirements:
+        raise InputError(
+            'asks nothing. Add minimize = "total_buffer", or a list of requirements under require.'
+        )
+    sizes = math.prod(end_of(axis) + 1 for axis in problem.axes if axis.path in problem.model.buffers)
+    if sizes > limits.BUFFER_COMBINATIONS and not (problem.cost_is_stated and len(problem.objectives) == 1):
+        raise InputError(
+            f"has {sizes:.3g} combinations of buffer sizes, over the limit of "
+            f"{limits.BUFFER_COMBINATIONS:.0e}. "
+            "Narrow the ranges, or give them a step.",
+            "vary",
+        )

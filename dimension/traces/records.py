@@ -1,0 +1,148 @@
+"""Tables in JSON: a record on each line, or one array of them. Nested keys are joined with points."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dimension.arrays import Integers
+from dimension.errors import InputError, shown
+from dimension.traces import limits
+from dimension.traces.cells import Cells
+from dimension.traces.stream import line_blocks
+from dimension.traces.table import Column, Request, Table, columns_of
+
+Text = Callable[[], Iterator[bytes]]
+Keys = tuple[str | int, ...]
+
+_SAMPLE_RECORDS = 5_000
+_DEPTH = 8
+_PREAMBLE = rb"\s*(?:(?://|#|```)[^\n]*\n\s*)*+"
+_JSON = re.compile(_PREAMBLE + rb'(?:\{\s*"|\[\s*(?:[\[{"]|[-+.\deE]+\s*[,\]]))')
+# Numbers stay as they are written, since a double would round an epoch time.
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+_NOT_JSON = (ValueError, RecursionError)
+
+
+def is_json(head: bytes) -> bool:
+    return bool(_JSON.match(head))
+
+
+class RecordTable(Table):
+    def __init__(self, form: str, text: Text):
+        super().__init__(f"JSON Lines{form}", [], [])
+        self._text = text
+        self._array = None if _has_lines(next(text())) else _array(text())
+        if self._array is not None:
+            self.form, self.place = f"a JSON array{form}", "record"
+        sample: dict[Keys, list[str]] = {}
+        records = itertools.chain.from_iterable(block for _, block in self._records())
+        for record in itertools.islice(records, _SAMPLE_RECORDS):
+            for keys, value in _leaves(record, ()):
+                sample.setdefault(keys, []).append(value)
+                if len(sample) > limits.COLUMNS:
+                    raise InputError(f"has over {limits.COLUMNS:,} keys, which is the limit. Keep fewer.")
+        if not sample:
+            raise InputError("has no JSON records with values. Give a record for each arrival.")
+        self._keys = list(sample)
+        self.names = [".".join(key for key in keys if isinstance(key, str)) for keys in sample]
+        self.sample = [[cell for cell in cells[:300] if cell] for cells in sample.values()]
+
+    def blocks(self, requests: Sequence[Request]) -> Iterator[tuple[Integers, list[Column]]]:
+        for places, records in self._records():
+            cells = {
+                column: Cells.of(_values(records, self._keys[column])) for column in columns_of(requests)
+            }
+            yield places, self.parse(requests, places, cells)
+
+    def _records(self) -> Iterator[tuple[Integers, list[Any]]]:
+        if self._array is not None:
+            yield np.arange(1, len(self._array) + 1), self._array
+            return
+        number = 0
+        for block in line_blocks(self._text()):
+            places, records = [], []
+            for line in block.decode(errors="replace").split("\n")[:-1]:
+                number += 1
+                line = line.strip(" \t,\x1e\x1a")
+                if not line or line.startswith(("//", "#", "```")):
+                    self.omissions.around += 1
+                elif (record := _record(line)) is None:
+                    self.omissions.damage(1, f"line {number} is not one JSON record: {shown(line)}")
+                else:
+                    places.append(number)
+                    records.append(record)
+            yield np.array(places, np.int64), records
+
+
+def _record(line: str) -> Any:
+    try:
+        record, end = _DECODER.raw_decode(line)
+    except _NOT_JSON:
+        return None
+    return record if end == len(line) else None
+
+
+def _body(text: bytes) -> str:
+    preamble = re.match(_PREAMBLE, text)
+    return text[preamble.end() if preamble else 0 :].decode(errors="replace")
+
+
+def _has_lines(head: bytes) -> bool:
+    """Whether records stand on lines of their own. The first may have lost its end."""
+    lines = [line.strip(" \t,") for line in _body(head).strip().split("\n", 3)[:3]]
+    whole = [isinstance(_record(line), dict | list) for line in lines]
+    return len(lines) > 1 and (whole[0] or (all(whole[1:]) and lines[0][0] == "{" and lines[0][-1] != "["))
+
+
+def _array(blocks: Iterator[bytes]) -> list[Any]:
+    """The records of a document: an array, or an object with one array in it."""
+    text = b""
+    for block in blocks:
+        text += block
+        if len(text) > limits.JSON_DOCUMENT_BYTES:
+            raise InputError(
+                f"is one JSON document of over {limits.JSON_DOCUMENT_BYTES >> 20} MB, which is the limit. "
+                "Put each record on a line of its own."
+            )
+    try:
+        document = _DECODER.decode(_body(text).rstrip("` \n\x1a"))
+    except _NOT_JSON as error:
+        fault = error if isinstance(error, ValueError) else "it is nested too deeply"
+        raise InputError(f"is not valid JSON ({fault}). Correct it, or put each record on a line.") from None
+    if not isinstance(document, dict):
+        return document
+    arrays = {key: value for key, value in document.items() if isinstance(value, list) and len(value) > 1}
+    if len(arrays) > 1:
+        raise InputError(f"holds several arrays, {shown(list(arrays))}. Give one array of records.")
+    for key, items in arrays.items():
+        return items if isinstance(items[0], dict | list) else [{key: item} for item in items]
+    return [document]
+
+
+def _leaves(value: Any, keys: Keys) -> Iterator[tuple[Keys, str]]:
+    if not isinstance(value, dict | list):
+        yield keys, _cell(value)
+    elif len(keys) < _DEPTH and (isinstance(value, dict) or not keys or len(value) == 1):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(inner, (*keys, key))
+
+
+def _values(values: list[Any], keys: Keys) -> list[str]:
+    for key in keys:
+        if isinstance(key, str):
+            values = [value.get(key) if type(value) is dict else None for value in values]
+        else:
+            values = [value[key] if type(value) is list and key < len(value) else None for value in values]
+    return [value if type(value) is str else _cell(value) for value in values]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return "{...}" if isinstance(value, dict) else "[...]"
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else value

@@ -1,0 +1,153 @@
+"""What every format becomes: named columns that are parsed when first asked for, block by block."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dimension.arrays import Integers
+from dimension.errors import InputError, shown
+from dimension.traces import names
+from dimension.traces.cells import UNREADABLE, Cells
+from dimension.traces.dates import Dates
+from dimension.traces.labels import Labels, Vocabulary
+from dimension.traces.numbers import OPEN_COMMA, PLAIN, Numbers
+from dimension.traces.stream import check_rows
+
+Column = Numbers | Dates | Labels
+Parsed = TypeVar("Parsed", Numbers, Dates, Labels)
+Request = tuple[type[Column], tuple[int, ...]]
+"""How to parse, and which columns: a date and its time of day are parsed as one."""
+
+
+@dataclass
+class Omissions:
+    """The rows that a format itself leaves out."""
+
+    around: int = 0
+    """Titles, comments, blank rows and footers."""
+    damaged: int = 0
+    first_damage: str = ""
+
+    def damage(self, count: int, description: str) -> None:
+        self.damaged += count
+        self.first_damage = self.first_damage or description
+
+
+@dataclass(eq=False)
+class Table(ABC):
+    """The rows of a file."""
+
+    form: str
+    """The format, in words."""
+    names: list[str]
+    """Empty strings where there is no header."""
+    sample: list[list[str]]
+    """For each column, the cells of the first rows that are not blank."""
+    place: str = "line"
+    """What the file's rows are called."""
+    usual_decimal: str | None = "."
+    omissions: Omissions = field(init=False, default_factory=Omissions)
+    places: Integers = field(init=False)
+    """Each row's number in the file."""
+    unread: dict[tuple[tuple[int, ...], int], str] = field(init=False, default_factory=dict)
+    """The text of a few cells that could not be parsed, by columns and row number."""
+    _parsed: dict[Request, Any] = field(init=False, default_factory=dict)
+
+    @abstractmethod
+    def blocks(self, requests: Sequence[Request]) -> Iterator[tuple[Integers, list[Column]]]:
+        """One pass over the file: for each block, its rows' numbers and the columns asked for."""
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that are not blank."""
+        return [column for column, cells in enumerate(self.sample) if cells]
+
+    def find(self, name: str, option: str = "") -> int:
+        """The column that a name means. The option that gave the name is for the message."""
+        known = [own or str(index + 1) for index, own in enumerate(self.names)]
+        return names.find(name, known, option and f" for {option}")
+
+    def spelt(self, column: int, value: str | float) -> str | float:
+        """A value of `where`, as this format spells it."""
+        return value
+
+    def title(self, *columns: int) -> str:
+        """Columns, as a message names them."""
+        titles = [shown(self.names[column]) if self.names[column] else str(column + 1) for column in columns]
+        return f"column{'s' * (len(titles) > 1)} {' and '.join(titles)}"
+
+    def load(self, requests: Sequence[Request]) -> None:
+        """Parse, in one pass, those of these columns that have not been parsed yet."""
+        missing = [request for request in dict.fromkeys(requests) if request not in self._parsed]
+        if not missing:
+            return
+        self.omissions = Omissions()
+        places, rows = [], 0
+        parts: list[list[Any]] = [[] for _ in missing]
+        vocabulary = Vocabulary()
+        for numbers, columns in self.blocks(missing):
+            rows += len(numbers)
+            check_rows(rows + self.omissions.around + self.omissions.damaged)
+            if len(numbers):
+                places.append(numbers.astype(np.uint32))
+                for kept, part in zip(parts, columns, strict=True):
+                    kept.append(vocabulary.shared(part) if isinstance(part, Labels) else part)
+        if not rows:
+            damage = self.omissions.first_damage
+            raise InputError(f"has no rows that can be read{damage and ': '}{damage}. Check the export.")
+        if self._parsed and rows != len(self.places):
+            raise InputError("changed while it was being read. Give a copy that nothing is writing to.")
+        self.places = np.concatenate(places)
+        for request in missing:
+            self._parsed[request] = request[0].joined(parts.pop(0))
+
+    def column(self, kind: type[Parsed], *columns: int) -> Parsed:
+        self.load([(kind, columns)])
+        return self._parsed[kind, columns]
+
+    def numbers(self, column: int, decimal: str | None = None, *, whole: bool = False) -> Numbers:
+        """A column read with one decimal mark. Where whole numbers are due, 1,500 is not 1.5."""
+        found, usual = self.column(Numbers, column), self.decimal
+        commas = (found.forms == OPEN_COMMA).any()
+        if whole:
+            # Ask, unless the file's decimal mark makes them whole.
+            usual = None if commas == (usual == ",") else "." if commas else ","
+        elif usual is None:
+            # Thousands points would leave some number below 1000 without one.
+            usual = "," if commas else None if (found.forms == PLAIN).any() else "."
+        elif commas and not self._sample_marks:
+            usual = None
+        return found.settled(decimal, usual, self.title(column))
+
+    @property
+    def decimal(self) -> str | None:
+        """The decimal mark that the first rows show in any column, or else the one usual in this format."""
+        return self._sample_marks if len(self._sample_marks) == 1 else self.usual_decimal
+
+    @cached_property
+    def _sample_marks(self) -> str:
+        # Only columns that are all numbers count: 192.168.100.100 is not a number with thousands points.
+        columns = [Numbers.parse(Cells.of(cells)) for cells in self.sample if cells]
+        marks = [own[own.exponents < 0].marks for own in columns if np.mean(own.forms > UNREADABLE) > 0.5]
+        return "".join(set("".join(marks)))
+
+    def parse(self, requests: Sequence[Request], places: Integers, cells: dict[int, Cells]) -> list[Column]:
+        """Parse one block of a format that holds text."""
+        parsed = []
+        for kind, columns in requests:
+            own = reduce(Cells.beside, (cells[column] for column in columns))
+            parsed.append(part := kind.parse(own))
+            if not isinstance(part, Labels):
+                for row in np.flatnonzero(part.forms == UNREADABLE)[:5]:
+                    self.unread[columns, int(places[row])] = shown(own.text(row))
+        return parsed
+
+
+def columns_of(requests: Sequence[Request]) -> list[int]:
+    return sorted({column for _, columns in requests for column in columns})
