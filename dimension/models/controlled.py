@@ -56,7 +56,7 @@ class ControlledModel(ContinuousModel):
         return _shape(list(self.buffers.values()), len(self.classes))
 
     @property
-    def choices(self) -> Flags:
+    def decision_states(self) -> Flags:
         """The states in which the policy is read."""
         shape = self.policy_shape
         offered = self.offers_choice(*_grid(shape), shape, "buffer" in self.buffers)

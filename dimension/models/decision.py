@@ -13,16 +13,16 @@ from dimension.arrays import Flags, Floats
 class Ratio(NamedTuple):
     """A metric as one weighted sum of averages over another. No weight is negative."""
 
-    above: Mapping[str, float]
-    below: Mapping[str, float]
+    numerator: Mapping[str, float]
+    denominator: Mapping[str, float]
 
     def value(self, averages: Mapping[str, float]) -> float:
-        above = below = 0.0
-        for name, weight in self.above.items():
-            above += weight * averages[name]
-        for name, weight in self.below.items():
-            below += weight * averages[name]
-        return above / below if below else math.inf if above else math.nan
+        numerator = denominator = 0.0
+        for name, weight in self.numerator.items():
+            numerator += weight * averages[name]
+        for name, weight in self.denominator.items():
+            denominator += weight * averages[name]
+        return numerator / denominator if denominator else math.inf if numerator else math.nan
 
 
 def metrics_from(ratios: Mapping[str, Ratio], names: Sequence[str], averages: Floats) -> dict[str, float]:
@@ -32,14 +32,14 @@ def metrics_from(ratios: Mapping[str, Ratio], names: Sequence[str], averages: Fl
 
 
 @dataclass(frozen=True, eq=False)
-class Behaviour:
+class PolicyEvaluation:
     """The long run of one policy."""
 
     policy: Floats
     averages: Floats
     """In the order of the process's `averages`."""
-    visits: Floats
-    """The frequency of each state, with the policy's shape."""
+    occupation: Floats
+    """The occupation measure: the frequency of each state, with the policy's shape."""
     detail: Any = None
     """Whatever the process wants back in `advantages`."""
 
@@ -50,26 +50,26 @@ class DecisionProcess(Protocol):
     A policy here has the shape (i, j, phase), and gives the probability of choice 1. A deployed policy
     cannot see the phase, so where there are several, the best of these policies is only a bound.
 
-    Each average is linear in the state-action frequencies, visits * policy and visits * (1 - policy). So
-    a mixture of frequencies is the behaviour of a policy, and has the same mixture of averages.
+    Each average is linear in the state-action frequencies, occupation * policy and occupation * (1 - policy).
+    So a mixture of frequencies is that of a policy, and has the same mixture of averages.
     """
 
-    choices: Flags
+    decision_states: Flags
     """The states (i, j, phase) that offer a choice."""
     averages: tuple[str, ...]
     """Names of non-negative long-run averages. The first is "one", the constant."""
     ratios: Mapping[str, Ratio]
     """Each metric that the averages determine."""
 
-    def behaviour(self, policy: Floats) -> Behaviour:
+    def evaluate(self, policy: Floats) -> PolicyEvaluation:
         """Solve the queue under a policy."""
 
-    def advantages(self, behaviour: Behaviour, weights: Floats) -> tuple[Floats, Floats]:
+    def advantages(self, evaluation: PolicyEvaluation, weights: Floats) -> tuple[Floats, Floats]:
         """In each state, what choice 1 costs over choice 0, and the size of the terms that this came from.
 
         The cost is weights @ averages, and weights may have either sign. For any other policy,
 
-            its cost - this cost = sum(its visits * (its policy - this policy) * advantages).
+            its cost - this cost = sum(its occupation * (its policy - this policy) * advantages).
 
         Rounding moves an advantage by no more than about 1e-13 of the size. States that this policy
         never visits have advantages too.

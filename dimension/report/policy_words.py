@@ -29,7 +29,7 @@ def rule(model: ControlledModel) -> tuple[str, list[str]]:
         return f"With probability {model.policy.probability}, {one}. Otherwise {zero}.", []
     if model.policy_shape[0] * model.policy_shape[1] > _MOST_STATES:
         return f"The policy gives the probability that {one}. Otherwise {zero}.", []
-    matrix, choices = model.policy_matrix(), model.choices
+    matrix, choices = model.policy_matrix(), model.decision_states
     read = matrix[choices]
     if not read.size:
         return "With these buffers, no state offers a choice.", []

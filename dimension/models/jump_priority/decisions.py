@@ -14,7 +14,7 @@ import numpy as np
 
 from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
-from dimension.models.decision import Behaviour, Ratio
+from dimension.models.decision import PolicyEvaluation, Ratio
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority import exact
 from dimension.models.jump_priority.chain import Chain
@@ -26,23 +26,25 @@ class JumpDecisions:
 
     averages: tuple[str, ...] = column.AVERAGES
 
-    def __init__(self, chain: Chain, names: Sequence[str], choices: Flags):
-        require_memory(400 * choices.size)
+    def __init__(self, chain: Chain, names: Sequence[str], decision_states: Flags):
+        require_memory(400 * decision_states.size)
         self.chain = chain
-        self.choices = choices[:, :, None]
+        self.decision_states = decision_states[:, :, None]
         self.ratios: Mapping[str, Ratio] = chain.ratios(names)
 
-    def behaviour(self, policy: Floats) -> Behaviour:
-        jumps = np.ascontiguousarray((policy * self.choices)[:, :, 0].T)
+    def evaluate(self, policy: Floats) -> PolicyEvaluation:
+        jumps = np.ascontiguousarray((policy * self.decision_states)[:, :, 0].T)
         averages, probabilities = exact.distribution(self.chain, lambda i, j: jumps[j[0, 0] : j[-1, 0] + 1])
-        return Behaviour(policy, averages, probabilities.T[:, :, None], (jumps, int(probabilities.argmax())))
+        return PolicyEvaluation(
+            policy, averages, probabilities.T[:, :, None], (jumps, int(probabilities.argmax()))
+        )
 
-    def advantages(self, behaviour: Behaviour, weights: Floats) -> tuple[Floats, Floats]:
-        jumps, likeliest = behaviour.detail
+    def advantages(self, evaluation: PolicyEvaluation, weights: Floats) -> tuple[Floats, Floats]:
+        jumps, likeliest = evaluation.detail
         weights = np.where(np.arange(len(weights)) == column.ONE, 0.0, weights)  # a constant moves nothing
         queue = (self.chain.first, self.chain.second, self.chain.common, jumps, likeliest)
-        advantages = _advantages(*queue, weights, float(weights @ behaviour.averages), -1.0)
-        sizes = _advantages(*queue, abs(weights), float(abs(weights) @ behaviour.averages), 1.0)
+        advantages = _advantages(*queue, weights, float(weights @ evaluation.averages), -1.0)
+        sizes = _advantages(*queue, abs(weights), float(abs(weights) @ evaluation.averages), 1.0)
         return advantages.T[:, :, None], sizes.T[:, :, None]
 
 

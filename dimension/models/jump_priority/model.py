@@ -112,4 +112,4 @@ class JumpPriority(ControlledModel):
         return replicate(self, run)
 
     def decision_process(self) -> DecisionProcess:
-        return JumpDecisions(JumpPrioritySolver(self).chain, self.names, self.choices)
+        return JumpDecisions(JumpPrioritySolver(self).chain, self.names, self.decision_states)

@@ -15,7 +15,7 @@ import numpy as np
 from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
 from dimension.markov.blocks import ZERO, add_product
-from dimension.models.decision import Behaviour, Ratio
+from dimension.models.decision import PolicyEvaluation, Ratio
 from dimension.models.scheduled import elimination
 from dimension.models.scheduled.chain import AVERAGES, ONE, OWN, Chain, LongRun
 from dimension.models.scheduled.elimination import Levels, add_service
@@ -27,26 +27,26 @@ class SchedulingDecisions:
 
     averages: tuple[str, ...] = AVERAGES
 
-    def __init__(self, chain: Chain, names: Sequence[str], choices: Flags):
-        require_memory(600 * choices.size * chain.traffic.phases)
+    def __init__(self, chain: Chain, names: Sequence[str], decision_states: Flags):
+        require_memory(600 * decision_states.size * chain.traffic.phases)
         if min(chain.buffers) > 0:
             require_memory(600 * chain.states + 8 * sum(elimination.extent(chain.levels)[1:]))
         self.chain = chain
-        self.choices = np.repeat(choices[:, :, None], chain.traffic.phases, axis=2)
+        self.decision_states = np.repeat(decision_states[:, :, None], chain.traffic.phases, axis=2)
         self.ratios: Mapping[str, Ratio] = chain.ratios(names)
 
-    def behaviour(self, policy: Floats) -> Behaviour:
+    def evaluate(self, policy: Floats) -> PolicyEvaluation:
         rows, columns, _ = self.chain.shape  # fewer than the policy's, if a class has no arrivals
         whole = self.chain.serves_first(policy[:rows, :columns])
         run = self.chain.long_run(whole)
-        visits = np.zeros(self.choices.shape)
-        visits[:rows, :columns] = run.departures / self.chain.traffic.mean_time
-        return Behaviour(policy, run.averages, visits, _Values(self.chain, whole, run))
+        occupation = np.zeros(self.decision_states.shape)
+        occupation[:rows, :columns] = run.departures / self.chain.traffic.mean_time
+        return PolicyEvaluation(policy, run.averages, occupation, _Values(self.chain, whole, run))
 
-    def advantages(self, behaviour: Behaviour, weights: Floats) -> tuple[Floats, Floats]:
-        advantages, sizes = np.zeros(self.choices.shape), np.zeros(self.choices.shape)
+    def advantages(self, evaluation: PolicyEvaluation, weights: Floats) -> tuple[Floats, Floats]:
+        advantages, sizes = np.zeros(self.decision_states.shape), np.zeros(self.decision_states.shape)
         if min(self.chain.buffers) > 0:
-            differences, sums = behaviour.detail.by_average
+            differences, sums = evaluation.detail.by_average
             advantages[1:, 1:] = np.einsum("ijpa,a->ijp", differences, weights)
             sizes[1:, 1:] = np.einsum("ijpa,a->ijp", sums, abs(weights))
         return advantages, sizes

@@ -112,4 +112,4 @@ class Scheduled(ControlledModel):
         return replicate(self, run)
 
     def decision_process(self) -> DecisionProcess:
-        return SchedulingDecisions(ScheduledSolver(self).chain(), self.names, self.choices)
+        return SchedulingDecisions(ScheduledSolver(self).chain(), self.names, self.decision_states)

@@ -42,7 +42,7 @@ def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
 
     here = Position([program], mixture.matrix())
     for states, regular in (_all_but_edges(here), _regular(here, 1e-8), _regular(here, 1e-11)):
-        if found := settled(states[:, :, None], regular[:, :, None] > 0, program.process.choices):
+        if found := settled(states[:, :, None], regular[:, :, None] > 0, program.process.decision_states):
             mixture = found
             break
     impact = here.impact[:, :, None]
@@ -80,8 +80,8 @@ def tidy_position(here: Position) -> Floats:
 def _regular(here: Position, share: float) -> tuple[Flags, Floats]:
     """The states that are almost never visited and move almost nothing, and the rest's thresholds."""
     model = here.programs[0].model
-    visits = sum(each.visits.sum(axis=2) / (each.visits.sum() or 1) for each in here.behaviours)
-    rare = _least(here.impact, share) & (visits < 1e-9) & model.choices
+    occupation = sum(each.occupation.sum(axis=2) / (each.occupation.sum() or 1) for each in here.evaluations)
+    rare = _least(here.impact, share) & (occupation < 1e-9) & model.decision_states
     weights = np.where(rare, 1e-30, np.maximum(here.impact, 1e-20))
     return rare, shapes.matrix_of(model, shapes.nearest_thresholds(model, here.matrix, weights))
 
@@ -92,7 +92,7 @@ def _all_but_edges(here: Position) -> tuple[Flags, Floats]:
     rare, regular = _regular(here, 1e-8)
     thresholds = shapes.nearest_thresholds(model, regular, np.ones(regular.shape))
     beside = abs(np.arange(len(regular))[:, None] - thresholds - 0.5) < 1
-    return model.choices & (rare | ~beside), regular
+    return model.decision_states & (rare | ~beside), regular
 
 
 def _least(amounts: Floats, total: float) -> Flags:

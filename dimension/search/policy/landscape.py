@@ -18,17 +18,19 @@ class Position:
 
     def __init__(self, programs: Sequence[Program], matrix: Floats):
         self.programs, self.matrix = programs, matrix
-        self.behaviours = [program.behaviour(matrix) for program in programs]
+        self.evaluations = [program.evaluate(matrix) for program in programs]
         self.pieces = len(programs[0].costs)
         self._rows = [
-            (0, *programs[0].forms.slope(piece, self.behaviours[0].averages)) for piece in programs[0].costs
+            (0, *programs[0].forms.slope(piece, self.evaluations[0].averages)) for piece in programs[0].costs
         ]
-        for index, (program, behaviour) in enumerate(zip(programs, self.behaviours, strict=True)):
+        for index, (program, evaluation) in enumerate(zip(programs, self.evaluations, strict=True)):
             for limit in program.limits:
-                value, weights = program.forms.slope(limit.excess, behaviour.averages)
-                size = program.size(limit, behaviour.averages)
+                value, weights = program.forms.slope(limit.excess, evaluation.averages)
+                size = program.size(limit, evaluation.averages)
                 spare = (
-                    -5e-10 if limit.equality else MARGIN * float(abs(weights) @ behaviour.averages) / size / 4
+                    -5e-10
+                    if limit.equality
+                    else MARGIN * float(abs(weights) @ evaluation.averages) / size / 4
                 )
                 self._rows.append((index, value / size + spare, weights / size))
         self.values = np.nan_to_num(
@@ -46,14 +48,15 @@ class Position:
     def gradients(self) -> Floats:
         """For each row, in the shape of the matrix."""
         rows = [
-            self.programs[index].gradient(self.behaviours[index], weights) for index, _, weights in self._rows
+            self.programs[index].gradient(self.evaluations[index], weights)
+            for index, _, weights in self._rows
         ]
         return np.array(rows).reshape(len(rows), *self.matrix.shape)
 
     @cached_property
     def scales(self) -> Floats:
         """What a change in each row should be measured against."""
-        terms = [float(abs(weights) @ self.behaviours[index].averages) for index, _, weights in self._rows]
+        terms = [float(abs(weights) @ self.evaluations[index].averages) for index, _, weights in self._rows]
         return np.maximum(np.nan_to_num(terms, posinf=0), 1e-250)
 
     @property

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Flags, Floats, Integers
-from dimension.models.decision import Behaviour, DecisionProcess
+from dimension.models.decision import DecisionProcess, PolicyEvaluation
 from dimension.search.clock import Clock
 from dimension.search.policy.forms import Form
 from dimension.search.policy.master import Mix, best_mix
@@ -36,7 +36,7 @@ _POOL = 16
 class Column(NamedTuple):
     choices: Flags
     averages: Floats
-    visits: Floats
+    occupation: Floats
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ class Mixture:
     margin: float
 
     @property
-    def visits(self) -> Floats:
-        return np.tensordot(self.shares, [column.visits for column in self.columns], 1)
+    def occupation(self) -> Floats:
+        return np.tensordot(self.shares, [column.occupation for column in self.columns], 1)
 
     @property
     def averages(self) -> Floats:
@@ -58,10 +58,12 @@ class Mixture:
 
     def matrix(self) -> Floats:
         """The policy with the mixed frequencies. Phases are pooled, as a deployed policy cannot see them."""
-        chosen = sum(share * c.visits * c.choices for share, c in zip(self.shares, self.columns, strict=True))
-        visits = self.visits.sum(axis=2)
+        chosen = sum(
+            share * c.occupation * c.choices for share, c in zip(self.shares, self.columns, strict=True)
+        )
+        occupation = self.occupation.sum(axis=2)
         usual = self.columns[int(self.shares.argmax())].choices.mean(axis=2).round()
-        mixed = np.divide(np.sum(chosen, axis=2), visits, out=usual.copy(), where=visits > 0)
+        mixed = np.divide(np.sum(chosen, axis=2), occupation, out=usual.copy(), where=occupation > 0)
         return np.where(
             self.disputed.any(axis=2) | (self.columns[0].choices != usual[:, :, None]).any(axis=2),
             mixed.clip(0, 1),
@@ -81,9 +83,9 @@ class Mixer:
         self, process: DecisionProcess, clock: Clock, first: Sequence[Flags] = (), free: Flags | None = None
     ):
         self.process, self.clock = process, clock
-        self.free = process.choices if free is None else free
+        self.free = process.decision_states if free is None else free
         self.pool: list[Column] = []
-        for choices in first or (process.choices, np.zeros_like(process.choices)):
+        for choices in first or (process.decision_states, np.zeros_like(process.decision_states)):
             self._latest = self._solve(choices)
             self._keep(self._latest)
 
@@ -180,7 +182,7 @@ class Mixer:
                 )
         return least
 
-    def _iterate(self, weights: Floats, here: Behaviour) -> float:
+    def _iterate(self, weights: Floats, here: PolicyEvaluation) -> float:
         scale = max(float(abs(weights).max()), 1e-300)
         for _ in range(_MOST_IMPROVEMENTS):
             self._latest = here
@@ -192,23 +194,23 @@ class Mixer:
             gains, doubts = np.where(choices, advantages, -advantages), ROUNDING * sizes
             switch = (gains > doubts) & self.free
             if not switch.any():
-                unsure = float((here.visits * np.maximum(gains + doubts, 0) * self.free).sum()) * scale
+                unsure = float((here.occupation * np.maximum(gains + doubts, 0) * self.free).sum()) * scale
                 return float((weights - ROUNDING * abs(weights)) @ here.averages) - unsure
             if self.clock.expired:
                 break
             here = self._solve(choices ^ switch)
         return -math.inf
 
-    def _solve(self, choices: Flags) -> Behaviour:
-        return self.process.behaviour(choices.astype(float))
+    def _solve(self, choices: Flags) -> PolicyEvaluation:
+        return self.process.evaluate(choices.astype(float))
 
-    def _keep(self, behaviour: Behaviour, used: Sequence[int] | Integers = ()) -> bool:
+    def _keep(self, evaluation: PolicyEvaluation, used: Sequence[int] | Integers = ()) -> bool:
         """Add a column if it is new, and drop the oldest unused one from a full pool."""
-        if any(np.array_equal(behaviour.averages, column.averages) for column in self.pool):
+        if any(np.array_equal(evaluation.averages, column.averages) for column in self.pool):
             return False
         if len(self.pool) >= _POOL + 4 * len(used):
             del self.pool[next(index for index in range(len(self.pool)) if index not in used)]
-        self.pool.append(Column(behaviour.policy > 0.5, behaviour.averages, behaviour.visits))
+        self.pool.append(Column(evaluation.policy > 0.5, evaluation.averages, evaluation.occupation))
         return True
 
 

@@ -92,7 +92,7 @@ def _candidates(
 ) -> Iterator[Floats]:
     """Matrices to try, until one is proved best: the relaxation's own, and then a local search's."""
     base, mixture = programs[0], relaxed[0].mixture
-    seen = base.process.choices.shape[2] == 1
+    seen = base.process.decision_states.shape[2] == 1
     whole = seen and len(programs) == 1 and base.linear
     # What the relaxation leaves out may not bind. It does bear on the slack, if that is the goal.
     if whole or (seen and base.costs):
@@ -131,8 +131,8 @@ def _best_thresholds(
     thorough: bool,
 ) -> Trial:
     model = programs[0].model
-    visits = relaxed[0].mixture.visits.sum(axis=2) + 1e-300
-    starts = [shapes.nearest_thresholds(model, matrix, visits) for matrix in _starts(programs, relaxed)]
+    occupation = relaxed[0].mixture.occupation.sum(axis=2) + 1e-300
+    starts = [shapes.nearest_thresholds(model, matrix, occupation) for matrix in _starts(programs, relaxed)]
     starts.sort(key=lambda start: Position(programs, shapes.matrix_of(model, start)).rank)
     hopeless = bound == math.inf and not thorough
     found = (
@@ -168,7 +168,7 @@ def _starts(programs: list[Program], relaxed: list[Relaxed]) -> Iterator[Floats]
             for column in each.mixture.columns[:3]
             if len(each.mixture.columns) > 1
         )
-    yield from (programs[0].model.choices * choice for choice in (0.0, 1.0))
+    yield from (programs[0].model.decision_states * choice for choice in (0.0, 1.0))
 
 
 def _levels(low: float, high: float, steps: int) -> list[float]:

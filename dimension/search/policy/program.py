@@ -14,7 +14,7 @@ from dimension.expressions.intervals import ANYTHING, Interval, enclose
 from dimension.expressions.tree import Expression, Name, Number, Operation
 from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
-from dimension.models.decision import Behaviour
+from dimension.models.decision import PolicyEvaluation
 from dimension.search.clock import Clock
 from dimension.search.goals import absent_names
 from dimension.search.policy.forms import Form, Forms, pieces, with_constants
@@ -129,14 +129,14 @@ class Program:
 
         return math.inf if any(least(excess) > 0 for excess in curved) else least(self.cost)
 
-    def gradient(self, behaviour: Behaviour, weights: Floats) -> Floats:
+    def gradient(self, evaluation: PolicyEvaluation, weights: Floats) -> Floats:
         """Of weights @ averages, in the entries of a matrix that cannot see the phase."""
         scale = max(abs(weights).max(), 1e-300)
         with np.errstate(all="ignore"):
-            gradient = (behaviour.visits * self.process.advantages(behaviour, weights / scale)[0]).sum(
+            gradient = (evaluation.occupation * self.process.advantages(evaluation, weights / scale)[0]).sum(
                 axis=2
             ) * scale
-        return np.nan_to_num(gradient, posinf=0, neginf=0) * self.model.choices
+        return np.nan_to_num(gradient, posinf=0, neginf=0) * self.model.decision_states
 
-    def behaviour(self, matrix: Floats) -> Behaviour:
-        return self.process.behaviour(matrix[:, :, None] * self.process.choices)
+    def evaluate(self, matrix: Floats) -> PolicyEvaluation:
+        return self.process.evaluate(matrix[:, :, None] * self.process.decision_states)

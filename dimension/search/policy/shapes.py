@@ -12,7 +12,7 @@ from dimension.models.controlled import ControlledModel
 
 def matrix_of(model: ControlledModel, thresholds: Integers) -> Floats:
     below = np.arange(model.policy_shape[0])[:, None] <= thresholds[None, :]
-    return ((below == model.below_threshold) & model.choices).astype(float)
+    return ((below == model.below_threshold) & model.decision_states).astype(float)
 
 
 def as_policy(model: ControlledModel, form: str, thresholds: Integers) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def as_policy(model: ControlledModel, form: str, thresholds: Integers) -> dict[s
 
 def threshold_ranges(model: ControlledModel) -> tuple[Integers, Integers]:
     """The least and greatest threshold at each level that differ in effect."""
-    choices = model.choices
+    choices = model.decision_states
     least = np.where(choices.any(axis=0), choices.argmax(axis=0) - 1, -1)
     return least, least + choices.sum(axis=0)
 
@@ -32,7 +32,7 @@ def threshold_ranges(model: ControlledModel) -> tuple[Integers, Integers]:
 def nearest_thresholds(model: ControlledModel, matrix: Floats, weights: Floats) -> Integers:
     """The thresholds that change the least weight of a matrix."""
     below = matrix if model.below_threshold else 1 - matrix
-    weights = weights * model.choices
+    weights = weights * model.decision_states
     # Sums from each end, because weights span more digits than one running difference keeps.
     nothing = np.zeros((1, matrix.shape[1]))
     wrong_below = np.vstack([nothing, (weights * (1 - below)).cumsum(axis=0)])

@@ -16,29 +16,29 @@ def test_advantages_give_the_difference_between_policies(arrivals, buffers, serv
     check_decision_process(load_model(scheduled(arrivals, buffers, service)), np.random.default_rng(1))
 
 
-def test_visits_are_departures_per_unit_of_time():
+def test_occupation_is_departures_per_unit_of_time():
     model = load_model(scheduled((30, 40), (4, 3), {"mean": 0.01}))
     process, solved = model.decision_process(), model.solver.solve().metrics
-    visits = process.behaviour(np.ones(process.choices.shape)).visits
-    assert visits.sum() == close(solved["data.throughput"] + solved["voice.throughput"])
+    occupation = process.evaluate(np.ones(process.decision_states.shape)).occupation
+    assert occupation.sum() == close(solved["data.throughput"] + solved["voice.throughput"])
 
 
 def test_nothing_matters_when_a_class_has_no_arrivals():
     process = load_model(scheduled((0, GENERAL_MAP), (4, 3))).decision_process()
-    behaviour = process.behaviour(np.ones(process.choices.shape))
-    assert behaviour.visits.shape == (5, 4, 2)
-    assert not process.advantages(behaviour, np.ones(len(process.averages)))[0].any()
+    evaluation = process.evaluate(np.ones(process.decision_states.shape))
+    assert evaluation.occupation.shape == (5, 4, 2)
+    assert not process.advantages(evaluation, np.ones(len(process.averages)))[0].any()
 
 
 def best(process, weights):
     """Policy iteration, which trusts an advantage only beyond its rounding."""
-    policy = process.choices * 1.0
+    policy = process.decision_states * 1.0
     for _ in range(100):
-        behaviour = process.behaviour(policy)
-        advantages, sizes = process.advantages(behaviour, weights)
+        evaluation = process.evaluate(policy)
+        advantages, sizes = process.advantages(evaluation, weights)
         improved = np.where(abs(advantages) > 1e-13 * sizes, advantages < 0, policy)
         if (improved == policy).all():
-            return behaviour.averages
+            return evaluation.averages
         policy = improved
     raise AssertionError("policy iteration cycles")
 

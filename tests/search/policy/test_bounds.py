@@ -51,9 +51,12 @@ def solved(model, values):
 
 def rivals(model, random):
     """The metrics of every deterministic policy, and of some random ones."""
-    for bits in [*product((0, 1), repeat=model.choices.sum()), *random.random((20, model.choices.sum()))]:
+    for bits in [
+        *product((0, 1), repeat=model.decision_states.sum()),
+        *random.random((20, model.decision_states.sum())),
+    ]:
         values = np.zeros(model.policy_shape)
-        values[model.choices] = bits
+        values[model.decision_states] = bits
         yield solved(model, values)
 
 
@@ -96,7 +99,7 @@ def test_nothing_beats_the_bound_and_infeasible_is_never_wrong(seed):
     linear = (
         objective in OBJECTIVES[:6]
         and SUBJECTS[-1] not in limits
-        and model.decision_process().choices.shape[2] == 1
+        and model.decision_process().decision_states.shape[2] == 1
     )
     assert plan.status == "optimal" or not linear
 
