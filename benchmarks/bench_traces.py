@@ -29,7 +29,7 @@ def write(path: Path, rows: int = ROWS) -> float:
 
 def ours(path: Path) -> Callable[[], float]:
     from dimension.traces import TraceOptions, read_trace
-    from dimension.traces.opening import last_table
+    from dimension.traces.formats import last_table
 
     def job() -> float:
         last_table.forget()  # or the repeats would not parse at all

@@ -1,8 +1,8 @@
 """Reading measured traffic from files. docs/traces.md says how each doubt is settled.
 
-`opening` recognises the format and gives a `Table`, whose columns are parsed on demand into `Numbers`,
-`Dates` or `Labels`. `clock` makes times of one column, `selection` picks the rows, and `account` says what
-was done. `reading` puts these together.
+`formats` recognises the format and gives a `TraceTable`, whose columns are parsed on demand into `Numbers`,
+`Dates` or `Labels`. `timeline` makes times of one column, `selection` picks the rows, and `account` says what
+was done. `readers` puts these together.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from dimension.traces.trace import Trace, TraceOptions
 
 if TYPE_CHECKING:
-    from dimension.traces.reading import read_columns, read_durations, read_trace
+    from dimension.traces.readers import read_columns, read_durations, read_trace
 
 __all__ = ["Trace", "TraceOptions", "read_columns", "read_durations", "read_trace"]
 
@@ -22,4 +22,4 @@ def __getattr__(name: str) -> Any:
     # Every model imports Trace, and few of them read one.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.reading"), name)
+    return getattr(import_module(f"{__name__}.readers"), name)

@@ -11,7 +11,7 @@ from dimension.arrays import Flags
 from dimension.errors import InputError
 from dimension.traces.cells import BLANK, UNREADABLE, Bytes
 from dimension.traces.numbers import COMMA, OPEN_COMMA, OPEN_POINT, Numbers
-from dimension.traces.table import Table
+from dimension.traces.table import TraceTable
 
 FAULTY_SHARE, FAULTY_ROWS = 0.05, 2
 """More faulty rows than both of these are no accident: the file is being misread."""
@@ -22,7 +22,7 @@ _FOOTER_ROWS = 10
 @dataclass
 class Account:
     path: Path
-    table: Table
+    table: TraceTable
     decisions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)

@@ -19,7 +19,7 @@ from dimension.traces.numbers import Numbers
 from dimension.traces.pcap import Packets, read_packets
 from dimension.traces.spellings import DATE_AND_CLOCK
 from dimension.traces.stream import byte_blocks
-from dimension.traces.table import Column, Request, Table
+from dimension.traces.table import Column, Request, TraceTable
 
 _OF_THE_RECORD = ["time", "size", "interface"]
 _OF_THE_HEADERS = ["dscp", "protocol", "source", "destination", "source_port", "destination_port", "vlan"]
@@ -33,7 +33,7 @@ _CODE_POINTS = {"be": 0, "df": 0, "le": 1, "va": 44, "ef": 46} | {f"cs{n}": 8 * 
 _CODE_POINTS |= {f"af{n}{drop}": 8 * n + 2 * drop for n in range(1, 5) for drop in range(1, 4)}
 
 
-class CaptureTable(Table):
+class CaptureTable(TraceTable):
     def __init__(self, form: str, path: Path):
         names = _OF_THE_RECORD + _OF_THE_HEADERS
         # The sample only has to show which column holds dates.

@@ -64,7 +64,7 @@ def distinct(keys: NDArray[np.generic]) -> tuple[Integers, Integers]:
 
 @kernel
 def _hashes(data: Bytes, starts: Integers, ends: Integers, any_digits: bool) -> NDArray[np.uint64]:
-    """The 64-bit FNV-1a hash of each cell."""
+    """The 64-bit FNV-1a hash of each cell: h <- (h xor byte) * prime, modulo 2**64."""
     hashes = np.empty(len(starts), np.uint64)
     for row in range(len(starts)):
         state = np.uint64(0xCBF29CE484222325)
@@ -79,6 +79,7 @@ def _hashes(data: Bytes, starts: Integers, ends: Integers, any_digits: bool) -> 
 def _joined(
     left: Bytes, left_starts: Integers, left_ends: Integers, right: Bytes, starts: Integers, ends: Integers
 ) -> tuple[Bytes, Integers]:
+    """The pairs of cells in one new buffer, and their edges in it. One pass measures, and a second copies."""
     size = 0
     for row in range(len(starts)):
         size += left_ends[row] - left_starts[row] + 1 + ends[row] - starts[row]

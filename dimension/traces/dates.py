@@ -156,6 +156,7 @@ def _on_day(year: Integers, month: Integers, day: Integers, clock: Integers, val
 
 @kernel
 def _fields(data: Bytes, starts: Integers, spans: Integers) -> Integers:
+    """The number at each span (rows) of each cell (columns), by Horner's rule: v <- 10 v + digit."""
     fields = np.empty((len(spans), len(starts)), np.int64)
     for field in range(len(spans)):
         first, last = spans[field, 0], spans[field, 1]

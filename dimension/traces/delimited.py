@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dimension.arrays import Flags, Integers
-from dimension.traces.layout import Layout, kind_of
-from dimension.traces.splitting import Rows, split, with_next
-from dimension.traces.table import Column, Request, Table, columns_of
+from dimension.traces.dialect import Dialect, kind_of
+from dimension.traces.table import Column, Request, TraceTable, columns_of
+from dimension.traces.tokenizer import Rows, split, with_next
 
 _FOOTER_ROWS = 10
 _SUMMARY = re.compile(
@@ -20,28 +20,28 @@ _SUMMARY = re.compile(
 )
 
 
-class DelimitedTable(Table):
+class DelimitedTable(TraceTable):
     """A table in a text that can be read again and again, in blocks of whole lines."""
 
-    def __init__(self, form: str, text: Callable[[], Iterator[bytes]], layout: Layout, place: str = "line"):
+    def __init__(self, form: str, text: Callable[[], Iterator[bytes]], dialect: Dialect, place: str = "line"):
         sample = [
-            [row[column] for row in layout.rows if column < len(row) and row[column]]
-            for column in range(len(layout.names))
+            [row[column] for row in dialect.rows if column < len(row) and row[column]]
+            for column in range(len(dialect.names))
         ]
         # Semicolons are what spreadsheets write where the comma is the decimal mark, but not only there.
-        super().__init__(form, layout.names, sample, place, None if layout.separator == ";" else ".")
-        self._text, self._layout = text, layout
+        super().__init__(form, dialect.names, sample, place, None if dialect.separator == ";" else ".")
+        self._text, self._dialect = text, dialect
         # A line of a log may go on in words, but elsewhere one cell too many shifts the others.
-        self._ragged = layout.separator == " " and not any(layout.names)
+        self._ragged = dialect.separator == " " and not any(dialect.names)
 
     def blocks(self, requests: Sequence[Request]) -> Iterator[tuple[Integers, list[Column]]]:
-        layout = self._layout
-        self.omissions.around = layout.above
+        dialect = self._dialect
+        self.omissions.around = dialect.above
         # A summary has its label in the first column that is in use, or the next.
         labelled = self.used[:2]
-        blocks = split(self._text(), layout.separator, sorted({*labelled, *columns_of(requests)}))
+        blocks = split(self._text(), dialect.separator, sorted({*labelled, *columns_of(requests)}))
         for rows, following in with_next(blocks):
-            rows = rows[int(np.searchsorted(rows.lines, layout.first_line)) :]
+            rows = rows[int(np.searchsorted(rows.lines, dialect.first_line)) :]
             kept = (rows.filled > 0) & ~rows.comments
             damaged = self.omissions.damaged
             if following is None or len(following) < _FOOTER_ROWS:
@@ -62,8 +62,8 @@ class DelimitedTable(Table):
     def _footer(self, rows: Rows, kept: Flags, labelled: list[int]) -> int:
         """Where the last rows stop being data: totals, and rows cut shorter than any before them."""
         last = np.flatnonzero(kept)[-_FOOTER_ROWS:]
-        early = self._layout.rows[
-            : max(len(self._layout.rows) // 2, len(self._layout.rows) - _FOOTER_ROWS, 1)
+        early = self._dialect.rows[
+            : max(len(self._dialect.rows) // 2, len(self._dialect.rows) - _FOOTER_ROWS, 1)
         ]
         narrowest, ordinary = min(map(len, early)), {cell for row in early for cell in row}
         start = len(rows)

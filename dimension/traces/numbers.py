@@ -98,6 +98,10 @@ class Numbers:
 
 @kernel
 def _parse(data: Bytes, starts: Integers, ends: Integers) -> tuple[Integers, Integers, Bytes]:
+    """The digits, exponent and form of each cell, by Horner's rule: v <- 10 v + digit.
+
+    A digit that would overflow raises the exponent instead, and each one after the decimal mark lowers it.
+    """
     count = len(starts)
     digits, exponents, forms = np.zeros(count, np.int64), np.zeros(count, np.int16), np.zeros(count, np.uint8)
     for row in range(count):

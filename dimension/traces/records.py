@@ -15,7 +15,7 @@ from dimension.errors import InputError, shown
 from dimension.traces import limits
 from dimension.traces.cells import Cells
 from dimension.traces.stream import line_blocks
-from dimension.traces.table import Column, Request, Table, columns_of
+from dimension.traces.table import Column, Request, TraceTable, columns_of
 
 Text = Callable[[], Iterator[bytes]]
 Keys = tuple[str | int, ...]
@@ -33,7 +33,7 @@ def is_json(head: bytes) -> bool:
     return bool(_JSON.match(head))
 
 
-class RecordTable(Table):
+class RecordTable(TraceTable):
     def __init__(self, form: str, text: Text):
         super().__init__(f"JSON Lines{form}", [], [])
         self._text = text

@@ -12,9 +12,9 @@ from dimension.arrays import Flags
 from dimension.errors import InputError, shown
 from dimension.traces.account import Account
 from dimension.traces.cells import UNREADABLE, Cells
-from dimension.traces.clock import NANOSECOND, YEAR, Clock
 from dimension.traces.dates import DAY, Dates, shown_date
 from dimension.traces.labels import Labels
+from dimension.traces.timeline import NANOSECOND, YEAR, Timeline
 from dimension.traces.trace import TraceOptions
 
 
@@ -41,20 +41,20 @@ def matching_rows(account: Account, rows: Flags, options: TraceOptions) -> Flags
     return rows
 
 
-def window(account: Account, clock: Clock, rows: Flags, options: TraceOptions) -> tuple[Flags, int]:
+def window(account: Account, timeline: Timeline, rows: Flags, options: TraceOptions) -> tuple[Flags, int]:
     """Those of the rows from `start` up to but not including `end`, and the tick that they count from."""
-    first = int(clock.ticks.min())
+    first = int(timeline.ticks.min())
     if options.start is None and options.end is None:
         return rows, first
-    last = int(clock.ticks.max())
-    start = first if options.start is None else _tick(options.start, "start", clock, first)
-    end = last + 1 if options.end is None else _tick(options.end, "end", clock, first)
+    last = int(timeline.ticks.max())
+    start = first if options.start is None else _tick(options.start, "start", timeline, first)
+    end = last + 1 if options.end is None else _tick(options.end, "end", timeline, first)
     start, end = (min(max(tick, first), last + 1) for tick in (start, end))
     kept = rows.copy()
-    kept[clock.rows] &= (clock.ticks >= start) & (clock.ticks < end)
+    kept[timeline.rows] &= (timeline.ticks >= start) & (timeline.ticks < end)
     if not kept.any():
-        span = units.format_quantity(float((last - first) * clock.tick), "time")
-        since = "" if clock.zero is None else f" from {shown_date(instant(clock, first))} UTC"
+        span = units.format_quantity(float((last - first) * timeline.tick), "time")
+        since = "" if timeline.zero is None else f" from {shown_date(instant(timeline, first))} UTC"
         given = {"start": options.start, "end": options.end}
         asked = " and ".join(f"{key} = {shown(value)}" for key, value in given.items() if value is not None)
         raise InputError(f"no arrival is left by {asked}. The file lasts {span}{since}: give a part of that.")
@@ -62,18 +62,18 @@ def window(account: Account, clock: Clock, rows: Flags, options: TraceOptions) -
     return kept, start
 
 
-def instant(clock: Clock, tick: int) -> int:
+def instant(timeline: Timeline, tick: int) -> int:
     """Nanoseconds since 1970, on a clock with dates."""
-    assert clock.zero is not None
-    return round((clock.zero + tick * clock.tick) / NANOSECOND)
+    assert timeline.zero is not None
+    return round((timeline.zero + tick * timeline.tick) / NANOSECOND)
 
 
-def _tick(moment: str | float, option: str, clock: Clock, first: int) -> int:
+def _tick(moment: str | float, option: str, timeline: Timeline, first: int) -> int:
     """The first tick at or after a date, a time of day, or an offset from the first row."""
     dates = Dates.parse(Cells.of([moment if isinstance(moment, str) else ""]))
     if dates.forms[0] > UNREADABLE:
-        seconds = _seconds_at(dates, f"{option} = {shown(moment)}", clock, first)
-        return math.ceil(seconds / clock.tick)
+        seconds = _seconds_at(dates, f"{option} = {shown(moment)}", timeline, first)
+        return math.ceil(seconds / timeline.tick)
     try:
         seconds = Fraction(repr(units.read(moment, "time")))
     except InputError:
@@ -83,28 +83,28 @@ def _tick(moment: str | float, option: str, clock: Clock, first: int) -> int:
         ) from None
     if seconds < 0:
         raise InputError(f"{option} = {shown(moment)} is negative. Give an offset from the first row.")
-    if clock.zero is not None and seconds > 15 * YEAR:  # no offset, but an epoch time
-        return math.ceil((seconds - clock.zero) / clock.tick)
-    return first + math.ceil(seconds / clock.tick)
+    if timeline.zero is not None and seconds > 15 * YEAR:  # no offset, but an epoch time
+        return math.ceil((seconds - timeline.zero) / timeline.tick)
+    return first + math.ceil(seconds / timeline.tick)
 
 
-def _seconds_at(dates: Dates, given: str, clock: Clock, first: int) -> Fraction:
+def _seconds_at(dates: Dates, given: str, timeline: Timeline, first: int) -> Fraction:
     """The seconds from tick 0 to a date or a time of day. One with no zone is in the file's."""
-    settled = dates.settled(clock.order or dates.order(given))
+    settled = dates.settled(timeline.order or dates.order(given))
     if settled.forms[0] <= UNREADABLE:
-        raise InputError(f"{given} is no date when read {clock.order}. Write it as in 2024-01-31.")
-    moment = int(settled.nanoseconds[0]) - (0 if dates.zones == {"known"} else clock.offset)
+        raise InputError(f"{given} is no date when read {timeline.order}. Write it as in 2024-01-31.")
+    moment = int(settled.nanoseconds[0]) - (0 if dates.zones == {"known"} else timeline.offset)
     if dates.dated:
-        if clock.zero is None:
+        if timeline.zero is None:
             raise InputError(f'{given} is a date, and the file has none. Give an offset, such as "10 min".')
-        return moment * NANOSECOND - clock.zero
-    if clock.zero is None and not clock.of_day:
-        return first * clock.tick + moment * NANOSECOND  # hours, minutes and seconds of an offset
-    zero = clock.zero or Fraction(0)
-    began = (zero + first * clock.tick) / NANOSECOND
-    moment += (began + clock.offset) // DAY * DAY
+        return moment * NANOSECOND - timeline.zero
+    if timeline.zero is None and not timeline.of_day:
+        return first * timeline.tick + moment * NANOSECOND  # hours, minutes and seconds of an offset
+    zero = timeline.zero or Fraction(0)
+    began = (zero + first * timeline.tick) / NANOSECOND
+    moment += (began + timeline.offset) // DAY * DAY
     # 01:00 in a trace that starts at 23:00 is on the next day.
-    last = (zero + int(clock.ticks.max()) * clock.tick) / NANOSECOND
+    last = (zero + int(timeline.ticks.max()) * timeline.tick) / NANOSECOND
     if moment < began and (moment + DAY <= last or began - moment > moment + DAY - last):
         moment += DAY
     return moment * NANOSECOND - zero

@@ -40,7 +40,7 @@ class Omissions:
 
 
 @dataclass(eq=False)
-class Table(ABC):
+class TraceTable(ABC):
     """The rows of a file."""
 
     form: str

@@ -12,10 +12,10 @@ from dimension.errors import InputError, shown
 from dimension.traces import names
 from dimension.traces.cells import UNREADABLE, Cells
 from dimension.traces.dates import Dates
-from dimension.traces.layout import kind_of
+from dimension.traces.dialect import kind_of
 from dimension.traces.numbers import Numbers
 from dimension.traces.spellings import CLOCK, DATE, DATE_AND_CLOCK, spelling_of
-from dimension.traces.table import Request, Table
+from dimension.traces.table import Request, TraceTable
 
 TEXT, NUMBER = 0, 1
 """What a column holds, beside CLOCK, DATE and DATE_AND_CLOCK."""
@@ -23,7 +23,7 @@ TEXT, NUMBER = 0, 1
 _DIGITS_OF_A_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6}(?:\.\d+)?)?")
 
 
-def time_request(table: Table, named: str | tuple[str, ...] | None, unit: str | None) -> Request:
+def time_request(table: TraceTable, named: str | tuple[str, ...] | None, unit: str | None) -> Request:
     """The columns to read as times, and whether as dates or as numbers."""
     contents = [content_of(table, column, unit) for column in range(len(table.names))]
     if named is None:
@@ -40,7 +40,7 @@ def time_request(table: Table, named: str | tuple[str, ...] | None, unit: str | 
     return Dates, (*columns, following) if after and after <= {"AM", "PM"} else columns
 
 
-def content_of(table: Table, column: int, unit: str | None = None) -> int:
+def content_of(table: TraceTable, column: int, unit: str | None = None) -> int:
     """What most of a column's first cells are."""
     cells, name = table.sample[column], table.names[column]
     kinds = Counter(map(kind_of, cells))
@@ -58,7 +58,7 @@ def content_of(table: Table, column: int, unit: str | None = None) -> int:
     return NUMBER
 
 
-def _completed(table: Table, columns: tuple[int, ...], contents: list[int]) -> tuple[int, ...]:
+def _completed(table: TraceTable, columns: tuple[int, ...], contents: list[int]) -> tuple[int, ...]:
     """A date with the time of day that belongs to it, or the reverse."""
     if len(columns) > 1 or contents[columns[0]] not in (DATE, CLOCK):
         return columns
@@ -79,7 +79,7 @@ def _completed(table: Table, columns: tuple[int, ...], contents: list[int]) -> t
     return (column, *partners)
 
 
-def _only_candidate(table: Table, contents: list[int]) -> tuple[int, ...]:
+def _only_candidate(table: TraceTable, contents: list[int]) -> tuple[int, ...]:
     used = table.used
     if len(used) == 1:
         return (used[0],)
@@ -112,7 +112,7 @@ def _only_candidate(table: Table, contents: list[int]) -> tuple[int, ...]:
     )
 
 
-def _refuse_lost_dates(table: Table, clock: int) -> None:
+def _refuse_lost_dates(table: TraceTable, clock: int) -> None:
     for column in table.used:
         if column != clock and {"date", "day", "datum", "fecha"} & set(names.words(table.names[column])):
             raise InputError(

@@ -16,7 +16,7 @@ from typing import Any
 from dimension.errors import InputError, shown, suggestion
 from dimension.traces import limits, names
 from dimension.traces.delimited import DelimitedTable
-from dimension.traces.layout import SAMPLE_LINES, Layout, find_layout
+from dimension.traces.dialect import SAMPLE_LINES, Dialect, find_dialect
 from dimension.traces.stream import text_blocks
 
 
@@ -29,7 +29,7 @@ def open_workbook(path: Path, wanted: str | None) -> DelimitedTable:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             with closing(book):
-                sheet, layout = _choose(book.worksheets, wanted)
+                sheet, dialect = _choose(book.worksheets, wanted)
                 blocks = list(_text(sheet, limits.SHEET_ROWS + 1))
     except (InputError, MemoryError):
         raise
@@ -37,7 +37,7 @@ def open_workbook(path: Path, wanted: str | None) -> DelimitedTable:
         raise InputError(
             "is a zip archive, but not a sound xlsx workbook. Unpack it, or save it as xlsx or CSV."
         ) from None
-    return DelimitedTable(f"sheet {shown(sheet.title)} of a workbook", lambda: iter(blocks), layout, "row")
+    return DelimitedTable(f"sheet {shown(sheet.title)} of a workbook", lambda: iter(blocks), dialect, "row")
 
 
 def _check_size(path: Path) -> None:
@@ -54,7 +54,7 @@ def _check_size(path: Path) -> None:
         )
 
 
-def _choose(sheets: list[Any], wanted: str | None) -> tuple[Any, Layout]:
+def _choose(sheets: list[Any], wanted: str | None) -> tuple[Any, Dialect]:
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
         if not (found := names.matching(wanted, titles)):
@@ -64,9 +64,9 @@ def _choose(sheets: list[Any], wanted: str | None) -> tuple[Any, Layout]:
     for sheet in sheets:
         head = b"".join(_text(sheet, SAMPLE_LINES))
         with suppress(*[InputError] * (len(sheets) > 1)):
-            tables.append((sheet, find_layout(head, separator="\t")))
+            tables.append((sheet, find_dialect(head, separator="\t")))
     # A sheet of notes may have a date or two in it.
-    most = max((len(layout.rows) for _, layout in tables), default=0)
+    most = max((len(dialect.rows) for _, dialect in tables), default=0)
     tables = [table for table in tables if len(table[1].rows) >= min(10, most / 3)]
     if len(tables) != 1:
         listed = ", ".join(shown(sheet.title) for sheet, _ in tables[:12])

@@ -6,7 +6,7 @@ import weakref
 import pytest
 
 from dimension.errors import InputError
-from dimension.traces import TraceOptions, opening, read_trace
+from dimension.traces import TraceOptions, formats, read_trace
 from dimension.traces.delimited import DelimitedTable
 from dimension.traffic.measured import MeasuredArrivals
 
@@ -98,11 +98,11 @@ def test_classes_share_one_pass_over_a_file(saved, monkeypatch):
 
 
 def test_a_parsed_file_is_soon_let_go(saved, monkeypatch):
-    monkeypatch.setattr(opening, "REMEMBERED_SECONDS", 0.01)
-    with opening.opened(saved(LOG)) as table:
+    monkeypatch.setattr(formats, "REMEMBERED_SECONDS", 0.01)
+    with formats.opened(saved(LOG)) as table:
         held = weakref.ref(table)
     del table
-    opening.last_table._timer.join()
+    formats.last_table._timer.join()
     gc.collect()
     assert held() is None
 

@@ -12,15 +12,15 @@ from dimension.arrays import Flags, Floats
 from dimension.errors import InputError, shown
 from dimension.traces import names
 from dimension.traces.account import Account
-from dimension.traces.clock import YEAR, read_clock
 from dimension.traces.dates import SECOND, Dates
+from dimension.traces.formats import opened
 from dimension.traces.labels import Labels
 from dimension.traces.numbers import Numbers
-from dimension.traces.opening import opened
 from dimension.traces.selection import instant, matching_rows, window
 from dimension.traces.spellings import CLOCK
-from dimension.traces.table import Request, Table
+from dimension.traces.table import Request, TraceTable
 from dimension.traces.time_column import NUMBER, content_of, time_request
+from dimension.traces.timeline import YEAR, read_timeline
 from dimension.traces.trace import Trace, TraceOptions
 
 
@@ -34,21 +34,21 @@ def read_trace(path: Path, options: TraceOptions) -> Trace:
 
         account = Account(path, table)
         account.note_omissions()
-        clock = read_clock(account, time, options)
-        rows, start = window(account, clock, matching_rows(account, clock.rows, options), options)
+        timeline = read_timeline(account, time, options)
+        rows, start = window(account, timeline, matching_rows(account, timeline.rows, options), options)
         sizes = None
         if size is not None:
             rows, sizes = _sizes(account, size, rows, options.decimal)
 
-        ticks = clock.ticks[rows[clock.rows]]
+        ticks = timeline.ticks[rows[timeline.rows]]
         if (ticks[1:] < ticks[:-1]).any():
             order = np.argsort(ticks, kind="stable")
             ticks, sizes = ticks[order], None if sizes is None else sizes[order]
             account.decisions.append("sorted by time")
         ticks -= start
-        times = clock.seconds(ticks)
+        times = timeline.seconds(ticks)
         _check_pauses(account, times)
-        origin = None if clock.zero is None else instant(clock, start)
+        origin = None if timeline.zero is None else instant(timeline, start)
         return Trace(times, origin, sizes, account.sentence(len(times), "arrival"), tuple(account.warnings))
 
 
@@ -107,7 +107,7 @@ def _sizes(account: Account, column: int, rows: Flags, decimal: str | None) -> t
     return rows, sizes[rows]
 
 
-def _duration_column(table: Table) -> int:
+def _duration_column(table: TraceTable) -> int:
     used = table.used
     valued = [column for column in used if content_of(table, column) in (NUMBER, CLOCK)]
     named = [column for column in valued if names.role(table.names[column]) == "durations"]

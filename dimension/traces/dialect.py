@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from dimension.errors import InputError, shown
 from dimension.traces import limits, names
 from dimension.traces.spellings import spelling_of
-from dimension.traces.splitting import split
+from dimension.traces.tokenizer import split
 
 SAMPLE_LINES = 300
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -22,7 +22,7 @@ _NO_NAME = re.compile(r"[-=:+_*]*|#?n/?a|nan|null|none|```\w*|sep=.?", re.IGNORE
 
 
 @dataclass(frozen=True)
-class Layout:
+class Dialect:
     separator: str
     """Empty for a lone column."""
     names: list[str]
@@ -40,10 +40,10 @@ def kind_of(cell: str) -> str | None:
     return "date" if spelling_of(cell.encode(errors="replace")) else None
 
 
-def find_layout(head: bytes, decimal: str | None = None, separator: str | None = None) -> Layout:
-    """The layout of a text that starts with these whole lines."""
+def find_dialect(head: bytes, decimal: str | None = None, separator: str | None = None) -> Dialect:
+    """The dialect of a text that starts with these whole lines."""
     head = b"\n".join(head.split(b"\n", SAMPLE_LINES)[:-1]) + b"\n"
-    found = _best(head, decimal) if separator is None else _layout(head, separator)
+    found = _best(head, decimal) if separator is None else _dialect(head, separator)
     if not found:
         first = head.strip().partition(b"\n")[0].decode(errors="replace")
         raise InputError(
@@ -55,10 +55,10 @@ def find_layout(head: bytes, decimal: str | None = None, separator: str | None =
     return found
 
 
-def _best(head: bytes, decimal: str | None) -> Layout | None:
-    """The layout that explains the most rows. Among equals, the earliest separator of SEPARATORS."""
-    lone = _layout(head, "")
-    tried = [own for mark in SEPARATORS if mark.encode() in head and (own := _layout(head, mark))]
+def _best(head: bytes, decimal: str | None) -> Dialect | None:
+    """The dialect that explains the most rows. Among equals, the earliest separator of SEPARATORS."""
+    lone = _dialect(head, "")
+    tried = [own for mark in SEPARATORS if mark.encode() in head and (own := _dialect(head, mark))]
     tables = [own for own in tried if 2 * sum(len(row) > 1 for row in own.rows) > len(own.rows)]
     most = max((len(own.rows) for own in [*tables, lone] if own), default=0)
     tables = [own for own in tables if len(own.rows) >= 0.8 * most]
@@ -71,11 +71,11 @@ def _best(head: bytes, decimal: str | None) -> Layout | None:
     return lone if lone and len(lone.rows) >= len(found.rows) and _is_lone(lone, found, decimal) else found
 
 
-def _values(layout: Layout) -> int:
-    return sum(bool(kind_of(cell)) for cell in layout.rows[-1])
+def _values(dialect: Dialect) -> int:
+    return sum(bool(kind_of(cell)) for cell in dialect.rows[-1])
 
 
-def _is_lone(lone: Layout, table: Layout, decimal: str | None) -> bool:
+def _is_lone(lone: Dialect, table: Dialect, decimal: str | None) -> bool:
     """Whether lines that are each one value, yet also split into cells, are meant as one value."""
     cells = [row[0] for row in lone.rows]
     if table.separator == " ":
@@ -96,7 +96,7 @@ def _is_lone(lone: Layout, table: Layout, decimal: str | None) -> bool:
     )
 
 
-def _layout(head: bytes, separator: str) -> Layout | None:
+def _dialect(head: bytes, separator: str) -> Dialect | None:
     width = 1 + max(line.count(separator.encode()) + line.count(b"\t") for line in head.split(b"\n"))
     block = next(split([head], separator, range(min(width, limits.COLUMNS + 1) if separator else 1)))
     rows = [block.texts(row) for row in range(len(block))]
@@ -135,7 +135,7 @@ def _layout(head: bytes, separator: str) -> Layout | None:
         is_title = block.comments[first - 1] or not any(rows[first - 1]) or len(header[0].split()) > 2
         header = [] if is_title else header
     data = [row for row, fit in zip(rows[first:], fits[first:], strict=True) if fit]
-    return Layout(separator, header or [""] * width, int(block.lines[first]), first - any(header), data)
+    return Dialect(separator, header or [""] * width, int(block.lines[first]), first - any(header), data)
 
 
 def _header(

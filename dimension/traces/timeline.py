@@ -26,7 +26,7 @@ _UNIT_REMEDY = 'Set unit, as in unit = "ms".'
 
 
 @dataclass(frozen=True, eq=False)
-class Clock:
+class Timeline:
     """The times of the rows that have one, in the file's order, as whole numbers so that nothing is lost."""
 
     rows: Flags
@@ -49,7 +49,7 @@ class Clock:
         return seconds
 
 
-def read_clock(account: Account, request: Request, options: TraceOptions) -> Clock:
+def read_timeline(account: Account, request: Request, options: TraceOptions) -> Timeline:
     kind, columns = request
     return (
         _from_dates(account, columns, options)
@@ -58,7 +58,7 @@ def read_clock(account: Account, request: Request, options: TraceOptions) -> Clo
     )
 
 
-def _from_dates(account: Account, columns: tuple[int, ...], options: TraceOptions) -> Clock:
+def _from_dates(account: Account, columns: tuple[int, ...], options: TraceOptions) -> Timeline:
     table = account.table
     dates, title = table.column(Dates, *columns), table.title(*columns)
     order = options.dates or dates.order(title)
@@ -73,9 +73,9 @@ def _from_dates(account: Account, columns: tuple[int, ...], options: TraceOption
     if not dates.dated:
         if (options.values or names.role(table.names[columns[0]])) == "gaps":
             account.decisions.append(f"gaps in {title}")
-            return Clock(rows, _summed(account, ticks, rows, title), NANOSECOND)
+            return Timeline(rows, _summed(account, ticks, rows, title), NANOSECOND)
         account.decisions.append(f"times of day in {title}")
-        return Clock(rows, _past_midnight(account, ticks), NANOSECOND, of_day=True, offset=dates.offset)
+        return Timeline(rows, _past_midnight(account, ticks), NANOSECOND, of_day=True, offset=dates.offset)
     if options.values == "gaps":
         raise InputError(f'{title} holds dates, which cannot be gaps. Remove values = "gaps".')
     account.decisions.append(f"dates in {title}")
@@ -91,7 +91,7 @@ def _from_dates(account: Account, columns: tuple[int, ...], options: TraceOption
             account.warn(
                 "the times go back an hour once, as when summer time ends. If so, give them offsets."
             )
-    return Clock(rows, ticks, NANOSECOND, Fraction(0), offset=dates.offset, order=order)
+    return Timeline(rows, ticks, NANOSECOND, Fraction(0), offset=dates.offset, order=order)
 
 
 def _past_midnight(account: Account, ticks: Integers) -> Integers:
@@ -107,7 +107,7 @@ def _past_midnight(account: Account, ticks: Integers) -> Integers:
     return ticks + DAY * np.concatenate([[0], np.cumsum(days)])
 
 
-def _from_numbers(account: Account, column: int, options: TraceOptions) -> Clock:
+def _from_numbers(account: Account, column: int, options: TraceOptions) -> Timeline:
     table = account.table
     name, title = table.names[column], table.title(column)
     numbers = table.numbers(column, options.decimal)
@@ -128,7 +128,7 @@ def _from_numbers(account: Account, column: int, options: TraceOptions) -> Clock
     account.note_mark(numbers, column, options.decimal)
     ticks, step = numbers.ticks(float(np.abs(values).sum()) if gaps else largest)
     zero = Fraction(0) if epoch else -_SERIAL_OF_1970 * seconds if serial else None
-    return Clock(rows, _summed(account, ticks, rows, title) if gaps else ticks, step * seconds, zero)
+    return Timeline(rows, _summed(account, ticks, rows, title) if gaps else ticks, step * seconds, zero)
 
 
 def _epoch_unit(account: Account, values: Floats, rows: Flags, stated: str | None, title: str) -> str | None:

@@ -12,7 +12,7 @@ from dimension.errors import InputError, located
 from dimension.files.text import detect_encoding
 from dimension.traces.capture import CaptureTable
 from dimension.traces.delimited import DelimitedTable
-from dimension.traces.layout import SEPARATORS, find_layout
+from dimension.traces.dialect import SEPARATORS, find_dialect
 from dimension.traces.pcap import capture_format
 from dimension.traces.records import RecordTable, is_json
 from dimension.traces.stream import (
@@ -22,7 +22,7 @@ from dimension.traces.stream import (
     line_blocks,
     text_blocks,
 )
-from dimension.traces.table import Table
+from dimension.traces.table import TraceTable
 from dimension.traces.workbook import open_workbook
 
 REMEMBERED_SECONDS = 10.0
@@ -41,16 +41,16 @@ class _LastTable:
     """The classes of a model often share a file. They are read one after the other, so a moment is enough."""
 
     def __init__(self) -> None:
-        self._held: dict[Hashable, Table] = {}
+        self._held: dict[Hashable, TraceTable] = {}
         self._timer: threading.Timer | None = None
 
-    def take(self, key: Hashable) -> Table | None:
+    def take(self, key: Hashable) -> TraceTable | None:
         """The table is the caller's alone until it is kept again, so threads never share one."""
         table = self._held.pop(key, None)
         self.forget()
         return table
 
-    def keep(self, key: Hashable, table: Table) -> None:
+    def keep(self, key: Hashable, table: TraceTable) -> None:
         self._held[key] = table
         self._timer = timer = threading.Timer(REMEMBERED_SECONDS, self._held.clear)
         timer.daemon = True
@@ -66,7 +66,7 @@ last_table = _LastTable()
 
 
 @contextmanager
-def opened(path: Path, decimal: str | None = None, sheet: str | None = None) -> Iterator[Table]:
+def opened(path: Path, decimal: str | None = None, sheet: str | None = None) -> Iterator[TraceTable]:
     """The table in a file. Whatever goes wrong while it is in use is a mistake that names the file."""
     with located(file=path):
         try:
@@ -83,7 +83,7 @@ def opened(path: Path, decimal: str | None = None, sheet: str | None = None) -> 
             raise InputError("is too large for the memory that is free. Split it.") from None
 
 
-def _open(path: Path, head: bytes, decimal: str | None, sheet: str | None) -> Table:
+def _open(path: Path, head: bytes, decimal: str | None, sheet: str | None) -> TraceTable:
     packed = is_gzipped(path)
     if head.startswith(_ZIP) and not packed:
         return open_workbook(path, sheet)
@@ -109,9 +109,9 @@ def _open(path: Path, head: bytes, decimal: str | None, sheet: str | None) -> Ta
     if is_json(start):
         return RecordTable(_aside(details), text)
     lines = line_blocks(text())
-    layout = find_layout(next(lines, b"") + next(lines, b""), decimal)
-    form = f"text separated by {SEPARATORS[layout.separator]}" if layout.separator else "a list"
-    return DelimitedTable(form + _aside(details), lambda: line_blocks(text()), layout)
+    dialect = find_dialect(next(lines, b"") + next(lines, b""), decimal)
+    form = f"text separated by {SEPARATORS[dialect.separator]}" if dialect.separator else "a list"
+    return DelimitedTable(form + _aside(details), lambda: line_blocks(text()), dialect)
 
 
 def _aside(details: list[str]) -> str:

@@ -87,7 +87,11 @@ def with_next(items: Iterable[Item]) -> Iterator[tuple[Item, Item | None]]:
 def _split(
     data: Bytes, separator: int, last: bool, line: int, slots: Integers, facts: Integers, spans: Integers
 ) -> tuple[int, int, int]:
-    """Fill in facts and spans. Returns the rows found, the bytes that they took, and the next line number."""
+    """One pass of a CSV tokenizer, which trims blanks and takes a stray quote as text.
+
+    For each row, `facts` gets the four first fields of `Rows`, and `spans` the start and end of each cell
+    that has a slot. Returns the rows found, the bytes that they took, and the next line number.
+    """
     at = row = 0
     while at < len(data):
         row_start, row_line, width, filled = at, line, 0, 0
@@ -146,4 +150,5 @@ def _quoted(data: Bytes, opening: int, separator: int) -> tuple[int, int, int]:
 
 @kernel
 def _is_blank(byte: int) -> bool:
+    """Whether a byte is padding: a space, a tab, a null, or the mark with which DOS ends a file."""
     return byte <= SPACE and (byte == SPACE or byte == _TAB or byte == 0 or byte == _END_OF_FILE)  # noqa: SIM109
