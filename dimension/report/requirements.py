@@ -8,7 +8,6 @@ from dimension.report import values
 from dimension.report.blocks import Cell, Grid
 from dimension.search.problem import Problem
 from dimension.study.evidence.findings import Evidence
-from dimension.study.evidence.probing import spread
 from dimension.study.plan import Design, PlanRecord, Verdict
 
 _AT_THE_LIMIT = 0.995
@@ -55,8 +54,8 @@ def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:
     index = [scenario.name for scenario in problem.scenarios].index(verdict.scenario)
     if not design.outcomes[index].intervals or math.isnan(verdict.check.value):
         return ""
-    reading = problem.reading(design.models[index], design.outcomes[index])
-    low, high = spread(verdict.requirement.subject, reading)
+    measured = problem.metric_values(design.models[index], design.outcomes[index])
+    low, high = measured.spread(verdict.requirement.subject)
     return values.interval(design.model, verdict.requirement, (low, high)) if low < high else ""
 
 

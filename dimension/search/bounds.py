@@ -39,7 +39,7 @@ class Bounds:
             name: (0.0, 1.0 if m.quantity == "probability" else math.inf) for name, m in catalogue.items()
         }
         # Floors hold for any policy and any smaller buffers. The other axes must be fixed first.
-        self.rigid = [
+        self.non_monotone = [
             place
             for place, axis in enumerate(problem.axes)
             if not (axis.path in problem.model.buffers and axis.ordered)
@@ -48,7 +48,7 @@ class Bounds:
         self._unfloored = [
             place for place, axis in enumerate(problem.axes) if axis.path.split(".")[0] == "policy"
         ]
-        self._exact = {*self.rigid, *self._unfloored}
+        self._exact = {*self.non_monotone, *self._unfloored}
         self._facts_at: dict[Point, tuple[Facts, float]] = {}
 
     def least_costs(self, box: Box, *, floors: bool = True) -> tuple[float, ...] | None:
@@ -72,7 +72,9 @@ class Bounds:
 
     def count(self, most: int) -> int:
         """How many points the requirements on the ranges themselves leave, counted to just past `most`."""
-        stated = [each for each in self.problem.requirements if self.problem.stated.issuperset(each.names)]
+        design_only = [
+            each for each in self.problem.requirements if self.problem.design_only.issuperset(each.names)
+        ]
         found, boxes = 0, [self.whole]
         for _ in range(200_000):
             if not boxes or found > most:
@@ -84,7 +86,7 @@ class Bounds:
             size = _size(box)
             sides = (
                 (each, enclose(each.subject, interval_of), enclose(each.limit, interval_of))
-                for each in stated
+                for each in design_only
             )
             if size == 1 or all(each.holds(*each.worst(value, limit)) for each, value, limit in sides):
                 found += size
@@ -109,7 +111,9 @@ class Bounds:
     def split(self, box: Box, first: Iterable[int] | None = None) -> list[Box]:
         """Halve the widest axis, taking these before the others."""
         places = [
-            place for place in (self.rigid if first is None else first) if box[place][0] < box[place][1]
+            place
+            for place in (self.non_monotone if first is None else first)
+            if box[place][0] < box[place][1]
         ]
         place = max(places or range(len(box)), key=lambda place: box[place][1] - box[place][0])
         low, high = box[place]
@@ -128,14 +132,14 @@ class Bounds:
         def span(path: str) -> Interval:
             return spans.get(path) or (as_number(value_at(model, path)),) * 2
 
-        stated = {name: span(name) for name in problem.stated if name != "total_buffer"}
-        if "total_buffer" in problem.stated:
+        design_only = {name: span(name) for name in problem.design_only if name != "total_buffer"}
+        if "total_buffer" in problem.design_only:
             lows, highs = zip(*map(span, model.buffers), strict=True)
-            stated["total_buffer"] = (sum(lows), sum(highs))
-        return stated
+            design_only["total_buffer"] = (sum(lows), sum(highs))
+        return design_only
 
     def _floors(self, box: Box) -> Facts:
-        if any(box[place][0] < box[place][1] for place in self.rigid):
+        if any(box[place][0] < box[place][1] for place in self.non_monotone):
             return [([], absent_names(model)) for model in self._first]
         corner = tuple(0 if place in self._unfloored else last for place, (_, last) in enumerate(box))
         if self.problem.open_policy or self.problem.simulated:  # no design is quick

@@ -17,13 +17,17 @@ EQUAL_WITHIN = 1e-9
 """The relative difference that `==` lets pass, since computed doubles are seldom identical."""
 
 
-class Reading(NamedTuple):
+class MetricValues(NamedTuple):
     """The metrics and paths that a study names, for one design in one scenario."""
 
     values: Mapping[str, float]
     intervals: Mapping[str, Interval]
     absent: tuple[str, ...] = ()
     """The names that mean nothing, because their class has no arrivals."""
+
+    def spread(self, expression: Expression) -> Interval:
+        """The values that an expression takes over the intervals of its metrics."""
+        return enclose(expression, lambda name: self.intervals.get(name, (self.values[name],) * 2))
 
 
 class Check(NamedTuple):
@@ -93,22 +97,22 @@ class Requirement:
             return True
         return self.holds(value[0], limit[1]) or self.holds(value[1], limit[0])
 
-    def check(self, reading: Reading, caution: float = 1.0) -> Check:
+    def check(self, measured: MetricValues, back_off: float = 1.0) -> Check:
         """A simulated requirement must hold over its whole interval, widened by `caution`."""
-        if reading.absent and any(name in reading.absent for name in self.names):
+        if measured.absent and any(name in measured.absent for name in self.names):
             return Check(math.nan, math.nan, True, 0.0)
-        value, limit = (float(tree.compute(side, reading.values)) for side in (self.subject, self.limit))
+        value, limit = (float(tree.compute(side, measured.values)) for side in (self.subject, self.limit))
         if math.isnan(value) or math.isnan(limit):
             return Check(value, limit, False, math.inf)
-        if not reading.intervals:
+        if not measured.intervals:
             return Check(value, limit, self.holds(value, limit), self._limit_ratio(value, limit))
 
         def interval_of(name: str) -> Interval:
-            middle = reading.values[name]
-            low, high = reading.intervals.get(name, (middle, middle))
-            if low == high or caution == 1:
+            middle = measured.values[name]
+            low, high = measured.intervals.get(name, (middle, middle))
+            if low == high or back_off == 1:
                 return low, high
-            return middle - caution * (middle - low), middle + caution * (high - middle)
+            return middle - back_off * (middle - low), middle + back_off * (high - middle)
 
         ends = self.worst(enclose(self.subject, interval_of), enclose(self.limit, interval_of))
         return Check(value, limit, self.holds(*ends), self._limit_ratio(*ends))

@@ -18,9 +18,8 @@ from dimension.errors import InputError
 from dimension.files.outputs import check_outputs
 from dimension.files.writer import write_files
 from dimension.search.axes import Point
-from dimension.search.examining import Sampling
-from dimension.search.goals import Reading
-from dimension.search.trials import Trial
+from dimension.search.goals import MetricValues
+from dimension.search.trials import Sampling, Trial
 
 FOLDER = "journal"
 _MARK = "dimension search journal"
@@ -71,7 +70,7 @@ class Journal:
         if self.folder:
             found = [
                 {
-                    key: value
+                    "readings" if key == "measurements" else key: value
                     for key, value in vars(trial).items()
                     if key != "point" and value not in (None, "")
                 }
@@ -114,7 +113,7 @@ class Journal:
 
 def _trial(point: Point, readings: list[Any], **rest: Any) -> Trial:
     restored = [
-        Reading(values, {name: tuple(ends) for name, ends in intervals.items()}, tuple(absent))
+        MetricValues(values, {name: tuple(ends) for name, ends in intervals.items()}, tuple(absent))
         for values, intervals, absent in readings
     ]
     return Trial(point, restored, **rest)

@@ -9,33 +9,33 @@ from operator import le
 
 from dimension.search.axes import Continuum, Point, end_of
 from dimension.search.bounds import Bounds
-from dimension.search.examiner import Examiner
-from dimension.search.trials import Standing, clearly_less, front
+from dimension.search.evaluator import Evaluator
+from dimension.search.trials import ScoredTrial, clearly_less, front
 
 
 class LocalSearch:
     """It proves nothing. It finds a design early, polishes one, or finds the nearest miss."""
 
-    def __init__(self, examiner: Examiner, bounds: Bounds, budget: int):
-        self.examiner, self.bounds, self.axes = examiner, bounds, examiner.axes
-        self._until = examiner.spent + budget
-        exacting = any(each.symbol == "==" for each in examiner.problem.requirements)
-        self._finest = 1e-3 if examiner.problem.simulated else 1e-14 if exacting else 1e-9
+    def __init__(self, evaluator: Evaluator, bounds: Bounds, budget: int):
+        self.evaluator, self.bounds, self.axes = evaluator, bounds, evaluator.axes
+        self._until = evaluator.spent + budget
+        exacting = any(each.symbol == "==" for each in evaluator.problem.requirements)
+        self._finest = 1e-3 if evaluator.problem.simulated else 1e-14 if exacting else 1e-9
 
-    def grow(self, start: Point) -> Standing:
+    def grow(self, start: Point) -> ScoredTrial:
         """Double the buffers together, until the design fits or that stops helping."""
-        here = self.examiner.at(start)
+        here = self.evaluator.at(start)
         buffers = [
             p
             for p, axis in enumerate(self.axes)
-            if axis.path in self.examiner.problem.model.buffers and axis.ordered
+            if axis.path in self.evaluator.problem.model.buffers and axis.ordered
         ]
         point, failures, seconds = start, 0, 0.0
         while not here.met and failures < 2 and not self._spent:
             for place in buffers:
                 point = self._moved(point, place, max(point[place], 3))
             # Twice the buffers can take sixteen times as long, and one solution cannot be interrupted.
-            if self.examiner.clock.would_overrun(16 * seconds):
+            if self.evaluator.stop.would_overrun(16 * seconds):
                 break
             started = time.monotonic()
             there = self._at(point)
@@ -43,7 +43,7 @@ class LocalSearch:
             here, failures = (there, 0) if there and _better(there, here, 1e-3) else (here, failures + 1)
         return here
 
-    def polish(self, here: Standing) -> Standing:
+    def polish(self, here: ScoredTrial) -> ScoredTrial:
         """Improve until no move along one axis, or slide along two, helps."""
         ordered = [place for place, axis in enumerate(self.axes) if axis.ordered and end_of(axis)]
         here = self._each_axis(here, 0.25)
@@ -54,7 +54,7 @@ class LocalSearch:
                 for sign in (-1, 1):
                     point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, reach))
                     if point != here.trial.point and not self._spent:
-                        there = self._along(self.examiner.at(point), follows, reach, reach / 64)
+                        there = self._along(self.evaluator.at(point), follows, reach, reach / 64)
                         here = there if _better(there, here) else here
             if here is before and len(ordered) > 2:
                 here = self._slide_together(here, ordered, reach)
@@ -73,27 +73,29 @@ class LocalSearch:
         it, so there the points to keep are returned.
         """
         done: set[Point] = set()
-        while waiting := [each for each in front(self.examiner.standings) if each.trial.point not in done]:
+        while waiting := [
+            each for each in front(self.evaluator.scored_trials) if each.trial.point not in done
+        ]:
             moved = {self._each_axis(each, 0.25).trial.point for each in waiting}
             if any(isinstance(axis, Continuum) for axis in self.axes):
                 return moved
             done |= moved | {each.trial.point for each in waiting}
         return None
 
-    def _slide_together(self, here: Standing, ordered: list[int], reach: float) -> Standing:
+    def _slide_together(self, here: ScoredTrial, ordered: list[int], reach: float) -> ScoredTrial:
         """Push one axis and let all the others follow, as both buffers do when the server is faster."""
         for pushed, sign in product(ordered, (-1, 1)):
             point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, reach))
             if point == here.trial.point or self._spent:
                 continue
-            there = self.examiner.at(point)
+            there = self.evaluator.at(point)
             others = [place for place in ordered if place != pushed]
             for place in [*others, *others[:-1], pushed]:
                 there = self._along(there, place, reach, reach / 64)
             here = there if _better(there, here) else here
         return here
 
-    def _each_axis(self, here: Standing, reach: float) -> Standing:
+    def _each_axis(self, here: ScoredTrial, reach: float) -> ScoredTrial:
         for _ in range(4):
             before = here
             for place, axis in enumerate(self.axes):
@@ -108,7 +110,7 @@ class LocalSearch:
                 break
         return here
 
-    def _along(self, here: Standing, place: int, reach: float, finest: float) -> Standing:
+    def _along(self, here: ScoredTrial, place: int, reach: float, finest: float) -> ScoredTrial:
         """Steps that double while they help and then halve, which ends in a bisection at an edge."""
         step, least = self._step(here, place, reach), max(self._least(place), finest)
         growing, sign = True, -1
@@ -124,18 +126,18 @@ class LocalSearch:
                 step = step / 2 if isinstance(self.axes[place], Continuum) else step // 2
         return here
 
-    def _at(self, point: Point, rival: Standing | None = None) -> Standing | None:
+    def _at(self, point: Point, rival: ScoredTrial | None = None) -> ScoredTrial | None:
         """The standing at a point, unless its coordinates alone show that it loses."""
         if self._spent:
             return None
-        if rival and not rival.miss[0] and not self.examiner.known(point):
+        if rival and not rival.violation[0] and not self.evaluator.known(point):
             box = tuple((coordinate, coordinate) for coordinate in point[: len(self.bounds.whole)])
             costs = self.bounds.least_costs(box, floors=rival.met)  # type: ignore[arg-type]
             if (costs is None and rival.met) or (costs and rival.met and clearly_less(rival.cost, costs[0])):
                 return None
-        return self.examiner.at(point)
+        return self.evaluator.at(point)
 
-    def _step(self, here: Standing, place: int, reach: float) -> float:
+    def _step(self, here: ScoredTrial, place: int, reach: float) -> float:
         """On a stepped axis a share of the coordinate, since a range may be far wider than the answer."""
         if isinstance(self.axes[place], Continuum):
             return reach
@@ -153,15 +155,17 @@ class LocalSearch:
 
     @property
     def _spent(self) -> bool:
-        return self.examiner.spent >= self._until
+        return self.evaluator.spent >= self._until
 
 
-def _better(a: Standing, b: Standing, by: float = 1e-11) -> bool:
+def _better(a: ScoredTrial, b: ScoredTrial, by: float = 1e-11) -> bool:
     """A miss is measured over all requirements, so that progress on any one of them counts."""
     if a.met != b.met:
         return a.met
     if not a.met:
-        return a.miss[0] < b.miss[0] or (a.miss[0] == b.miss[0] and a.miss[2] < b.miss[2] - by)
+        return a.violation[0] < b.violation[0] or (
+            a.violation[0] == b.violation[0] and a.violation[2] < b.violation[2] - by
+        )
     if len(a.costs) > 1:
         return all(map(le, a.costs, b.costs)) and any(map(clearly_less, a.costs, b.costs))
     if not math.isclose(a.cost, b.cost, rel_tol=1e-12):

@@ -51,7 +51,7 @@ def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str
         return "optuna", "the model is simulated, so its policy cannot be solved as a decision process"
     if not problem.discrete:
         return "optuna", "a range is continuous"
-    in_order = problem.cost_is_stated and problem.objectives
+    in_order = problem.cost_is_design_only and problem.objectives
     if in_order and not problem.noisy:
         return "enumeration", "the designs can be taken in order of cost, which proves the first that fits"
     if bounds.count(most) <= most:

@@ -14,7 +14,7 @@ from dimension.models.base import Model
 from dimension.models.evaluation import DEFAULT_SEED, Outcome, needs_simulation
 from dimension.models.paths import assign, value_at
 from dimension.search.axes import Axis, Choices, Continuum, Point, as_number, end_of
-from dimension.search.goals import Objective, Reading, Requirement, absent_names
+from dimension.search.goals import MetricValues, Objective, Requirement, absent_names
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Problem:
         return frozenset(self.names) & self.model.catalogue.keys()
 
     @cached_property
-    def stated(self) -> frozenset[str]:
+    def design_only(self) -> frozenset[str]:
         """The names whose values can be read off a point, with no model built or solved."""
         paths = [axis.path for axis in self.axes] + ["policy"] * bool(self.open_policy)
 
@@ -75,12 +75,12 @@ class Problem:
             if name == "total_buffer" or not (name in self.metrics or follows_another(name))
         )
 
-    def is_stated(self, *expressions: tree.Expression) -> bool:
-        return self.stated.issuperset(tree.names(*expressions))
+    def is_design_only(self, *expressions: tree.Expression) -> bool:
+        return self.design_only.issuperset(tree.names(*expressions))
 
     @cached_property
-    def cost_is_stated(self) -> bool:
-        return self.is_stated(*(objective.expression for objective in self.objectives))
+    def cost_is_design_only(self) -> bool:
+        return self.is_design_only(*(objective.expression for objective in self.objectives))
 
     @property
     def discrete(self) -> bool:
@@ -145,9 +145,9 @@ class Problem:
         paths = {name: as_number(value_at(model, name)) for name in self.names if name not in self.metrics}
         return paths | {"total_buffer": model.total_buffer} if "total_buffer" in self.metrics else paths
 
-    def reading(self, model: Model, outcome: Outcome) -> Reading:
+    def metric_values(self, model: Model, outcome: Outcome) -> MetricValues:
         values = {name: outcome.metrics.get(name, math.nan) for name in sorted(self.metrics)} | self.paths_in(
             model
         )
         intervals = {name: outcome.intervals[name] for name in values if name in outcome.intervals}
-        return Reading(values, intervals, tuple(name for name in absent_names(model) if name in values))
+        return MetricValues(values, intervals, tuple(name for name in absent_names(model) if name in values))

@@ -14,24 +14,24 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial
 
 from dimension.search.axes import Axis, Continuum, Point
-from dimension.search.examiner import Examiner
-from dimension.search.trials import Standing
+from dimension.search.evaluator import Evaluator
+from dimension.search.trials import ScoredTrial
 
 BATCH = 8
 """Trials are asked for this many at a time, whatever the number of workers, so that all runs agree."""
 
 
-def sample(examiner: Examiner, starts: Sequence[Point], trials: int) -> None:
+def sample(evaluator: Evaluator, starts: Sequence[Point], trials: int) -> None:
     """Examine the starts, and then the points that the tree-structured Parzen estimator proposes."""
-    space = {str(place): _distribution(axis) for place, axis in enumerate(examiner.axes)}
-    directions = [StudyDirection.MINIMIZE] * max(len(examiner.problem.objectives), 1)
+    space = {str(place): _distribution(axis) for place, axis in enumerate(evaluator.axes)}
+    directions = [StudyDirection.MINIMIZE] * max(len(evaluator.problem.objectives), 1)
     with _quiet():
         study = optuna.create_study(directions=directions)
-        record = _Record(examiner, directions)
+        record = _Record(evaluator, directions)
         for start in range(0, trials, BATCH):
             size = min(BATCH, trials - start)
             if earlier := record.batch(start, size):
-                examiner.examine(_point(trial) for trial in earlier)
+                evaluator.evaluate(_point(trial) for trial in earlier)
                 study.add_trials(earlier)
                 continue
             for point in starts[start : start + size]:
@@ -42,19 +42,19 @@ def sample(examiner: Examiner, starts: Sequence[Point], trials: int) -> None:
                     }
                 )
             # A seed for each batch, because a resumed sampler would repeat its first trials.
-            seed = int(np.random.SeedSequence([examiner.problem.seed, start]).generate_state(1)[0])
+            seed = int(np.random.SeedSequence([evaluator.problem.seed, start]).generate_state(1)[0])
             study.sampler = optuna.samplers.TPESampler(
                 seed=seed, multivariate=True, constant_liar=True, n_startup_trials=2 * BATCH
             )
             asked = [study.ask(space) for _ in range(size)]
-            examiner.examine(_point(trial) for trial in asked)
-            record.add(start, [_tell(study, trial, examiner.at(_point(trial))) for trial in asked])
+            evaluator.evaluate(_point(trial) for trial in asked)
+            record.add(start, [_tell(study, trial, evaluator.at(_point(trial))) for trial in asked])
 
 
-def _tell(study: optuna.Study, trial: optuna.Trial, standing: Standing) -> FrozenTrial:
+def _tell(study: optuna.Study, trial: optuna.Trial, scored: ScoredTrial) -> FrozenTrial:
     # The sum of the logarithms of the misses: a loss of 1e-3 against 1e-9 is not a million times as far.
-    trial.set_constraint("miss", 0.0 if standing.met else min(standing.miss[2], 1e6) + 1e-12)
-    costs = standing.costs or (standing.limit_ratio,)
+    trial.set_constraint("miss", 0.0 if scored.met else min(scored.violation[2], 1e6) + 1e-12)
+    costs = scored.costs or (scored.limit_ratio,)
     return study.tell(trial, [float(np.clip(cost, -1e300, 1e300)) for cost in costs])
 
 
@@ -79,8 +79,8 @@ def _point(trial: optuna.Trial | FrozenTrial) -> Point:
 class _Record:
     """Finished trials in Optuna's journal storage."""
 
-    def __init__(self, examiner: Examiner, directions: list[StudyDirection]):
-        self.journal, self.study, self.earlier = examiner.journal, None, list[FrozenTrial]()
+    def __init__(self, evaluator: Evaluator, directions: list[StudyDirection]):
+        self.journal, self.study, self.earlier = evaluator.journal, None, list[FrozenTrial]()
         if file := self.journal.trials_file:
             try:
                 storage = JournalStorage(JournalFileBackend(str(file), JournalFileOpenLock(str(file))))

@@ -42,7 +42,7 @@ class Varied(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class SweepGrid:
     """Every combination of the values. The last path changes fastest."""
 
     model: Model
@@ -60,7 +60,7 @@ class Grid:
         return _combinations({axis.name: axis.cells for axis in self.axes})
 
 
-def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping[str, Any]) -> Grid:
+def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping[str, Any]) -> SweepGrid:
     """The grid over a model, after `settings` have changed it."""
     if not isinstance(vary, Mapping) or not vary:
         example = '{"voice.buffer": range(1, 101)}'
@@ -93,7 +93,7 @@ def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping
                 axes.append(Varied(name, parts[0].path, *map(list, zip(*pairs, strict=True))))
     if mistakes:
         raise InputError(mistakes)
-    grid = Grid(model, axes, warnings)
+    grid = SweepGrid(model, axes, warnings)
     with located("vary"):
         _check_count(math.prod(grid.shape))
     return grid

@@ -242,7 +242,9 @@ def _check_whole(problem: Problem) -> None:
             'asks nothing. Add minimize = "total_buffer", or a list of requirements under require.'
         )
     sizes = math.prod(end_of(axis) + 1 for axis in problem.axes if axis.path in problem.model.buffers)
-    if sizes > limits.BUFFER_COMBINATIONS and not (problem.cost_is_stated and len(problem.objectives) == 1):
+    if sizes > limits.BUFFER_COMBINATIONS and not (
+        problem.cost_is_design_only and len(problem.objectives) == 1
+    ):
         raise InputError(
             f"has {sizes:.3g} combinations of buffer sizes, over the limit of "
             f"{limits.BUFFER_COMBINATIONS:.0e}. "

@@ -10,9 +10,9 @@ from dimension.expressions import tree
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.schema.table import plain
-from dimension.search.examining import Sampling
 from dimension.search.goals import Check, Requirement
 from dimension.search.problem import Problem
+from dimension.search.trials import Sampling
 from dimension.study.study import Study
 from dimension.version import VERSION
 from dimension.workers import Workers
@@ -58,14 +58,14 @@ class Design:
             evaluate(m, None, sampling.customers, sampling.seed, named=problem.metrics, workers=workers)
             for m in models
         ]
-        readings = list(map(problem.reading, models, outcomes))
+        measurements = list(map(problem.metric_values, models, outcomes))
         verdicts = [
-            Verdict(requirement, scenario.name, requirement.check(reading))
-            for scenario, reading in zip(problem.scenarios, readings, strict=True)
+            Verdict(requirement, scenario.name, requirement.check(measured))
+            for scenario, measured in zip(problem.scenarios, measurements, strict=True)
             for requirement in problem.requirements
         ]
         objectives = [
-            tree.compute(objective.expression, readings[0].values) for objective in problem.objectives
+            tree.compute(objective.expression, measurements[0].values) for objective in problem.objectives
         ]
         return cls(values, models, outcomes, verdicts, objectives, sampling)
 

@@ -14,14 +14,14 @@ from dimension.errors import located
 from dimension.models.paths import assign, value_at
 from dimension.models.solver import TooLarge
 from dimension.search.axes import Point
-from dimension.search.clock import Clock
-from dimension.search.examining import Sampling, design_of
+from dimension.search.driver import Search, SearchResult
+from dimension.search.evaluator import design_of
 from dimension.search.goals import Requirement
 from dimension.search.journal import Journal
 from dimension.search.policy import knots
 from dimension.search.problem import Problem, Scenario
-from dimension.search.running import Finding, Search
-from dimension.search.trials import LARGEST, Standing, gap_is_closed
+from dimension.search.stop_criterion import StopCriterion
+from dimension.search.trials import LARGEST, Sampling, ScoredTrial, gap_is_closed
 from dimension.study import sampling
 from dimension.study.plan import Design, PlanRecord
 from dimension.study.study import Study
@@ -30,26 +30,26 @@ from dimension.traffic.fitting import drift_warning
 from dimension.units import format_number
 from dimension.workers import Workers, one_thread
 
-_CAUTIONS = (1.0, 1.5, 2.25, 3.5, 6.0)
+_BACK_OFF = (1.0, 1.5, 2.25, 3.5, 6.0)
 """How much wider the search takes a requirement's intervals, each time that it fails on fresh numbers."""
 
 
 def make_plan(study: Study, workers: Workers | None = None, journal: Journal | None = None) -> PlanRecord:
-    problem, clock = study.problem, Clock(study.problem.time_limit)
-    with located(file=study.file or ""), clock.hearing_interrupts():
-        search = Search(problem, workers, journal, clock)
-        poisson, starts = _poisson_answer(problem, clock)
+    problem, stop = study.problem, StopCriterion(study.problem.time_limit)
+    with located(file=study.file or ""), stop.hearing_interrupts():
+        search = Search(problem, workers, journal, stop)
+        poisson, starts = _poisson_answer(problem, stop)
         with one_thread():
-            finding = search.run(starts, sampling.stages(problem))
-        finding, designs, closest = _confirmed(search, finding, workers)
+            result = search.run(starts, sampling.stages(problem))
+        result, designs, closest = _confirmed(search, result, workers)
         chosen = _balanced(problem, designs) if designs else None
         replay = _replayed(problem, chosen, workers) if chosen else None
-    status = _status(problem, finding, bool(designs), search)
+    status = _status(problem, result, bool(designs), search)
     bound = None
-    if len(problem.objectives) == 1 and abs(finding.bound) < LARGEST:
+    if len(problem.objectives) == 1 and abs(result.bound) < LARGEST:
         objective = problem.objectives[0]
         reached = objective.from_cost(chosen.objectives[0]) if chosen else math.inf
-        bound = objective.from_cost(reached if reached <= finding.bound else finding.bound)
+        bound = objective.from_cost(reached if reached <= result.bound else result.bound)
     plan = PlanRecord(
         study,
         status,
@@ -59,73 +59,72 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         bound=bound,
         method=search.name,
         reason=search.reason,
-        examined=search.examiner.examined,
+        examined=search.evaluator.examined,
         warnings=[],
-        cut_short=search.cut_short or (clock.expired and status in ("feasible", "unknown")),
+        cut_short=search.cut_short or (stop.expired and status in ("feasible", "unknown")),
         poisson=poisson,
         replay=replay,
     )
-    return replace(plan, warnings=list(dict.fromkeys(_warnings(plan, search, finding))))
+    return replace(plan, warnings=list(dict.fromkeys(_warnings(plan, search, result))))
 
 
-def _poisson_answer(problem: Problem, clock: Clock) -> tuple[Design | None, list[Point]]:
+def _poisson_answer(problem: Problem, stop: StopCriterion) -> tuple[Design | None, list[Point]]:
     """What a Poisson model of the traces asks for, and where a simulated search should start."""
     if len(problem.objectives) > 1 or not (problem.simulated or problem.model.traces):
         return None, []
-    design, starts = _side_search(exact_problem(problem), [], clock)
+    design, starts = _side_search(exact_problem(problem), [], stop)
     if design and problem.tunes_policy:
         starts = [(*start, *knots.shares_of(design.model)) for start in starts]
     contrast = poisson_problem(problem) if problem.model.traces else None
     if contrast and contrast.simulated:
-        design, _ = _side_search(contrast, starts, clock)
+        design, _ = _side_search(contrast, starts, stop)
     return design if contrast else None, starts
 
 
 def _side_search(
-    problem: Problem | None, starts: list[Point], clock: Clock
+    problem: Problem | None, starts: list[Point], stop: StopCriterion
 ) -> tuple[Design | None, list[Point]]:
     if problem is None:
         return None, []
     # It may take a fifth of the time limit. Without one, an interrupt ends this search and the main one.
-    own_clock = Clock(problem.time_limit / 5) if problem.time_limit else clock
-    search = Search(problem, clock=own_clock, quiet=True, share=0.05)
-    for standing in search.run(starts, [Sampling(problem.customers, problem.seed + 1)]).chosen:
-        design = _design(problem, standing, sampling.confirmation(problem, 0), None)
-        return design if design.met else None, [standing.trial.point]
+    own_stop = StopCriterion(problem.time_limit / 5) if problem.time_limit else stop
+    search = Search(problem, stop=own_stop, quiet=True, share=0.05)
+    for scored in search.run(starts, [Sampling(problem.customers, problem.seed + 1)]).chosen:
+        design = _design(problem, scored, sampling.confirmation(problem, 0), None)
+        return design if design.met else None, [scored.trial.point]
     return None, []
 
 
 def _confirmed(
-    search: Search, finding: Finding, workers: Workers | None
-) -> tuple[Finding, list[Design], Design | None]:
+    search: Search, result: SearchResult, workers: Workers | None
+) -> tuple[SearchResult, list[Design], Design | None]:
     """The designs that meet the requirements when evaluated afresh, or else the nearest miss."""
     problem, failed = search.problem, None
     failures = Counter[Requirement]()
-    for attempt in range(len(_CAUTIONS)):
+    for attempt in range(len(_BACK_OFF)):
         if failures:
-            finding = search.tighten({each: _CAUTIONS[count] for each, count in failures.items()})
+            result = search.tighten({each: _BACK_OFF[count] for each, count in failures.items()})
         designs = [
-            _design(problem, each, sampling.confirmation(problem, attempt), workers)
-            for each in finding.chosen
+            _design(problem, each, sampling.confirmation(problem, attempt), workers) for each in result.chosen
         ]
         if any(design.met for design in designs):
-            return finding, [design for design in designs if design.met], None
+            return result, [design for design in designs if design.met], None
         failed = designs[0] if designs else failed
-        if not any(each.trial.sampled for each in finding.chosen):
+        if not any(each.trial.sampled for each in result.chosen):
             break
         failures.update({v.requirement for design in designs for v in design.verdicts if not v.check.met})
-    if finding.closest and not finding.closest.trial.readings:
+    if result.closest and not result.closest.trial.measurements:
         remedy = "Use smaller buffers, or a fixed policy." if problem.open_policy else "Use smaller buffers."
-        raise TooLarge(f"{finding.closest.trial.note}. {remedy}", "vary" if problem.axes else "model")
-    if finding.closest:
-        closest = _design(problem, finding.closest, sampling.confirmation(problem, len(_CAUTIONS)), workers)
+        raise TooLarge(f"{result.closest.trial.note}. {remedy}", "vary" if problem.axes else "model")
+    if result.closest:
+        closest = _design(problem, result.closest, sampling.confirmation(problem, len(_BACK_OFF)), workers)
         # A longer simulation may show that the nearest miss is none.
-        return (finding, [closest], None) if closest.met else (finding, [], closest)
-    return finding, [], failed
+        return (result, [closest], None) if closest.met else (result, [], closest)
+    return result, [], failed
 
 
-def _design(problem: Problem, standing: Standing, sample: Sampling, workers: Workers | None) -> Design:
-    values: dict[str, Any] = design_of(problem, standing.trial)
+def _design(problem: Problem, scored: ScoredTrial, sample: Sampling, workers: Workers | None) -> Design:
+    values: dict[str, Any] = design_of(problem, scored.trial)
     if "policy" in values:
         values["policy"] = value_at(assign(problem.model, values), "policy")
     return Design.evaluated(problem, values, sample, workers)
@@ -155,22 +154,22 @@ def _replayed(problem: Problem, chosen: Design, workers: Workers | None) -> Desi
     )
 
 
-def _status(problem: Problem, finding: Finding, found: bool, search: Search) -> str:
+def _status(problem: Problem, result: SearchResult, found: bool, search: Search) -> str:
     if not found:
-        return "infeasible" if finding.bound == math.inf else "unknown"
-    if problem.noisy or not finding.chosen or any(each.trial.sampled for each in finding.chosen):
+        return "infeasible" if result.bound == math.inf else "unknown"
+    if problem.noisy or not result.chosen or any(each.trial.sampled for each in result.chosen):
         return "feasible"
     if len(problem.objectives) > 1:
-        return "optimal" if finding.complete and not search.cut_short else "feasible"
-    return "optimal" if gap_is_closed(problem, finding.chosen[0], finding.bound) else "feasible"
+        return "optimal" if result.complete and not search.cut_short else "feasible"
+    return "optimal" if gap_is_closed(problem, result.chosen[0], result.bound) else "feasible"
 
 
-def _warnings(plan: PlanRecord, search: Search, finding: Finding) -> Iterator[str]:
+def _warnings(plan: PlanRecord, search: Search, result: SearchResult) -> Iterator[str]:
     problem, shown = plan.study.problem, plan.shown
     if plan.cut_short:
         cause = (
             "was interrupted"
-            if search.clock.interrupted or not problem.time_limit
+            if search.stop.interrupted or not problem.time_limit
             else "reached its time limit"
         )
         yield f"The search {cause}, so this is the best that it had found. --resume goes on from there."
@@ -180,10 +179,10 @@ def _warnings(plan: PlanRecord, search: Search, finding: Finding) -> Iterator[st
             f"under [search] "
             'set a time_limit or method = "enumeration".'
         )
-    if too_large := sum(not each.trial.readings for each in search.examiner.standings):
+    if too_large := sum(not each.trial.measurements for each in search.evaluator.scored_trials):
         yield f"{too_large:,} designs were too large to solve, and are not ruled out."
     if plan.status != "optimal":
-        yield from (each.trial.note for each in finding.chosen[:1] if each.trial.note)
+        yield from (each.trial.note for each in result.chosen[:1] if each.trial.note)
     for scenario, outcome in zip(problem.scenarios, shown.outcomes if shown else (), strict=False):
         own = (
             each
@@ -206,4 +205,4 @@ def _warnings(plan: PlanRecord, search: Search, finding: Finding) -> Iterator[st
                 f"{verdict.requirement.text} comes to {format_number(verdict.check.value)}. Remove "
                 f"`fit` to plan on the replay."
             )
-    yield from search.examiner.journal.warnings
+    yield from search.evaluator.journal.warnings

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dimension import limits
-from dimension.search.examining import Sampling
 from dimension.search.problem import Problem
+from dimension.search.trials import Sampling
 from dimension.units import format_number
 
 _USUAL, _MOST = 1_000_000, 10_000_000

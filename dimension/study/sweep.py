@@ -17,7 +17,7 @@ from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.models.paths import assign
 from dimension.models.solver import TooLarge
 from dimension.notices import Code
-from dimension.study.grid import Grid
+from dimension.study.grid import SweepGrid
 from dimension.units import format_number
 from dimension.workers import Workers
 
@@ -29,7 +29,7 @@ _UNSOLVED = "none"
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    grid: Grid
+    grid: SweepGrid
     outcomes: list[Outcome]
     """In the order of the grid's points."""
 
@@ -64,7 +64,7 @@ class Sweep:
 
 
 def run_sweep(
-    grid: Grid, method: str | None, customers: int | None, seed: int | None, workers: Workers
+    grid: SweepGrid, method: str | None, customers: int | None, seed: int | None, workers: Workers
 ) -> Sweep:
     """Each point is what `evaluate` gives. All share one seed, so simulated curves are smooth."""
     points, outcomes = grid.points(), list[Outcome]()
@@ -98,7 +98,7 @@ def _evaluate(
         ) from None
 
 
-def _all_sizes_at_once(grid: Grid, job: partial[Outcome]) -> list[Outcome] | None:
+def _all_sizes_at_once(grid: SweepGrid, job: partial[Outcome]) -> list[Outcome] | None:
     """Some kinds solve every size of a buffer for little more than the price of the largest."""
     model, (axis, *others) = grid.model, grid.axes
     if others or not all(type(size) is int for size in axis.values):

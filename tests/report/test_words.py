@@ -5,7 +5,7 @@ import pytest
 
 import dimension
 from dimension.report import policy_words, values
-from dimension.search.goals import Reading
+from dimension.search.goals import MetricValues
 from dimension.study.goals import read_requirement
 from dimension.study.plan import Verdict
 from tests.support.models import jump, matrix, scheduled
@@ -17,7 +17,9 @@ def verdict(text, value, interval=None):
     requirement = read_requirement(text, MODEL)
     name = requirement.names[0]
     return Verdict(
-        requirement, None, requirement.check(Reading({name: value}, {name: interval} if interval else {}))
+        requirement,
+        None,
+        requirement.check(MetricValues({name: value}, {name: interval} if interval else {})),
     )
 
 

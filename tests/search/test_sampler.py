@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 
 import dimension
 from dimension.markov.birth_death import full_probability
-from dimension.search.examining import Sampling
-from dimension.search.running import Search
+from dimension.search.driver import Search
+from dimension.search.trials import Sampling
 from tests.support.models import both_buffers, jump
 from tests.support.reference import close
 
@@ -138,4 +138,4 @@ def test_a_failed_confirmation_resumes_the_enumeration_with_room_on_that_require
     assert search.tighten({delay: 6.0}).chosen == [first]
     (safer,) = search.tighten({loss: 6.0}).chosen
     assert safer.cost > first.cost
-    assert not any(search.examiner.at((index,)).met for index in range(safer.trial.point[0]))
+    assert not any(search.evaluator.at((index,)).met for index in range(safer.trial.point[0]))

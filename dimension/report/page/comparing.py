@@ -29,7 +29,7 @@ def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[
     objectives = [
         (place, each)
         for place, each in enumerate(problem.objectives)
-        if not problem.is_stated(each.expression)
+        if not problem.is_design_only(each.expression)
     ][: _MOST_COLUMNS - 1]
 
     def cells(design: Design | Neighbour) -> Iterator[Cell]:

@@ -16,21 +16,21 @@ _PENALTY = 1 << 400
 """The price of breaking a constraint, which only serves to give the method a start."""
 
 
-class Mix(NamedTuple):
+class MasterSolution(NamedTuple):
     shares: Floats
     value: float
-    cost_prices: Floats
+    cost_duals: Floats
     """The duals of the cost rows, which sum to 1."""
-    limit_prices: Floats
+    constraint_duals: Floats
     feasible: bool
 
 
-def best_mix(costs: Floats, limits: Floats) -> Mix:
+def solve_master(costs: Floats, constraints: Floats) -> MasterSolution:
     """The shares that minimize max(costs @ shares), with limits @ shares <= 0."""
-    (pieces, columns), rows = costs.shape, len(costs) + len(limits)
+    (pieces, columns), rows = costs.shape, len(costs) + len(constraints)
     # Columns: the shares, the level above the costs, the breach of the limits, the slacks, the right side.
     level, breach, slacks = columns, columns + 1, columns + 2
-    whole, units = zip(*map(_whole_numbers, np.vstack([costs, limits]).T.tolist()), strict=True)
+    whole, units = zip(*map(_whole_numbers, np.vstack([costs, constraints]).T.tolist()), strict=True)
     table = [
         [column[row] for column in whole]
         + [-(row < pieces), -(row >= pieces)]
@@ -42,19 +42,21 @@ def best_mix(costs: Floats, limits: Floats) -> Mix:
     table.append([0] * columns + [1, _PENALTY] + [0] * (rows + 1))
     simplex = _Simplex(table, [*range(slacks, slacks + rows), -1])
 
-    worst = limits.max(axis=0, initial=0)
+    worst = constraints.max(axis=0, initial=0)
     start = int(np.lexsort((costs.max(axis=0), worst))[0])
     simplex.pivot(rows, start)
     simplex.pivot(int(costs[:, start].argmax()), level)
     if worst[start] > 0:
-        simplex.pivot(pieces + int(limits[:, start].argmax()), breach)
+        simplex.pivot(pieces + int(constraints[:, start].argmax()), breach)
     simplex.optimize(free=level, units=[*units, *[1] * (rows + 2)])
 
     values = {column: table[row][-1] for row, column in enumerate(simplex.basis)}
     divisor = simplex.divisor
     shares = np.array([values.get(column, 0) * units[column] / divisor for column in range(columns)])
-    prices = np.array([entry / divisor for entry in table[-1][slacks:-1]])
-    return Mix(shares, values[level] / divisor, prices[:pieces], prices[pieces:], not values.get(breach))
+    duals = np.array([entry / divisor for entry in table[-1][slacks:-1]])
+    return MasterSolution(
+        shares, values[level] / divisor, duals[:pieces], duals[pieces:], not values.get(breach)
+    )
 
 
 def _whole_numbers(column: list[float]) -> tuple[list[int], int]:

@@ -14,37 +14,39 @@ from dimension.arrays import Floats
 from dimension.expressions.tree import Number
 from dimension.models.evaluation import measure
 from dimension.search.axes import Point
-from dimension.search.clock import Clock
 from dimension.search.goals import Requirement
-from dimension.search.policy import deploying, shapes, thresholds
-from dimension.search.policy.improving import improve
-from dimension.search.policy.landscape import Position
-from dimension.search.policy.mixing import NARROW_MARGIN, Mixer
-from dimension.search.policy.packing import pack, unpack
-from dimension.search.policy.program import Program, Relaxed
+from dimension.search.policy import purification, shapes, thresholds
+from dimension.search.policy.codec import pack, unpack
+from dimension.search.policy.column_generation import NARROW_MARGIN, ColumnGeneration
+from dimension.search.policy.iterate import Iterate
+from dimension.search.policy.program import Program, RelaxedSolution
+from dimension.search.policy.sequential_lp import improve
 from dimension.search.problem import Problem
-from dimension.search.trials import Trial, best, gap_is_closed, judge
+from dimension.search.stop_criterion import StopCriterion
+from dimension.search.trials import Trial, best, gap_is_closed, score
 
 FRONT_POINTS = 21
 ALL_THRESHOLDS_TRIED = "Every threshold policy was tried, so none does better; the bound is for any policy."
 
 
-def best_policies(problem: Problem, point: Point, clock: Clock) -> list[Trial]:
+def best_policies(problem: Problem, point: Point, stop: StopCriterion) -> list[Trial]:
     """The best policy, or a front of them where the policy trades several objectives off."""
-    moved = [objective for objective in problem.objectives if not problem.is_stated(objective.expression)]
+    moved = [
+        objective for objective in problem.objectives if not problem.is_design_only(objective.expression)
+    ]
     # With a single point to examine, or a front, there is no later pass in which to be thorough.
     if len(problem.objectives) <= 1:
-        return [best_policy(problem, point, clock, not problem.axes)]
+        return [best_policy(problem, point, stop, not problem.axes)]
     if len(moved) <= 1:
-        return [_reread(problem, best_policy(replace(problem, objectives=tuple(moved)), point, clock, True))]
+        return [_reread(problem, best_policy(replace(problem, objectives=tuple(moved)), point, stop, True))]
     alone = [replace(problem, objectives=(objective,)) for objective in moved]
-    extremes = [best_policy(each, point, clock, False) for each in alone]
+    extremes = [best_policy(each, point, stop, False) for each in alone]
     trials = [_reread(problem, trial) for trial in extremes]
-    if not all(judge(problem, trial).met for trial in trials):
+    if not all(score(problem, trial).met for trial in trials):
         return trials
     # The first objective is minimized under a grid of limits on the others, which gives exact points.
     steps = max(round(FRONT_POINTS ** (1 / (len(moved) - 1))), 2)
-    costs = np.array([judge(replace(problem, objectives=tuple(moved)), trial).costs for trial in trials])
+    costs = np.array([score(replace(problem, objectives=tuple(moved)), trial).costs for trial in trials])
     trials = []
     for limits in product(*(_levels(column.min(), column.max(), steps) for column in costs.T[1:])):
         extra = [
@@ -52,43 +54,43 @@ def best_policies(problem: Problem, point: Point, clock: Clock) -> list[Trial]:
             for each, limit in zip(moved[1:], limits, strict=True)
         ]
         limited = replace(alone[0], requirements=(*problem.requirements, *extra))
-        trial = best_policy(limited, point, clock, True)
-        standing = judge(limited, trial)
-        if standing.met:
+        trial = best_policy(limited, point, stop, True)
+        scored = score(limited, trial)
+        if scored.met:
             trials.append(
                 replace(
                     _reread(problem, trial),
-                    bound=None if gap_is_closed(limited, standing, trial.bound) else -math.inf,
+                    bound=None if gap_is_closed(limited, scored, trial.bound) else -math.inf,
                 )
             )
-        if clock.expired:
+        if stop.expired:
             break
     return trials or [replace(_reread(problem, trial), bound=-math.inf) for trial in extremes]
 
 
-def best_policy(problem: Problem, point: Point, clock: Clock, thorough: bool) -> Trial:
+def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: bool) -> Trial:
     """For one objective. A thorough pass also tidies the matrix, and finds the very nearest miss."""
     models = problem.models(problem.design(point))
     cost = problem.objectives[0].cost if problem.objectives else None
     programs = [Program(problem, model, None if index else cost) for index, model in enumerate(models)]
-    relaxed = [program.relax(clock, thorough=thorough) for program in programs]
+    relaxed = [program.relax(stop, thorough=thorough) for program in programs]
     bound = math.inf if any(each.bound == math.inf for each in relaxed) else relaxed[0].bound
     if problem.open_policy == "thresholds":
-        return _best_thresholds(problem, point, programs, relaxed, bound, clock, thorough)
-    standings = []
-    for matrix in _candidates(programs, relaxed, bound, clock, thorough):
-        standings.append(standing := judge(problem, _trial(problem, point, _matrix(matrix), bound)))
-        if standing.met and (not programs[0].costs or gap_is_closed(problem, standing, bound)):
-            return standing.trial
-    chosen = best(standings) or standing
+        return _best_thresholds(problem, point, programs, relaxed, bound, stop, thorough)
+    scored_trials = []
+    for matrix in _candidates(programs, relaxed, bound, stop, thorough):
+        scored_trials.append(scored := score(problem, _trial(problem, point, _matrix(matrix), bound)))
+        if scored.met and (not programs[0].costs or gap_is_closed(problem, scored, bound)):
+            return scored.trial
+    chosen = best(scored_trials) or scored
     # The earlier of two that are all but equal is the tidier.
     return next(
-        (s for s in standings if s.met and s.cost <= chosen.cost + 3e-7 * abs(chosen.cost)), chosen
+        (s for s in scored_trials if s.met and s.cost <= chosen.cost + 3e-7 * abs(chosen.cost)), chosen
     ).trial
 
 
 def _candidates(
-    programs: list[Program], relaxed: list[Relaxed], bound: float, clock: Clock, thorough: bool
+    programs: list[Program], relaxed: list[RelaxedSolution], bound: float, stop: StopCriterion, thorough: bool
 ) -> Iterator[Floats]:
     """Matrices to try, until one is proved best: the relaxation's own, and then a local search's."""
     base, mixture = programs[0], relaxed[0].mixture
@@ -97,27 +99,25 @@ def _candidates(
     # What the relaxation leaves out may not bind. It does bear on the slack, if that is the goal.
     if whole or (seen and base.costs):
         if thorough and bound < math.inf:
-            yield deploying.tidy_mixture(base, mixture, clock)
+            yield purification.purified(base, mixture, stop)
         yield mixture.matrix()
     if whole and bound == math.inf:
         return
     if whole and base.costs and mixture.value < math.inf:
-        mixer = Mixer(base.process, clock, [column.choices for column in mixture.columns])
-        narrow = mixer.minimize(*base.goal(mixture.averages), margin=NARROW_MARGIN)
+        generation = ColumnGeneration(base.process, stop, [column.actions for column in mixture.columns])
+        narrow = generation.minimize(*base.goal(mixture.averages), margin=NARROW_MARGIN)
         if thorough and narrow.value < math.inf:
-            yield deploying.tidy_mixture(base, narrow, clock)
+            yield purification.purified(base, narrow, stop)
         yield narrow.matrix()
     starts = sorted(
-        (Position(programs, matrix) for matrix in _starts(programs, relaxed)), key=lambda start: start.rank
+        (Iterate(programs, matrix) for matrix in _starts(programs, relaxed)), key=lambda start: start.rank
     )
     here = starts[0]
     if thorough or (bound < math.inf and (here.excess > 0 or base.costs)):
-        improved = (
-            improve(start, clock, 150 if thorough else 40) for start in starts[: 3 if thorough else 1]
-        )
-        here = min(improved, key=lambda position: position.rank)
+        improved = (improve(start, stop, 150 if thorough else 40) for start in starts[: 3 if thorough else 1])
+        here = min(improved, key=lambda iterate: iterate.rank)
     if thorough:
-        yield deploying.tidy_position(here)
+        yield purification.rounded(here)
     yield here.matrix
 
 
@@ -125,46 +125,46 @@ def _best_thresholds(
     problem: Problem,
     point: Point,
     programs: list[Program],
-    relaxed: list[Relaxed],
+    relaxed: list[RelaxedSolution],
     bound: float,
-    clock: Clock,
+    stop: StopCriterion,
     thorough: bool,
 ) -> Trial:
     model = programs[0].model
     occupation = relaxed[0].mixture.occupation.sum(axis=2) + 1e-300
     starts = [shapes.nearest_thresholds(model, matrix, occupation) for matrix in _starts(programs, relaxed)]
-    starts.sort(key=lambda start: Position(programs, shapes.matrix_of(model, start)).rank)
+    starts.sort(key=lambda start: Iterate(programs, shapes.matrix_of(model, start)).rank)
     hopeless = bound == math.inf and not thorough
     found = (
         starts[0]
         if hopeless
-        else thresholds.search(programs, starts if thorough else starts[:2], clock, 300 if thorough else 30)
+        else thresholds.search(programs, starts if thorough else starts[:2], stop, 300 if thorough else 30)
     )
     trial = _trial(problem, point, shapes.as_policy(model, "thresholds", found), bound)
-    standing = judge(problem, trial)
-    done = standing.met and (gap_is_closed(problem, standing, bound) or not (thorough or programs[0].costs))
+    scored = score(problem, trial)
+    done = scored.met and (gap_is_closed(problem, scored, bound) or not (thorough or programs[0].costs))
     if bound == math.inf or done or thresholds.count(programs[0]) > thresholds.MOST_ENUMERATED:
         return trial
     # Those at the very edge of a limit rank as misses, so the true verdict is asked of several.
-    ranked = islice(thresholds.every(programs, clock), 16)
+    ranked = islice(thresholds.every(programs, stop), 16)
     trials = [
         trial,
         *(_trial(problem, point, shapes.as_policy(model, "thresholds", each), bound) for each in ranked),
     ]
-    chosen = best(judge(problem, each) for each in trials) or standing
-    if clock.expired:
+    chosen = best(score(problem, each) for each in trials) or scored
+    if stop.expired:
         return chosen.trial
     if not chosen.met:
         return replace(chosen.trial, bound=math.inf)
     return replace(chosen.trial, note=ALL_THRESHOLDS_TRIED if programs[0].costs else "")
 
 
-def _starts(programs: list[Program], relaxed: list[Relaxed]) -> Iterator[Floats]:
+def _starts(programs: list[Program], relaxed: list[RelaxedSolution]) -> Iterator[Floats]:
     """Each scenario's own best, the policies that it mixes, and the two extremes."""
     for each in relaxed:
         yield each.mixture.matrix()
         yield from (
-            column.choices.mean(axis=2)
+            column.actions.mean(axis=2)
             for column in each.mixture.columns[:3]
             if len(each.mixture.columns) > 1
         )
@@ -187,7 +187,7 @@ def _trial(problem: Problem, point: Point, policy: dict[str, Any], bound: float 
     models = problem.models(problem.design(point) | {"policy": policy})
     return Trial(
         point,
-        [problem.reading(model, measure(model, problem.metrics)) for model in models],
+        [problem.metric_values(model, measure(model, problem.metrics)) for model in models],
         pack(policy),
         bound,
     )

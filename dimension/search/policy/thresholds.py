@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from dimension.arrays import Floats, Integers
-from dimension.search.clock import Clock
 from dimension.search.policy import shapes
-from dimension.search.policy.landscape import Position
+from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program
+from dimension.search.stop_criterion import StopCriterion
 
 MOST_ENUMERATED = 8_000
 _MOVES = 240
@@ -24,25 +24,27 @@ def count(program: Program) -> int:
     return math.prod((most - least + 1).tolist())
 
 
-def every(programs: Sequence[Program], clock: Clock) -> Iterator[Integers]:
+def every(programs: Sequence[Program], stop: StopCriterion) -> Iterator[Integers]:
     """All threshold policies, the best first."""
     least, most = shapes.threshold_ranges(programs[0].model)
     ranked: list[tuple[tuple[float, float], tuple[int, ...]]] = []
     for thresholds in product(*map(range, least, most + 1)):
-        if ranked and clock.expired:
+        if ranked and stop.expired:
             break
         ranked.append((_at(programs, np.array(thresholds)).rank, thresholds))
     return (np.array(thresholds) for _, thresholds in sorted(ranked))
 
 
-def search(programs: Sequence[Program], starts: Sequence[Integers], clock: Clock, steps: int) -> Integers:
+def search(
+    programs: Sequence[Program], starts: Sequence[Integers], stop: StopCriterion, steps: int
+) -> Integers:
     """From each start, make the best move of one or two levels, until none helps."""
     found = []
     for thresholds in map(np.array, dict.fromkeys(tuple(start.tolist()) for start in starts)):
         here = _at(programs, thresholds)
         for _ in range(steps):
             tries = (
-                (_at(programs, moved), moved) for moved in _promising(here, thresholds) if not clock.expired
+                (_at(programs, moved), moved) for moved in _promising(here, thresholds) if not stop.expired
             )
             better = next(((there, moved) for there, moved in tries if _gains(there, here)), None)
             if better is None:
@@ -52,15 +54,15 @@ def search(programs: Sequence[Program], starts: Sequence[Integers], clock: Clock
     return np.array(min(found)[1])
 
 
-def _at(programs: Sequence[Program], thresholds: Integers) -> Position:
-    return Position(programs, shapes.matrix_of(programs[0].model, thresholds))
+def _at(programs: Sequence[Program], thresholds: Integers) -> Iterate:
+    return Iterate(programs, shapes.matrix_of(programs[0].model, thresholds))
 
 
-def _gains(there: Position, here: Position) -> bool:
+def _gains(there: Iterate, here: Iterate) -> bool:
     return there.rank < (here.rank[0] * (1 - 1e-9), here.cost - 1e-9 * abs(here.cost))
 
 
-def _promising(here: Position, thresholds: Integers) -> Iterator[Integers]:
+def _promising(here: Iterate, thresholds: Integers) -> Iterator[Integers]:
     """Single and paired moves, in the order that the gradients predict."""
     if not len(here.values):
         return
@@ -80,7 +82,7 @@ def _promising(here: Position, thresholds: Integers) -> Iterator[Integers]:
         yield moved
 
 
-def _moves(here: Position, thresholds: Integers) -> tuple[Integers, Integers, Floats]:
+def _moves(here: Iterate, thresholds: Integers) -> tuple[Integers, Integers, Floats]:
     """The level, new threshold and predicted change of each row, for the moves that matter most."""
     model = here.programs[0].model
     least, most = shapes.threshold_ranges(model)

@@ -16,7 +16,7 @@ from dimension.simulation.replications import NOT_SETTLED, simulate
 from dimension.simulation.run import Run
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import CrossCheck, Simulation, Windows
-from dimension.study.evidence.probing import Probe
+from dimension.study.evidence.probe import Probe
 from dimension.traffic.workload import Workload
 
 FEWEST_EVENTS = 200

@@ -14,7 +14,7 @@ from dimension.models.solver import TooLarge
 from dimension.study.evidence import checks, headroom, remedies, surroundings
 from dimension.study.evidence.budget import TOO_SLOW, LeftOut
 from dimension.study.evidence.findings import Evidence, Neighbour
-from dimension.study.evidence.probing import Probe
+from dimension.study.evidence.probe import Probe
 from dimension.study.plan import PlanRecord
 
 _USUAL, _LIGHT = 1.0, 0.15
@@ -87,7 +87,7 @@ def _as_given(plan: PlanRecord, probe: Probe) -> Neighbour | None:
     probe = Probe.of(probe.problem, replace(probe.design, models=[given]), probe.scale)
     probe.affords(3)
     try:
-        return probe.judge(given, {})
+        return probe.evaluate(given, {})
     except InputError:
         raise LeftOut("the study's goals cannot be evaluated on it") from None
 
@@ -102,7 +102,7 @@ def _poisson_replayed(plan: PlanRecord, probe: Probe) -> Neighbour | None:
     if not probe.model.replays:
         return None
     probe.affords(3)
-    return probe.judge(assign(probe.model, plan.poisson.values), plan.poisson.values)
+    return probe.evaluate(assign(probe.model, plan.poisson.values), plan.poisson.values)
 
 
 def _digests(plan: PlanRecord) -> list[tuple[str, str]]:

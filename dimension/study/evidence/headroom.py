@@ -10,10 +10,10 @@ from dimension.expressions.tree import Number
 from dimension.search.axes import Steps
 from dimension.search.goals import Requirement
 from dimension.study import sampling
-from dimension.study.evidence import searching
+from dimension.study.evidence import side_search
 from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Headroom, Neighbour, Step, Stricter
-from dimension.study.evidence.probing import Probe, rounded
+from dimension.study.evidence.probe import Probe, rounded
 from dimension.units import format_number
 
 _GROWTHS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75)
@@ -24,7 +24,7 @@ _MOST_LISTED = 12
 
 def headroom(probe: Probe) -> list[Headroom]:
     """For all the traffic, and then for as many classes as the budget allows."""
-    if all(probe.problem.stated.issuperset(each.names) for each in probe.problem.requirements):
+    if all(probe.problem.design_only.issuperset(each.names) for each in probe.problem.requirements):
         return []
     rates = np.max([model.arrival_rates for model in probe.design.models], axis=0)
     active = [name for name, rate in zip(probe.model.names, rates, strict=True) if rate]
@@ -101,7 +101,7 @@ def stricter(probe: Probe) -> Stricter | None:
         return Stricter(targets, True, None, None)
     answer = speed = None
     if len(problem.objectives) == 1 and problem.varies:
-        answer = if_affordable(lambda: searching.ask(probe, asked, 2.5))
+        answer = if_affordable(lambda: side_search.ask(probe, asked, 2.5))
     if if_affordable(lambda: probe.affords(1.5, 8)):
         speed = probe.least_speed({})
     elif answer is None:

@@ -13,8 +13,8 @@ from dimension.search.axes import Steps, as_number, end_of
 from dimension.search.goals import Objective, Requirement
 from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Answer, Conflict, Faster, Neighbour, Relaxation
-from dimension.study.evidence.probing import Probe, rounded, spread
-from dimension.study.evidence.searching import ANYTHING_THAT_FITS, ask
+from dimension.study.evidence.probe import Probe, rounded
+from dimension.study.evidence.side_search import ANYTHING_THAT_FITS, ask
 
 _MOST_REQUIREMENTS = 12
 _WIDER = 10
@@ -26,17 +26,17 @@ def conflict(probe: Probe, proved: bool) -> Conflict:
     problem = probe.problem
     if len(problem.requirements) > _MOST_REQUIREMENTS:
         raise LeftOut(f"there are more than {_MOST_REQUIREMENTS} requirements")
-    strains = {
+    ratios = {
         v.requirement: v.check.limit_ratio
         for v in sorted(probe.design.verdicts, key=lambda v: v.check.limit_ratio)
     }
     kept, minimal = list(dict.fromkeys(problem.requirements)), True
-    for suspect in sorted(kept, key=strains.__getitem__):
+    for suspect in sorted(kept, key=ratios.__getitem__):
         others = tuple(each for each in kept if each != suspect)
         if not others:
             break
         asked = replace(problem, requirements=others, objectives=ANYTHING_THAT_FITS)
-        answer = ask(probe, asked, 2.5 / len(strains))
+        answer = ask(probe, asked, 2.5 / len(ratios))
         if answer.found is None and answer.proved:
             kept, proved = list(others), True
         elif answer.found is None:
@@ -88,11 +88,11 @@ def _can_ease(requirement: Requirement) -> bool:
 def _limit_that_holds(probe: Probe, requirement: Requirement, design: Neighbour) -> float:
     """In every scenario and over the whole interval, rounded outward."""
     problem, upper = probe.problem, "<" in requirement.symbol
-    readings = map(problem.reading, problem.models(design.values), design.outcomes)
+    measurements = map(problem.metric_values, problem.models(design.values), design.outcomes)
     ends = [
-        spread(requirement.subject, reading)[upper]
-        for reading in readings
-        if not set(reading.absent) & set(requirement.names)
+        measured.spread(requirement.subject)[upper]
+        for measured in measurements
+        if not set(measured.absent) & set(requirement.names)
     ]
     if not ends or not all(map(math.isfinite, ends)):
         return math.nan
@@ -145,7 +145,7 @@ def wider(probe: Probe) -> Answer | None:
             max(v for v in map(as_number, [size, *values]) if v < math.inf),
         )
         axes[path] = Steps(path, int(low), 1, int(min(_WIDER * max(high, 10), limits.BUFFER) - low + 1))
-    by_cost = problem.cost_is_stated and len(problem.objectives) == 1
+    by_cost = problem.cost_is_design_only and len(problem.objectives) == 1
     asked = replace(
         problem, axes=tuple(axes.values()), objectives=problem.objectives if by_cost else ANYTHING_THAT_FITS
     )

@@ -16,10 +16,10 @@ from dimension.models.controlled import ControlledModel
 from dimension.models.paths import assign
 from dimension.search.axes import Axis, Continuum, as_number, end_of
 from dimension.simulation.replications import sampled_occupancy
-from dimension.study.evidence import searching
+from dimension.study.evidence import side_search
 from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Curve, Neighbour, Region, Scheme
-from dimension.study.evidence.probing import Probe
+from dimension.study.evidence.probe import Probe
 from dimension.study.surrogate import with_poisson
 
 _MOST_CURVES, _MOST_POINTS, _MOST_LINES = 3, 41, 6
@@ -66,7 +66,7 @@ def split(probe: Probe) -> Curve | None:
 def region(probe: Probe) -> Region | None:
     """Limits on the sizes themselves are left aside, so that the region shows what the queue can do."""
     problem, sizes = probe.problem, probe.model.finite_buffers
-    measured = tuple(each for each in problem.requirements if not problem.stated.issuperset(each.names))
+    measured = tuple(each for each in problem.requirements if not problem.design_only.issuperset(each.names))
     if len(sizes) != 2 or not measured:
         return None
     probe = replace(probe.rough(16), problem=replace(problem, requirements=measured, objectives=()))
@@ -86,14 +86,17 @@ def schemes(probe: Probe) -> list[Scheme]:
     probe.affords(2.5, len(policies))
     # Where the policy was searched together with the buffers, what it saves is a number of places.
     resizes = (
-        problem.open_policy and problem.cost_is_stated and len(problem.objectives) == 1 and problem.size > 1
+        problem.open_policy
+        and problem.cost_is_design_only
+        and len(problem.objectives) == 1
+        and problem.size > 1
     )
     found = []
     for label, policy in policies.items():
         if result := probe.at({"policy": policy}):
             fixed = replace(problem, model=assign(problem.model, {"policy": policy}), open_policy=None)
             seconds = 3 / len(policies)
-            resized = if_affordable(partial(searching.ask, probe, fixed, seconds)) if resizes else None
+            resized = if_affordable(partial(side_search.ask, probe, fixed, seconds)) if resizes else None
             found.append(Scheme(label, result, resized))
     return found
 
@@ -179,7 +182,7 @@ def _along(axis: Axis, chosen: float, count: int) -> list[float]:
     if isinstance(axis, Continuum):
         places = np.linspace(0, 1, count)
     else:
-        here = int(searching.coordinate(axis, chosen))
+        here = int(side_search.coordinate(axis, chosen))
         places = np.linspace(0, min(end_of(axis), max(2 * here, 10)), count).round()
     values = {chosen, *(axis.value(place) for place in places.tolist())}
     return sorted(value for value in values if math.isfinite(as_number(value)))

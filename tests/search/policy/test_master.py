@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from dimension.search.policy.master import best_mix
+from dimension.search.policy.master import solve_master
 from tests.support.reference import close
 
 
@@ -16,15 +16,15 @@ def test_agrees_with_a_general_solver_on_well_scaled_problems(seed):
     expected = linprog(
         level, matrix, np.zeros(len(matrix)), [1 - level], [1], [(0, None)] * columns + [(None, None)]
     )
-    mix = best_mix(costs, limits - 1e-12)
+    mix = solve_master(costs, limits - 1e-12)
     assert mix.feasible == expected.success
     if mix.feasible:
         assert (costs @ mix.shares).max() == pytest.approx(expected.fun, abs=1e-9)
-        assert (mix.cost_prices @ costs + mix.limit_prices @ limits).min() == pytest.approx(
+        assert (mix.cost_duals @ costs + mix.constraint_duals @ limits).min() == pytest.approx(
             expected.fun, abs=1e-9
         )
 
 
 def test_keeps_its_digits_across_forty_orders_of_magnitude():
-    mix = best_mix(np.array([[2e-20, 1e-30]]), np.array([[-1e-25, 1e15]]))
+    mix = solve_master(np.array([[2e-20, 1e-30]]), np.array([[-1e-25, 1e15]]))
     assert list(mix.shares) == close([1, 1e-40], 1e-15)

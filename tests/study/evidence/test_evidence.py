@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import brentq
 
 import dimension
-from dimension.search.examiner import Examiner
-from dimension.study.evidence import checks, gathering, headroom, remedies, surroundings
+from dimension.search.evaluator import Evaluator
+from dimension.study.evidence import checks, collection, headroom, remedies, surroundings
 from dimension.study.evidence.budget import LeftOut
-from dimension.study.evidence.probing import Probe
+from dimension.study.evidence.probe import Probe
 from tests.support.models import both_buffers, jump, scheduled
 from tests.support.reference import close
 
@@ -47,7 +47,7 @@ def plan():
 
 @pytest.fixture(scope="module")
 def evidence(plan):
-    return gathering.gather(plan)
+    return collection.gather(plan)
 
 
 SIZE = next(size for size in range(99) if loss(0.7, size) <= 1e-4)
@@ -179,21 +179,21 @@ def test_a_huge_model_is_not_solved_hundreds_of_times():
 
 def test_a_part_that_fails_leaves_the_others(plan, monkeypatch):
     monkeypatch.setattr(headroom, "steps", lambda probe: 1 / 0)
-    evidence = gathering.gather(replace(plan, warnings=["--resume goes on from there."]))
+    evidence = collection.gather(replace(plan, warnings=["--resume goes on from there."]))
     assert evidence.left_out == {"one place more or less": "it failed (ZeroDivisionError)"}
     assert evidence.curves
 
 
 def test_an_interrupt_in_a_side_search_ends_the_gathering_and_keeps_what_there_is(plan, monkeypatch):
-    examine = Examiner.examine
+    evaluate = Evaluator.evaluate
 
-    def interrupted(examiner, points):
-        if examiner.examined:
+    def interrupted(evaluator, points):
+        if evaluator.examined:
             raise KeyboardInterrupt
-        examine(examiner, points)
+        evaluate(evaluator, points)
 
-    monkeypatch.setattr(Examiner, "examine", interrupted)
-    evidence = gathering.gather(plan)
+    monkeypatch.setattr(Evaluator, "evaluate", interrupted)
+    evidence = collection.gather(plan)
     assert evidence.headroom
     assert not evidence.curves
     assert set(evidence.left_out.values()) == {"the run was interrupted"}

@@ -9,15 +9,15 @@ from dimension.errors import InputError
 from dimension.expressions.tree import Number
 from dimension.models.paths import assign
 from dimension.search.axes import Axis, Choices, Continuum, as_number, end_of
-from dimension.search.clock import Clock
-from dimension.search.examining import Sampling, design_of
+from dimension.search.driver import Search
+from dimension.search.evaluator import design_of
 from dimension.search.goals import Objective
 from dimension.search.methods import effort
 from dimension.search.problem import Problem
-from dimension.search.running import Search
-from dimension.search.trials import gap_is_closed
+from dimension.search.stop_criterion import StopCriterion
+from dimension.search.trials import Sampling, gap_is_closed
 from dimension.study.evidence.findings import Answer
-from dimension.study.evidence.probing import Probe
+from dimension.study.evidence.probe import Probe
 
 ANYTHING_THAT_FITS = (Objective("", Number(0.0)),)
 """As the objectives of a side search, this makes it stop at the first design that meets the requirements."""
@@ -26,7 +26,7 @@ _SOLVES_FOR_A_POLICY = 40
 _FEWEST_DESIGNS = 25
 
 
-class _Quota(Clock):
+class _Quota(StopCriterion):
     """A clock that counts designs, and so stops every run at the same one."""
 
     search: Search
@@ -37,12 +37,12 @@ class _Quota(Clock):
 
     @property
     def expired(self) -> bool:
-        examiner = self.search.examiner
-        found = self._first and examiner.leader and examiner.leader.met
-        return bool(found) or examiner.examined >= self._designs
+        evaluator = self.search.evaluator
+        found = self._first and evaluator.incumbent and evaluator.incumbent.met
+        return bool(found) or evaluator.examined >= self._designs
 
-    def with_grace(self) -> Clock:
-        return Clock() if self.expired else self
+    def with_grace(self) -> StopCriterion:
+        return StopCriterion() if self.expired else self
 
 
 def quota(probe: Probe, problem: Problem, seconds: float) -> int:
@@ -59,30 +59,32 @@ def quota(probe: Probe, problem: Problem, seconds: float) -> int:
 def ask(probe: Probe, problem: Problem, seconds: float) -> Answer:
     """Search from the plan's design. What it finds is evaluated afresh, and counts only if it then fits."""
     designs, first = quota(probe, problem, seconds), problem.objectives == ANYTHING_THAT_FITS
-    enumerable = problem.discrete and not problem.noisy and (problem.cost_is_stated or problem.size < designs)
+    enumerable = (
+        problem.discrete and not problem.noisy and (problem.cost_is_design_only or problem.size < designs)
+    )
     problem = replace(problem, trials=None, time_limit=None, method=None if enumerable else "local-search")
-    full, clock = effort(problem), _Quota(designs + 1, first)
+    full, stop = effort(problem), _Quota(designs + 1, first)
     share = min((designs / full.polished / (2 if enumerable else 1)) ** 2, 1.0)
     start = tuple(coordinate(axis, probe.design.values.get(axis.path)) for axis in problem.axes)
     try:
-        search = clock.search = Search(problem, clock=clock, quiet=True, share=share)
+        search = stop.search = Search(problem, stop=stop, quiet=True, share=share)
         search.effort = search.effort._replace(enumerated=designs, trials=min(designs // 3, 24))
-        finding = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
+        result = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
     except InputError:
         return Answer(None, False)
-    if clock.interrupted:  # the search keeps its best design at Ctrl-C, but the user wants all of this to end
+    if stop.interrupted:  # the search keeps its best design at Ctrl-C, but the user wants all of this to end
         raise KeyboardInterrupt
-    if not finding.chosen:
-        return Answer(None, finding.bound == math.inf)
-    best = finding.chosen[0]
+    if not result.chosen:
+        return Answer(None, result.bound == math.inf)
+    best = result.chosen[0]
     values = design_of(problem, best.trial)
     try:
-        found = replace(probe, problem=problem).judge(assign(problem.model, values), values)
+        found = replace(probe, problem=problem).evaluate(assign(problem.model, values), values)
     except InputError:
         return Answer(None, False)
     if found.broken:
         return Answer(None, False)
-    return Answer(found, not problem.noisy and gap_is_closed(problem, best, finding.bound))
+    return Answer(found, not problem.noisy and gap_is_closed(problem, best, result.bound))
 
 
 def coordinate(axis: Axis, value: object) -> float:

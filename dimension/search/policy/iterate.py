@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.search.policy.mixing import MARGIN
+from dimension.search.policy.column_generation import MARGIN
 from dimension.search.policy.program import Program
 
 
-class Position:
+class Iterate:
     """The rows are the pieces of the cost, and then each limit's excess relative to its size."""
 
     def __init__(self, programs: Sequence[Program], matrix: Floats):
@@ -21,11 +21,12 @@ class Position:
         self.evaluations = [program.evaluate(matrix) for program in programs]
         self.pieces = len(programs[0].costs)
         self._rows = [
-            (0, *programs[0].forms.slope(piece, self.evaluations[0].averages)) for piece in programs[0].costs
+            (0, *programs[0].forms.gradient(piece, self.evaluations[0].averages))
+            for piece in programs[0].costs
         ]
         for index, (program, evaluation) in enumerate(zip(programs, self.evaluations, strict=True)):
-            for limit in program.limits:
-                value, weights = program.forms.slope(limit.excess, evaluation.averages)
+            for limit in program.constraints:
+                value, weights = program.forms.gradient(limit.excess, evaluation.averages)
                 size = program.size(limit, evaluation.averages)
                 spare = (
                     -5e-10

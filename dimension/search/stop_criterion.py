@@ -15,7 +15,7 @@ class Stopped(Exception):
     """Unwinds a search, whose results so far are kept."""
 
 
-class Clock:
+class StopCriterion:
     """It travels to workers, so it keeps wall time."""
 
     def __init__(self, limit: float | None = None):
@@ -32,11 +32,11 @@ class Clock:
     def expired(self) -> bool:
         return self.interrupted or time.time() >= self.deadline
 
-    def with_grace(self) -> Clock:
+    def with_grace(self) -> StopCriterion:
         """For finishing the best design, which is worth a moment more."""
         if not self.expired:
             return self
-        grace = Clock(2.0)
+        grace = StopCriterion(2.0)
         grace.start()
         return grace
 

@@ -16,9 +16,9 @@ import numpy as np
 
 from dimension.arrays import Flags, Floats, Integers
 from dimension.models.decision import DecisionProcess, PolicyEvaluation
-from dimension.search.clock import Clock
-from dimension.search.policy.forms import Form
-from dimension.search.policy.master import Mix, best_mix
+from dimension.search.policy.fractional import Fractional
+from dimension.search.policy.master import MasterSolution, solve_master
+from dimension.search.stop_criterion import StopCriterion
 
 ROUNDING = 1e-13
 """How far rounding may move a sum, relative to the size of its terms."""
@@ -34,13 +34,13 @@ _POOL = 16
 
 
 class Column(NamedTuple):
-    choices: Flags
+    actions: Flags
     averages: Floats
     occupation: Floats
 
 
 @dataclass(frozen=True)
-class Mixture:
+class PolicyMixture:
     columns: list[Column]
     shares: Floats
     value: float
@@ -59,13 +59,13 @@ class Mixture:
     def matrix(self) -> Floats:
         """The policy with the mixed frequencies. Phases are pooled, as a deployed policy cannot see them."""
         chosen = sum(
-            share * c.occupation * c.choices for share, c in zip(self.shares, self.columns, strict=True)
+            share * c.occupation * c.actions for share, c in zip(self.shares, self.columns, strict=True)
         )
         occupation = self.occupation.sum(axis=2)
-        usual = self.columns[int(self.shares.argmax())].choices.mean(axis=2).round()
+        usual = self.columns[int(self.shares.argmax())].actions.mean(axis=2).round()
         mixed = np.divide(np.sum(chosen, axis=2), occupation, out=usual.copy(), where=occupation > 0)
         return np.where(
-            self.disputed.any(axis=2) | (self.columns[0].choices != usual[:, :, None]).any(axis=2),
+            self.disputed.any(axis=2) | (self.columns[0].actions != usual[:, :, None]).any(axis=2),
             mixed.clip(0, 1),
             usual,
         )
@@ -73,37 +73,44 @@ class Mixture:
     @property
     def disputed(self) -> Flags:
         """The states in which the mixed policies differ."""
-        return np.any([column.choices != self.columns[0].choices for column in self.columns], axis=0)
+        return np.any([column.actions != self.columns[0].actions for column in self.columns], axis=0)
 
 
-class Mixer:
+class ColumnGeneration:
     """Optimizes over the policies that differ from the first ones only in the free states."""
 
     def __init__(
-        self, process: DecisionProcess, clock: Clock, first: Sequence[Flags] = (), free: Flags | None = None
+        self,
+        process: DecisionProcess,
+        stop: StopCriterion,
+        first: Sequence[Flags] = (),
+        free: Flags | None = None,
     ):
-        self.process, self.clock = process, clock
+        self.process, self.stop = process, stop
         self.free = process.decision_states if free is None else free
         self.pool: list[Column] = []
-        for choices in first or (process.decision_states, np.zeros_like(process.decision_states)):
-            self._latest = self._solve(choices)
+        for actions in first or (process.decision_states, np.zeros_like(process.decision_states)):
+            self._latest = self._solve(actions)
             self._keep(self._latest)
 
     def minimize(
         self,
-        costs: Sequence[Form],
-        limits: Sequence[Floats] = (),
+        costs: Sequence[Fractional],
+        constraints: Sequence[Floats] = (),
         *,
         enough: float = -math.inf,
         hopeless: float = math.inf,
         margin: float = MARGIN,
-    ) -> Mixture:
+    ) -> PolicyMixture:
         """Minimize the largest cost, with each limit @ averages <= 0.
 
         It stops early at a value of `enough` or less, or with a bound above `hopeless`.
         """
-        above, below = np.array([form.above for form in costs]), np.array([form.below for form in costs])
-        exact = np.reshape(limits, (len(limits), above.shape[1]))
+        numerator, denominator = (
+            np.array([form.numerator for form in costs]),
+            np.array([form.denominator for form in costs]),
+        )
+        exact = np.reshape(constraints, (len(constraints), numerator.shape[1]))
         paired = np.array(
             [(row == -exact).all(axis=1).any() for row in exact], bool
         )  # an equality has no margin
@@ -111,28 +118,28 @@ class Mixer:
         sums = all(form.is_sum for form in costs)
         bound, shortfall, averages = -math.inf, math.inf, self.pool[-1].averages
         for _ in range(_MOST_ROUNDS):
-            mix, averages, level, scales = self._mix(above, below, tight, averages, sums)
+            mix, averages, level, scales = self._mix(numerator, denominator, tight, averages, sums)
             used = np.flatnonzero(mix.shares)
             columns = [self.pool[index] for index in used]
-            value = _largest(above, below, averages) if mix.feasible else math.inf
+            value = _largest(numerator, denominator, averages) if mix.feasible else math.inf
             close = GAP * abs(value) + rounding(costs, averages) if mix.feasible else 0.0
-            if value <= enough or value - bound <= close or bound > hopeless or self.clock.expired:
+            if value <= enough or value - bound <= close or bound > hopeless or self.stop.expired:
                 break
-            prices = mix.cost_prices / scales
+            duals = mix.cost_duals / scales
             # No policy that meets the limits has its priced costs further than this below the level.
-            shortfall = -self._least(prices @ (above - level * below) + mix.limit_prices @ exact)
-            proof = (level, shortfall, prices @ below)
+            shortfall = -self._price(duals @ (numerator - level * denominator) + mix.constraint_duals @ exact)
+            proof = (level, shortfall, duals @ denominator)
             if sums:
                 bound = max(bound, -shortfall)
             if not self._keep(self._latest, used) or (not sums and shortfall <= close / 100):
                 break
         if not sums and shortfall < math.inf and enough == -math.inf:
-            bound = self._ratio_bound(above, below, exact, *proof)
-        return Mixture(columns, mix.shares[used], value, bound, margin)
+            bound = self._ratio_bound(numerator, denominator, exact, *proof)
+        return PolicyMixture(columns, mix.shares[used], value, bound, margin)
 
     def _mix(
-        self, above: Floats, below: Floats, limits: Floats, averages: Floats, sums: bool
-    ) -> tuple[Mix, Floats, float, Floats]:
+        self, numerator: Floats, denominator: Floats, constraints: Floats, averages: Floats, sums: bool
+    ) -> tuple[MasterSolution, Floats, float, Floats]:
         """The best mixture of the pool, its averages, and the level and scales of the costs in the master.
 
         Ratios take Dinkelbach's iteration on the level. Scaling each by its present divisor converges fast
@@ -141,68 +148,76 @@ class Mixer:
         pool = np.array([column.averages for column in self.pool]).T
         levels = [math.inf] * 2
         for turn in range(60):
-            scales = _positive(below @ averages if turn % 2 else (below @ pool).max(axis=1))
-            levels.append(0.0 if sums else _largest(above, below, averages))
+            scales = _positive(denominator @ averages if turn % 2 else (denominator @ pool).max(axis=1))
+            levels.append(0.0 if sums else _largest(numerator, denominator, averages))
             with np.errstate(over="ignore"):
-                costs = (above - levels[-1] * below) @ pool / scales[:, None]
-            mix = best_mix(costs.clip(-1e300, 1e300), limits @ pool)
+                costs = (numerator - levels[-1] * denominator) @ pool / scales[:, None]
+            mix = solve_master(costs.clip(-1e300, 1e300), constraints @ pool)
             averages = pool @ mix.shares
             if sums or (
-                turn % 2 and math.isclose(levels[-2], _largest(above, below, averages), rel_tol=1e-12)
+                turn % 2
+                and math.isclose(levels[-2], _largest(numerator, denominator, averages), rel_tol=1e-12)
             ):
                 break
         return mix, averages, levels[-1], scales
 
     def _ratio_bound(
-        self, above: Floats, below: Floats, limits: Floats, level: float, shortfall: float, divisor: Floats
+        self,
+        numerator: Floats,
+        denominator: Floats,
+        constraints: Floats,
+        level: float,
+        shortfall: float,
+        divisor: Floats,
     ) -> float:
         """A policy that beats the level does so by at most the shortfall over its own divisor."""
         if shortfall <= 0:
             return level
-        rivals = [*limits, *(above - (level + 1e-6 * abs(level)) * below)]
-        least = self.minimize([Form(divisor, np.eye(len(divisor))[0])], rivals).bound
+        rivals = [*constraints, *(numerator - (level + 1e-6 * abs(level)) * denominator)]
+        least = self.minimize([Fractional(divisor, np.eye(len(divisor))[0])], rivals).bound
         return level - shortfall / least if least > 0 else -math.inf
 
-    def _least(self, weights: Floats) -> float:
+    def _price(self, weights: Floats) -> float:
         """A proved lower limit on weights @ averages, by policy iteration, or else minus infinity."""
         start = min(self.pool, key=lambda column: weights @ column.averages)
-        least = self._iterate(
-            weights, self._latest if start.averages is self._latest.averages else self._solve(start.choices)
+        least = self._policy_iteration(
+            weights, self._latest if start.averages is self._latest.averages else self._solve(start.actions)
         )
         # In overload a policy can have traps that it never enters and would take ages to leave. Rounding then
         # hides its advantages, so the iteration starts again from an extreme.
-        for choice in (False, True):
+        for action in (False, True):
             if (
                 weights @ self._latest.averages - least > 1e-6 * abs(weights) @ self._latest.averages
-                and not self.clock.expired
+                and not self.stop.expired
             ):
                 self._keep(self._latest)
                 least = max(
-                    least, self._iterate(weights, self._solve(np.where(self.free, choice, start.choices)))
+                    least,
+                    self._policy_iteration(weights, self._solve(np.where(self.free, action, start.actions))),
                 )
         return least
 
-    def _iterate(self, weights: Floats, here: PolicyEvaluation) -> float:
+    def _policy_iteration(self, weights: Floats, here: PolicyEvaluation) -> float:
         scale = max(float(abs(weights).max()), 1e-300)
         for _ in range(_MOST_IMPROVEMENTS):
             self._latest = here
             advantages, sizes = self.process.advantages(here, weights / scale)
-            self.clock.start()
+            self.stop.start()
             if not math.isfinite(sizes.max()):
                 break
-            choices = here.policy > 0.5
-            gains, doubts = np.where(choices, advantages, -advantages), ROUNDING * sizes
+            actions = here.policy > 0.5
+            gains, doubts = np.where(actions, advantages, -advantages), ROUNDING * sizes
             switch = (gains > doubts) & self.free
             if not switch.any():
                 unsure = float((here.occupation * np.maximum(gains + doubts, 0) * self.free).sum()) * scale
                 return float((weights - ROUNDING * abs(weights)) @ here.averages) - unsure
-            if self.clock.expired:
+            if self.stop.expired:
                 break
-            here = self._solve(choices ^ switch)
+            here = self._solve(actions ^ switch)
         return -math.inf
 
-    def _solve(self, choices: Flags) -> PolicyEvaluation:
-        return self.process.evaluate(choices.astype(float))
+    def _solve(self, actions: Flags) -> PolicyEvaluation:
+        return self.process.evaluate(actions.astype(float))
 
     def _keep(self, evaluation: PolicyEvaluation, used: Sequence[int] | Integers = ()) -> bool:
         """Add a column if it is new, and drop the oldest unused one from a full pool."""
@@ -214,17 +229,20 @@ class Mixer:
         return True
 
 
-def rounding(costs: Sequence[Form], averages: Floats) -> float:
+def rounding(costs: Sequence[Fractional], averages: Floats) -> float:
     """How closely the largest of these costs can be known."""
     return (
         10
         * ROUNDING
-        * max(float(abs(above) @ averages / _positive(below @ averages)) for above, below in costs)
+        * max(
+            float(abs(numerator) @ averages / _positive(denominator @ averages))
+            for numerator, denominator in costs
+        )
     )
 
 
-def _largest(above: Floats, below: Floats, averages: Floats) -> float:
-    return float((above @ averages / _positive(below @ averages)).max())
+def _largest(numerator: Floats, denominator: Floats, averages: Floats) -> float:
+    return float((numerator @ averages / _positive(denominator @ averages)).max())
 
 
 def _positive(divisors: Floats) -> Floats:

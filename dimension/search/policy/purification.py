@@ -8,18 +8,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dimension.arrays import Flags, Floats
-from dimension.search.clock import Clock
 from dimension.search.policy import shapes
-from dimension.search.policy.landscape import Position
-from dimension.search.policy.mixing import Mixer, Mixture, rounding
+from dimension.search.policy.column_generation import ColumnGeneration, PolicyMixture, rounding
+from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program
+from dimension.search.stop_criterion import StopCriterion
 
 _SACRIFICE = 2e-7
 """The share of the cost that a tidier matrix may give up, well inside the 1e-6 that `optimal` allows."""
 _MOST_ATTEMPTS = 80
 
 
-def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
+def purified(program: Program, mixture: PolicyMixture, stop: StopCriterion) -> Floats:
     """Settle the disputed states, half at a time, and mix afresh in those that are left.
 
     In the end there is at most one randomized state for each constraint that binds.
@@ -33,31 +33,31 @@ def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
     if not program.costs:
         allowed = min(allowed, max(mixture.value, 1 - 1e-9))
 
-    def settled(states: Flags, choices: Flags, free: Flags) -> Mixture | None:
-        first = [np.where(states, choices, column.choices) for column in mixture.columns]
-        found = Mixer(program.process, clock, first, free & ~states).minimize(
+    def settled(states: Flags, actions: Flags, free: Flags) -> PolicyMixture | None:
+        first = [np.where(states, actions, column.actions) for column in mixture.columns]
+        found = ColumnGeneration(program.process, stop, first, free & ~states).minimize(
             *goal, enough=allowed, hopeless=allowed, margin=mixture.margin
         )
         return found if found.value <= allowed else None
 
-    here = Position([program], mixture.matrix())
+    here = Iterate([program], mixture.matrix())
     for states, regular in (_all_but_edges(here), _regular(here, 1e-8), _regular(here, 1e-11)):
         if found := settled(states[:, :, None], regular[:, :, None] > 0, program.process.decision_states):
             mixture = found
             break
     impact = here.impact[:, :, None]
     attempts = 0
-    while mixture.disputed.any() and not clock.expired:
+    while mixture.disputed.any() and not stop.expired:
         options = (
-            (states, column.choices)
+            (states, column.actions)
             for states in _parts(mixture.disputed, impact)
             for column in mixture.columns
         )
-        for states, choices in options:
+        for states, actions in options:
             attempts += 1
             if attempts > _MOST_ATTEMPTS:
                 return mixture.matrix()
-            if found := settled(states, choices, mixture.disputed):
+            if found := settled(states, actions, mixture.disputed):
                 mixture = found
                 break
         else:
@@ -65,19 +65,19 @@ def tidy_mixture(program: Program, mixture: Mixture, clock: Clock) -> Floats:
     return mixture.matrix()
 
 
-def tidy_position(here: Position) -> Floats:
+def rounded(here: Iterate) -> Floats:
     """For a matrix from a local search: round and regularize whatever changes next to nothing."""
     for share in (1e-7, 1e-9, 1e-12):
         rare, regular = _regular(here, share)
         fraction = abs(here.matrix - here.matrix.round())
         rounded = np.where(_least(here.impact * fraction, share), here.matrix.round(), here.matrix)
-        there = Position(here.programs, np.where(rare, regular, rounded))
+        there = Iterate(here.programs, np.where(rare, regular, rounded))
         if there.rank <= (here.rank[0], here.cost + _SACRIFICE * abs(here.cost)):
             return there.matrix
     return here.matrix
 
 
-def _regular(here: Position, share: float) -> tuple[Flags, Floats]:
+def _regular(here: Iterate, share: float) -> tuple[Flags, Floats]:
     """The states that are almost never visited and move almost nothing, and the rest's thresholds."""
     model = here.programs[0].model
     occupation = sum(each.occupation.sum(axis=2) / (each.occupation.sum() or 1) for each in here.evaluations)
@@ -86,7 +86,7 @@ def _regular(here: Position, share: float) -> tuple[Flags, Floats]:
     return rare, shapes.matrix_of(model, shapes.nearest_thresholds(model, here.matrix, weights))
 
 
-def _all_but_edges(here: Position) -> tuple[Flags, Floats]:
+def _all_but_edges(here: Iterate) -> tuple[Flags, Floats]:
     """Thresholds, but for the states right beside them. Where many policies tie, one often has this shape."""
     model = here.programs[0].model
     rare, regular = _regular(here, 1e-8)

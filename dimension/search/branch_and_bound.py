@@ -8,44 +8,44 @@ import math
 import numpy as np
 
 from dimension.search.bounds import Bounds, Box, lowest
-from dimension.search.examiner import Examiner
-from dimension.search.trials import LARGEST, SAME, Standing, clearly_less, front
+from dimension.search.evaluator import Evaluator
+from dimension.search.trials import LARGEST, SAME, ScoredTrial, clearly_less, front
 
 _LARGEST_BATCH = 2048
 
 
-class Enumeration:
+class BranchAndBound:
     """Takes boxes in order of their least possible cost, so that it stops at the first cost that fits.
 
     For a front the order is by the sum of the costs, and a box is dropped once a design beats all of it.
     """
 
-    def __init__(self, examiner: Examiner, bounds: Bounds):
-        self.examiner, self.bounds = examiner, bounds
-        self._single = len(examiner.problem.objectives) == 1
+    def __init__(self, evaluator: Evaluator, bounds: Bounds):
+        self.evaluator, self.bounds = evaluator, bounds
+        self._single = len(evaluator.problem.objectives) == 1
         self._boxes: list[tuple[float, int, Box, tuple[float, ...]]] = []
         self._batch: list[tuple[float, Box]] = []
-        self._front: list[Standing] = []
-        self._front_costs = np.empty((0, len(examiner.problem.objectives)))
+        self._front: list[ScoredTrial] = []
+        self._front_costs = np.empty((0, len(evaluator.problem.objectives)))
         self._batches = self._pushed = 0
         self._push(bounds.whole, -math.inf)
 
     @property
     def open_bound(self) -> float | None:
         """The least cost among the points that are neither examined nor ruled out, if there are any."""
-        costs = [cost for cost, box in self._batch if self.examiner.known(lowest(box)) is None]
+        costs = [cost for cost, box in self._batch if self.evaluator.known(lowest(box)) is None]
         costs += [self._boxes[0][0]] if self._boxes else []
         return min((cost for cost in costs if self._may_win(cost)), default=None)
 
     def run(self, until: float) -> bool:
         """Go on until the examiner has spent this much. Says whether the proof is complete."""
-        while self.examiner.spent < until:
+        while self.evaluator.spent < until:
             # Batches depend on nothing but their number, so any count of workers examines the same points.
             size = min(8 << min(self._batches // 2, 20), _LARGEST_BATCH)
             self._batches += 1
             self._batch = []
             while self._boxes and len(self._batch) < size and self._may_win(self._boxes[0][0]):
-                if self.examiner.examined and self.examiner.clock.expired:
+                if self.evaluator.examined and self.evaluator.stop.expired:
                     return False
                 if self._batch and self._is_wasteful(self._boxes[0][0], size):
                     break
@@ -59,8 +59,8 @@ class Enumeration:
                         self._push(half, cost)
             if not self._batch:
                 return True
-            self.examiner.examine(lowest(box) for _, box in self._batch)
-            if len(self.examiner.problem.objectives) > 1:
+            self.evaluator.evaluate(lowest(box) for _, box in self._batch)
+            if len(self.evaluator.problem.objectives) > 1:
                 self._extend_front()
         return self.open_bound is None
 
@@ -72,7 +72,7 @@ class Enumeration:
             heapq.heappush(self._boxes, (min(max(least, sum(costs)), LARGEST), -self._pushed, box, costs))
 
     def _extend_front(self) -> None:
-        found = (each for _, box in self._batch for each in self.examiner.known(lowest(box)) or ())
+        found = (each for _, box in self._batch for each in self.evaluator.known(lowest(box)) or ())
         self._front = front([*self._front, *found])
         self._front_costs = np.array([each.costs for each in self._front])
 
@@ -83,13 +83,13 @@ class Enumeration:
         return bool(((self._front_costs <= least).all(axis=1) & better.any(axis=1)).any())
 
     def _may_win(self, cost: float) -> bool:
-        leader = self.examiner.leader
-        return not (self._single and leader and leader.met and clearly_less(leader.cost, cost))
+        incumbent = self.evaluator.incumbent
+        return not (self._single and incumbent and incumbent.met and clearly_less(incumbent.cost, cost))
 
     def _is_wasteful(self, cost: float, size: int) -> bool:
         """Dearer points wait for the verdict on cheaper ones, once those are enough to share out."""
         return (
-            self.examiner.problem.cost_is_stated
+            self.evaluator.problem.cost_is_design_only
             and cost > self._batch[-1][0]
             and len(self._batch) >= size // 8
         )

@@ -10,11 +10,10 @@ from typing import Any
 
 from dimension.errors import InputError
 from dimension.expressions import tree
-from dimension.expressions.intervals import Interval, enclose
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, measure, needs_simulation
 from dimension.models.paths import assign
-from dimension.search.goals import Reading
+from dimension.search.goals import MetricValues
 from dimension.search.problem import Problem
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import Neighbour
@@ -50,14 +49,14 @@ class Probe:
     def tightest_scenario(self) -> int:
         names = [scenario.name for scenario in self.problem.scenarios]
         measured = [
-            v for v in self.design.verdicts if not self.problem.stated.issuperset(v.requirement.names)
+            v for v in self.design.verdicts if not self.problem.design_only.issuperset(v.requirement.names)
         ]
         return names.index(max(measured, key=lambda v: v.check.limit_ratio).scenario) if measured else 0
 
     def tightest_classes(self, most: int) -> list[str]:
         """Those nearest to their limits, and then those that an objective names, in the model's order."""
-        by_strain = sorted(self.design.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
-        names = [name for verdict in by_strain for name in verdict.requirement.names] + self.problem.names
+        by_ratio = sorted(self.design.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
+        names = [name for verdict in by_ratio for name in verdict.requirement.names] + self.problem.names
         ranked = dict.fromkeys([*(name.partition(".")[0] for name in names), *self.model.names])
         kept = [name for name in ranked if name in self.model.names][:most]
         return [name for name in self.model.names if name in kept]
@@ -92,11 +91,11 @@ class Probe:
     ) -> Neighbour | None:
         """The design with these values and then this change, or None if that is invalid or too large."""
         try:
-            return self.judge(assign(self.model, values), {**self.design.values, **values}, change, also)
+            return self.evaluate(assign(self.model, values), {**self.design.values, **values}, change, also)
         except InputError:
             return None
 
-    def judge(
+    def evaluate(
         self,
         model: Model,
         values: Mapping[str, Any],
@@ -107,10 +106,10 @@ class Probe:
         models = [scenario.apply(model) for scenario in problem.scenarios]
         models = list(map(change, models)) if change else models
         outcomes = [self._measure(each, problem.metrics | set(also)) for each in models]
-        readings = list(map(problem.reading, models, outcomes))
+        measurements = list(map(problem.metric_values, models, outcomes))
         judged = [
-            (Verdict(requirement, scenario.name, requirement.check(reading)), reading)
-            for scenario, reading in zip(problem.scenarios, readings, strict=True)
+            (Verdict(requirement, scenario.name, requirement.check(measured)), measured)
+            for scenario, measured in zip(problem.scenarios, measurements, strict=True)
             for requirement in problem.requirements
         ]
         return Neighbour(
@@ -118,8 +117,8 @@ class Probe:
             model.total_buffer,
             outcomes,
             [verdict for verdict, _ in judged],
-            [tree.compute(objective.expression, readings[0].values) for objective in problem.objectives],
-            [verdict for verdict, reading in judged if in_doubt(verdict, reading)],
+            [tree.compute(objective.expression, measurements[0].values) for objective in problem.objectives],
+            [verdict for verdict, measured in judged if in_doubt(verdict, measured)],
         )
 
     def least_speed(self, values: Mapping[str, Any]) -> tuple[float, Neighbour] | None:
@@ -152,17 +151,12 @@ class Probe:
         return measure(model, wanted, False, self.customers, self.design.sampling.seed)
 
 
-def spread(expression: tree.Expression, reading: Reading) -> Interval:
-    """The values that an expression takes over the intervals of its metrics."""
-    return enclose(expression, lambda name: reading.intervals.get(name, (reading.values[name],) * 2))
-
-
-def in_doubt(verdict: Verdict, reading: Reading) -> bool:
+def in_doubt(verdict: Verdict, measured: MetricValues) -> bool:
     """Whether a requirement is unmet only because its interval is too wide to tell."""
     requirement = verdict.requirement
-    if verdict.check.met or not reading.intervals or math.isnan(verdict.check.value):
+    if verdict.check.met or not measured.intervals or math.isnan(verdict.check.value):
         return False
-    return requirement.can_hold(spread(requirement.subject, reading), spread(requirement.limit, reading))
+    return requirement.can_hold(measured.spread(requirement.subject), measured.spread(requirement.limit))
 
 
 def rounded(value: float, *, up: bool, digits: int = 2) -> float:

@@ -16,19 +16,21 @@ from dimension.models.decision import DecisionProcess
 _MOST_PIECES = 64
 
 
-class Form(NamedTuple):
+class Fractional(NamedTuple):
     """(above @ averages) / (below @ averages), where the divisor is positive."""
 
-    above: Floats
-    below: Floats
+    numerator: Floats
+    denominator: Floats
 
     @property
     def is_sum(self) -> bool:
-        return not self.below[1:].any()
+        return not self.denominator[1:].any()
 
     @property
     def constant(self) -> float | None:
-        return self.above[0] / self.below[0] if self.is_sum and not self.above[1:].any() else None
+        return (
+            self.numerator[0] / self.denominator[0] if self.is_sum and not self.numerator[1:].any() else None
+        )
 
 
 def pieces(expression: Expression, sign: int = 1) -> list[Expression]:
@@ -62,36 +64,36 @@ def with_constants(expression: Expression, values: Mapping[str, float]) -> Expre
     return tree.substitute(expression, lambda name: Number(values[name]) if name in values else Name(name))
 
 
-class Forms:
+class Formulation:
     """Reads expressions in terms of one process."""
 
     def __init__(self, process: DecisionProcess):
         self.one = np.eye(len(process.averages))[0]
         self.metrics = {
-            name: Form(*(np.array([side.get(key, 0.0) for key in process.averages]) for side in ratio))
+            name: Fractional(*(np.array([side.get(key, 0.0) for key in process.averages]) for side in ratio))
             for name, ratio in process.ratios.items()
         }
 
-    def ratio(self, expression: Expression) -> Form | None:
+    def ratio(self, expression: Expression) -> Fractional | None:
         """The expression as one ratio, or None if it is not one."""
         if not tree.names(expression):
-            return Form(self.one * tree.compute(expression, {}), self.one)
+            return Fractional(self.one * tree.compute(expression, {}), self.one)
         if not isinstance(expression, Operation):
             return self.metrics.get(tree.names(expression)[0])
         parts = [form for form in map(self.ratio, expression.operands) if form]
         rule = _RATIOS.get(expression.symbol)
         form = rule(*parts) if rule and len(parts) == len(expression.operands) else None
-        return form if form and np.isfinite(form.above).all() and form.below.any() else None
+        return form if form and np.isfinite(form.numerator).all() and form.denominator.any() else None
 
-    def slope(self, expression: Expression, averages: Floats) -> tuple[float, Floats]:
+    def gradient(self, expression: Expression, averages: Floats) -> tuple[float, Floats]:
         """The value, and its gradient in the averages."""
 
         def metric(name: str) -> tuple[Any, Floats]:
-            above, below = self.metrics[name]
-            return _SLOPES["/"]((above @ averages, above), (below @ averages, below))
+            numerator, denominator = self.metrics[name]
+            return _GRADIENTS["/"]((numerator @ averages, numerator), (denominator @ averages, denominator))
 
         with np.errstate(all="ignore"):
-            value, gradient = tree.interpret(expression, metric, _SLOPES)
+            value, gradient = tree.interpret(expression, metric, _GRADIENTS)
         return float(value), gradient + 0 * averages
 
 
@@ -103,34 +105,34 @@ def _proportion(a: Floats, b: Floats) -> float | None:
     return float(factor) if np.allclose(a, factor * b, rtol=1e-15, atol=0) else None
 
 
-def _add(a: Form, b: Form) -> Form | None:
+def _add(a: Fractional, b: Fractional) -> Fractional | None:
     for fixed, other in ((a, b), (b, a)):
         if fixed.constant is not None:
-            return Form(other.above + fixed.constant * other.below, other.below)
-    factor = _proportion(a.below, b.below)
-    return None if factor is None else Form(a.above + factor * b.above, a.below)
+            return Fractional(other.numerator + fixed.constant * other.denominator, other.denominator)
+    factor = _proportion(a.denominator, b.denominator)
+    return None if factor is None else Fractional(a.numerator + factor * b.numerator, a.denominator)
 
 
-def _multiply(a: Form, b: Form) -> Form | None:
+def _multiply(a: Fractional, b: Fractional) -> Fractional | None:
     for fixed, other in ((a, b), (b, a)):
         if fixed.constant is not None:
-            return Form(fixed.constant * other.above, other.below)
+            return Fractional(fixed.constant * other.numerator, other.denominator)
     for one, other in ((a, b), (b, a)):  # as in delay * throughput
-        if one.above.min() >= 0 and (factor := _proportion(one.above, other.below)):
-            return Form(factor * other.above, one.below)
+        if one.numerator.min() >= 0 and (factor := _proportion(one.numerator, other.denominator)):
+            return Fractional(factor * other.numerator, one.denominator)
     return None
 
 
-def _divide(a: Form, b: Form) -> Form | None:
+def _divide(a: Fractional, b: Fractional) -> Fractional | None:
     if b.constant is not None:
-        return Form(a.above / b.constant, a.below) if b.constant else None
-    return _multiply(a, Form(b.below, b.above)) if b.above.min() >= 0 else None
+        return Fractional(a.numerator / b.constant, a.denominator) if b.constant else None
+    return _multiply(a, Fractional(b.denominator, b.numerator)) if b.numerator.min() >= 0 else None
 
 
-_RATIOS: dict[str, Callable[..., Form | None]] = {
-    "neg": lambda a: Form(-a.above, a.below),
+_RATIOS: dict[str, Callable[..., Fractional | None]] = {
+    "neg": lambda a: Fractional(-a.numerator, a.denominator),
     "+": _add,
-    "-": lambda a, b: _add(a, Form(-b.above, b.below)),
+    "-": lambda a, b: _add(a, Fractional(-b.numerator, b.denominator)),
     "*": _multiply,
     "/": _divide,
 }
@@ -142,7 +144,7 @@ def _power(a: tuple[Any, Any], b: tuple[Any, Any]) -> tuple[Any, Any]:
     return value, b[0] * np.float_power(a[0], b[0] - 1) * a[1] + through_exponent
 
 
-_SLOPES: tree.Algebra = {
+_GRADIENTS: tree.Algebra = {
     "number": lambda value: (np.float64(value), 0.0),
     "+": lambda a, b: (a[0] + b[0], a[1] + b[1]),
     "-": lambda a, b: (a[0] - b[0], a[1] - b[1]),

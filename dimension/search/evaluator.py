@@ -1,0 +1,161 @@
+"""Examines points for a search: each only once, on any workers, until the clock runs out."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from dimension.errors import InputError
+from dimension.models.base import Model
+from dimension.models.evaluation import measure
+from dimension.models.solver import TooLarge
+from dimension.search.axes import Axis, Point, as_number
+from dimension.search.goals import MetricValues
+from dimension.search.journal import Journal
+from dimension.search.policy import knots
+from dimension.search.policy.codec import unpack
+from dimension.search.problem import Problem
+from dimension.search.stop_criterion import StopCriterion, Stopped
+from dimension.search.trials import BackOff, Sampling, ScoredTrial, Trial, best, score
+from dimension.units import format_number
+from dimension.workers import Workers
+
+_USUAL_STATES = 25_000
+
+
+class Evaluator:
+    """Every search is a fixed sequence of calls to this, so one that resumes retraces its steps for free."""
+
+    def __init__(
+        self, problem: Problem, stop: StopCriterion, workers: Workers, journal: Journal, quiet: bool = False
+    ):
+        self.problem, self.stop, self.workers, self.journal = problem, stop, workers, journal
+        self.axes: tuple[Axis, ...] = problem.axes + (knots.AXES if problem.tunes_policy else ())
+        self.sampling = Sampling()
+        self.back_off: BackOff | None = None
+        self.examined = 0
+        self.spent = 0.0
+        """The designs examined, with a large one counted as several."""
+        self.incumbent: ScoredTrial | None = None
+        self._trials: dict[Sampling, dict[Point, list[Trial]]] = {}
+        self._scored: dict[Point, list[ScoredTrial]] = {}
+        self._buffers = problem.model.buffers
+        self._progress = None if quiet else _ProgressLine(problem)
+
+    def use(self, sampling: Sampling, back_off: BackOff | None = None) -> None:
+        """Judge from now on by other random numbers, or with wider intervals."""
+        self.sampling, self.back_off, self.incumbent, self._scored = sampling, back_off, None, {}
+        for point, trials in self._trials.get(sampling, {}).items():
+            self._record(point, trials)
+
+    @property
+    def scored_trials(self) -> list[ScoredTrial]:
+        return [scored for found in self._scored.values() for scored in found]
+
+    def known(self, point: Point) -> list[ScoredTrial] | None:
+        return self._scored.get(point)
+
+    def at(self, point: Point) -> ScoredTrial:
+        self.evaluate([point])
+        return self._scored[point][0]
+
+    def evaluate(self, points: Iterable[Point]) -> None:
+        """Raises Stopped when the clock has run out, but never before there is one result."""
+        new = [point for point in dict.fromkeys(points) if point not in self._scored]
+        kept = {point: self.journal.recall(self.sampling, point) for point in new}
+        missing = [point for point in new if kept[point] is None]
+        if missing and self.examined and self.stop.expired:
+            raise Stopped
+        results = iter(self._run(missing))
+        for point in new:
+            trials = kept[point]
+            if trials is None:
+                trials = next(results)
+                if not self.stop.expired:  # otherwise it may have been cut short
+                    self.journal.keep(self.sampling, point, trials)
+            self.stop.start()
+            self.examined += 1
+            self.spent += self._weight(point)
+            self._trials.setdefault(self.sampling, {})[point] = trials
+            self._record(point, trials)
+            if self._progress:
+                self._progress.show(self.examined, self.incumbent)
+            if self.stop.expired and kept[point] is None:
+                raise Stopped
+
+    def _run(self, points: Sequence[Point]) -> Iterable[list[Trial]]:
+        task = partial(evaluate_point, self.problem, self.sampling, self.stop)
+        return [task(points[0], self.workers)] if len(points) == 1 else self.workers.map(task, points)
+
+    def _weight(self, point: Point) -> float:
+        if self.problem.simulated:
+            return 1.0
+        design = self.problem.design(point)
+        sizes = (as_number(design.get(path, size)) for path, size in self._buffers.items())
+        return max(math.prod(sorted(size + 1 for size in sizes if size < math.inf)[-2:]) / _USUAL_STATES, 1.0)
+
+    def _record(self, point: Point, trials: list[Trial]) -> None:
+        self._scored[point] = found = [score(self.problem, trial, self.back_off) for trial in trials]
+        self.incumbent = best([self.incumbent, *found] if self.incumbent else found)
+
+
+def evaluate_point(
+    problem: Problem, sampling: Sampling, stop: StopCriterion, point: Point, workers: Workers | None = None
+) -> list[Trial]:
+    """One trial, or several where a point has a whole front of policies."""
+    try:
+        if problem.solves_policy:
+            from dimension.search.policy.optimizer import best_policies
+
+            return best_policies(problem, point, stop)
+        trial = Trial(point, ())
+        models = problem.models(design_of(problem, trial))
+        return [replace(trial, measurements=[read(problem, model, sampling, workers) for model in models])]
+    except TooLarge as error:
+        return [Trial(point, (), note=error.mistakes[0].message.partition(". ")[0])]
+    except InputError as error:
+        place = ", ".join(f"{path} = {value}" for path, value in problem.design(point).items())
+        where = f" (In the design {place}.)" if place else ""
+        raise InputError([replace(each, message=each.message + where) for each in error.mistakes]) from None
+
+
+def read(problem: Problem, model: Model, sampling: Sampling, workers: Workers | None = None) -> MetricValues:
+    outcome = measure(model, problem.metrics, False, sampling.customers, sampling.seed, workers=workers)
+    return problem.metric_values(model, outcome)
+
+
+def design_of(problem: Problem, trial: Trial) -> dict[str, Any]:
+    """The value of each varied path, the policy included."""
+    design = problem.design(trial.point)
+    if trial.policy is not None:
+        return design | {"policy": unpack(trial.policy)}
+    if problem.open_policy and len(trial.point) > len(problem.axes):
+        model = problem.models(design)[0]
+        return design | {"policy": knots.policy(model, problem.open_policy, trial.point[len(problem.axes) :])}
+    return design
+
+
+class _ProgressLine:
+    """A line that a terminal keeps rewriting, and that a log file gets now and then."""
+
+    def __init__(self, problem: Problem):
+        self.objectives = problem.objectives
+        self.shown = self.logged = time.monotonic()
+
+    def show(self, examined: int, incumbent: ScoredTrial | None) -> None:
+        now = time.monotonic()
+        if now - self.shown < 0.2:
+            return
+        line = f"{examined:,} designs examined"
+        if not (incumbent and incumbent.met):
+            line += ", none that fits yet"
+        elif len(self.objectives) == 1:
+            line += f", best so far {format_number(self.objectives[0].from_cost(incumbent.cost), 6)}"
+        milestone = now - self.logged > 5
+        self.shown, self.logged = now, now if milestone else self.logged
+        logging.getLogger("dimension").info(line, extra={"passing": True, "milestone": milestone})
