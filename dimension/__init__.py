@@ -1,6 +1,7 @@
 """How large the buffers of a priority queue must be, and which policy gets the most out of them.
 
 Only the names in `__all__` are public. They are imported on first use, so that the command starts quickly.
+The examples in their docstrings follow `import dimension`, and name files of the repository.
 """
 
 from importlib import import_module
@@ -10,43 +11,51 @@ from dimension.errors import InputError
 from dimension.version import VERSION
 
 if TYPE_CHECKING:
-    from dimension.api.estimate import OnlineEstimator, estimate
-    from dimension.api.evaluation import evaluate, load_model
-    from dimension.api.fit import fit
-    from dimension.api.plan import load_study, plan
-    from dimension.api.sweep import sweep
+    from dimension.api.estimate import Estimate, OnlineEstimator, estimate
+    from dimension.api.evaluation import Evaluation, evaluate, load_model
+    from dimension.api.fit import Fit, fit
+    from dimension.api.plan import Plan, Study, load_study, plan
+    from dimension.api.starter import kinds, new
+    from dimension.api.sweep import SweepResult, sweep
 
 __version__ = VERSION
 
 __all__ = [
+    "Estimate",
+    "Evaluation",
+    "Fit",
     "InputError",
     "OnlineEstimator",
+    "Plan",
+    "Study",
+    "SweepResult",
     "estimate",
     "evaluate",
     "fit",
+    "kinds",
     "load_model",
     "load_study",
+    "new",
     "plan",
     "sweep",
 ]
 
-_HOMES = {
-    "OnlineEstimator": "estimate",
-    "estimate": "estimate",
-    "evaluate": "evaluation",
-    "fit": "fit",
-    "load_model": "evaluation",
-    "load_study": "plan",
-    "plan": "plan",
-    "sweep": "sweep",
+_MODULES = {
+    "estimate": ("Estimate", "OnlineEstimator", "estimate"),
+    "evaluation": ("Evaluation", "evaluate", "load_model"),
+    "fit": ("Fit", "fit"),
+    "plan": ("Plan", "Study", "load_study", "plan"),
+    "starter": ("kinds", "new"),
+    "sweep": ("SweepResult", "sweep"),
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'dimension' has no attribute {name!r}")
-        return getattr(import_module(f"dimension.api.{_HOMES[name]}"), name)
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"dimension.api.{module}"), name)
+        raise AttributeError(f"module 'dimension' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
 
 @dataclass(frozen=True)
 class Mistake:
@@ -24,7 +26,23 @@ class Mistake:
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Its text has a line for each mistake: file, key, fault and remedy."""
+    """Input that cannot be used. Its text has a line for each mistake: file, key, fault and remedy.
+
+    Parameters
+    ----------
+    mistakes : str or iterable of Mistake
+        The fault and its remedy, or several mistakes.
+    key, file : str, optional
+        Where a single fault lies.
+
+    Examples
+    --------
+    >>> try:
+    ...     dimension.load_model({"kind": "sloted"})
+    ... except dimension.InputError as error:
+    ...     print(error)
+    kind: 'sloted' is not a kind of queue. Did you mean 'slotted'?
+    """
 
     def __init__(self, mistakes: str | Iterable[Mistake], key: str = "", file: str | PathLike[str] = ""):
         found = [Mistake(mistakes, key, shown_path(file))] if isinstance(mistakes, str) else mistakes
@@ -74,16 +92,25 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def harmless(text: str) -> str:
+    """Text from a user's file must not steer the terminal."""
+    return _CONTROLS.sub(lambda control: control[0].encode("unicode_escape").decode(), text)
+
+
 def shown_path(path: str | PathLike[str]) -> str:
     """A path from the current folder if it lies inside it, and otherwise as it is."""
     return os.fspath(path) and os.fspath(path).removeprefix(os.getcwd() + os.sep)
 
 
+def nearest(word: object, known: Iterable[str]) -> str | None:
+    """The known word that this one may be a misspelling of."""
+    names = {name.casefold(): name for name in known}
+    return next(map(names.get, difflib.get_close_matches(str(word).casefold()[:200], names, n=1)), None)
+
+
 def suggestion(word: object, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest known one, or else the list."""
-    names = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(str(word).casefold()[:200], names, n=1)
-    if nearest:
-        return f"Did you mean {names[nearest[0]]!r}?"
-    listed = list(names.values())
+    listed = list(dict.fromkeys(known))
+    if meant := nearest(word, listed):
+        return f"Did you mean {meant!r}?"
     return f"Use one of: {', '.join(listed[:24])}{', ...' if len(listed) > 24 else ''}."

@@ -156,11 +156,11 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('needs Dask. Install it with: pip install ".[cluster]"', "scheduler") from None
+        raise InputError('needs Dask. Install it with: pip install ".[cluster]"', "cluster") from None
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {shown(address)} ({error}). Start one with `dask scheduler`.",
-            "scheduler",
+            "cluster",
         ) from None

@@ -1,1 +1,1 @@
-"""The public functions and their results. Each joins the floors below into one call."""
+"""The public functions and their results. Each joins the layers below into one call."""

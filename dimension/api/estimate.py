@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,10 @@ from dimension.api.result import Result
 from dimension.arrays import Integers
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.files.text import find_file
-from dimension.models.evaluation import finite
 from dimension.models.slotted.estimator import estimates
 from dimension.models.slotted.watching import Slots, Watch
+from dimension.notices import Code
+from dimension.report.sheets import aligned
 from dimension.schema import fields
 from dimension.schema.table import current_folder, fold
 from dimension.units import format_number
@@ -32,37 +33,71 @@ METRICS = ("loss", "occupancy", "delay")
 
 _REQUIRED = ("queue", "uncontrolled", "controlled")
 _LARGEST_COUNT = 10**12
+_MOST_ROWS = 60
+_NONE_MEETS = Code(
+    "no-buffer-meets",
+    "No buffer up to {size} is shown to meet a loss of {target}. Watch longer, or a larger buffer.",
+)
+_BY_LIMIT = Code(
+    "met-by-upper-limit",
+    "A buffer of {size} meets a loss of {target} by an upper limit alone, which takes its bursts of loss "
+    "to be like those that were seen.",
+)
+
+
+class BufferDict(TypedDict):
+    buffer: int
+    loss: float | None
+    occupancy: float | None
+    delay: float | None
+    intervals: dict[str, list[float]]
 
 
 @dataclass(frozen=True, repr=False)
 class Estimate(Result):
-    buffers: list[dict[str, Any]]
-    """From size 1 up: `buffer`, `loss`, `occupancy`, `delay` in slots, and their `intervals`, at 95%."""
+    """What each buffer up to the watched one would do, from `estimate` or an `OnlineEstimator`.
+
+    Attributes
+    ----------
+    buffers : list of dict
+        From size 1 up: `buffer`, `loss`, `occupancy`, `delay` in slots, and their `intervals`, at 95%.
+        What was seen too rarely to judge is None.
+    slots : int
+        How many were observed.
+    loss_target : float or None
+    smallest_buffer : int or None
+        The first whose whole interval meets the loss target.
+    convention, warnings
+        As for an `Evaluation`.
+
+    Examples
+    --------
+    >>> slots = dimension.load_model("models/slotted.toml").observations(None, 20_000)
+    >>> print(dimension.estimate(slots, 45))
+    Estimates from 20,000 slots. ...
+    """
+
+    buffers: list[BufferDict]
     slots: int
     loss_target: float | None
     smallest_buffer: int | None
-    """The first whose whole interval meets the loss target."""
+    convention: str
     warnings: list[str]
 
-    convention = "A buffer's size counts those in service."
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": self.format,
-            "buffers": [entry | {"intervals": dict(entry["intervals"])} for entry in self.buffers],
-            "slots": self.slots,
-            "loss_target": self.loss_target,
-            "smallest_buffer": self.smallest_buffer,
-            "convention": self.convention,
-            "warnings": list(self.warnings),
-        }
-
     def to_frame(self) -> pandas.DataFrame:
+        """A row for each buffer, with each metric and the ends of its interval.
+
+        Examples
+        --------
+        >>> slots = dimension.load_model("models/slotted.toml").observations(None, 20_000)
+        >>> list(dimension.estimate(slots, 45).to_frame())[:3]
+        ['loss', 'loss_low', 'loss_high']
+        """
         import pandas
 
         columns = {}
         for name in METRICS:
-            columns[name] = [entry[name] for entry in self.buffers]
+            columns[name] = [entry.get(name) for entry in self.buffers]
             ends = [entry["intervals"].get(name, (None, None)) for entry in self.buffers]
             columns[f"{name}_low"], columns[f"{name}_high"] = map(list, zip(*ends, strict=True))
         return pandas.DataFrame(
@@ -72,21 +107,58 @@ class Estimate(Result):
     def _headline(self) -> str:
         return f"buffers 1 to {len(self.buffers)}, from {self.slots:,} slots. {self.convention}"
 
+    def _lines(self) -> Iterator[str]:
+        def cells(entry: Mapping[str, Any], name: str) -> list[str]:
+            if entry[name] is None:
+                return ["n/a", ""]
+            return [format_number(entry[name]), " to ".join(map(format_number, entry["intervals"][name]))]
+
+        count = len(self.buffers)
+        step = -(-count // _MOST_ROWS)
+        rows = [
+            ["buffer", "loss", "95% interval", "occupancy", "95% interval", "delay (slots)", "95% interval"]
+        ]
+        for entry in self.buffers:
+            if entry["buffer"] % step == 0 or entry["buffer"] in (1, count, self.smallest_buffer):
+                found = (cell for name in METRICS for cell in cells(entry, name))
+                rows.append([str(entry["buffer"]), *found])
+        yield f"Estimates from {self.slots:,} slots. {self.convention}"
+        yield from [f"Sizes are shown in steps of {step}. --json gives them all."] * (step > 1)
+        yield from ["", *aligned(rows)]
+        if self.smallest_buffer and self.loss_target:
+            target = format_number(self.loss_target)
+            yield from ["", f"The smallest buffer shown to lose at most {target} is {self.smallest_buffer}."]
+
 
 class OnlineEstimator:
     """Ishizaki's estimator, fed as the slots come. Its memory does not grow with their number.
 
-    `watched_buffer` is the size in force while watching, or "unlimited". With a `half_life`, in slots, older
-    observations count for less. With a `loss_target` the result names the smallest buffer that meets it.
+    Parameters
+    ----------
+    watched_buffer : int or "unlimited"
+        The size in force while watching, counting the customer in service.
+    service_probability : float, optional
+        That the customer who has the server finishes in a slot.
+    loss_target : float, optional
+        The result then names the smallest buffer that meets it.
+    half_life : float, optional
+        In slots. Observations this old count half, so that the estimates follow a drift.
+
+    Examples
+    --------
+    >>> estimator = dimension.OnlineEstimator(10, loss_target=1e-3)
+    >>> estimator.update(queue=2, uncontrolled=2, controlled=0)
+    >>> estimator.result().slots
+    1
     """
 
     def __init__(
         self,
         watched_buffer: int | str,
-        service_probability: float = 1,
+        service_probability: float | str = 1,
         *,
-        loss_target: float | None = None,
-        half_life: float | None = None,
+        loss_target: float | str | None = None,
+        half_life: float | str | None = None,
     ):
         mistakes: list[Mistake] = []
         share = fields.number(high=1, positive=True)
@@ -100,50 +172,86 @@ class OnlineEstimator:
         with collected(mistakes, "loss_target"):
             self._target = None if loss_target is None else share(loss_target)
         with collected(mistakes, "half_life"):
-            half_life = None if half_life is None else fields.number(low=100)(half_life)
+            memory = None if half_life is None else fields.number(low=100)(half_life)
         if mistakes:
             raise InputError(mistakes)
-        self._watch = Watch(None if size == "unlimited" else size, service, half_life)
+        self._watch = Watch(None if size == "unlimited" else size, service, memory)
 
     def update(self, observations: Columns | None = None, /, **columns: ArrayLike) -> None:
         """Take the next slot, or arrays of the next slots, as keywords or as one table.
 
-        The columns are `queue`, `uncontrolled`, `controlled` and optionally `higher`. Input that is refused
-        changes nothing.
+        Input that is refused changes nothing.
+
+        Parameters
+        ----------
+        observations : DataFrame or dict, optional
+            The columns as one table.
+        **columns : int or array
+            `queue` after the slot's arrivals, the `uncontrolled` and `controlled` arrivals, and optionally
+            the customers of `higher` classes that are present.
+
+        Examples
+        --------
+        >>> estimator = dimension.OnlineEstimator(10)
+        >>> estimator.update({"queue": [2, 1, 1], "uncontrolled": [2, 0, 0], "controlled": [0, 0, 1]})
         """
         self._watch.add(_read(observations, columns, self._watch.seen))
 
     def result(self) -> Estimate:
-        """The estimates so far. More slots may follow."""
+        """The estimates so far. More slots may follow.
+
+        Examples
+        --------
+        >>> dimension.OnlineEstimator(10).result().warnings
+        ['0 slots are too few to judge any buffer. Watch for longer.']
+        """
         metrics, limit, warnings = estimates(self._watch)
-        buffers: list[dict[str, Any]] = [{"buffer": index + 1} for index in range(len(limit))]
-        intervals: list[dict[str, list[float]]] = [{} for _ in buffers]
+        buffers: list[Any] = [
+            {"buffer": index + 1, **dict.fromkeys(metrics), "intervals": {}} for index in range(len(limit))
+        ]
         for name, ratio in metrics.items():
-            for entry, ends, (value, *interval) in zip(
-                buffers, intervals, np.transpose(ratio).tolist(), strict=True
-            ):
-                entry[name] = finite(value)
-                if entry[name] is not None:
-                    ends[name] = interval
-        buffers = [entry | {"intervals": ends} for entry, ends in zip(buffers, intervals, strict=True)]
+            for entry, (value, *interval) in zip(buffers, np.transpose(ratio).tolist(), strict=True):
+                if math.isfinite(value):
+                    entry[name], entry["intervals"][name] = value, interval
         smallest = None
         if self._target is not None:
             smallest = next((int(index) + 1 for index in np.flatnonzero(limit <= self._target)), None)
-            warnings += _target_warnings(buffers, self._target, smallest)
-        return Estimate(buffers, self._watch.seen, self._target, smallest, warnings)
+            if smallest is None:
+                warnings.append(_NONE_MEETS(size=len(buffers), target=self._target))
+            elif buffers[smallest - 1]["loss"] is None:
+                warnings.append(_BY_LIMIT(size=smallest, target=self._target))
+        convention = "A buffer's size counts those in service."
+        return Estimate(buffers, self._watch.seen, self._target, smallest, convention, [*map(str, warnings)])
 
 
 def estimate(
     observations: str | os.PathLike[str] | Columns,
     watched_buffer: int | str,
-    service_probability: float = 1,
+    service_probability: float | str = 1,
     *,
-    loss_target: float | None = None,
-    half_life: float | None = None,
+    loss_target: float | str | None = None,
+    half_life: float | str | None = None,
 ) -> Estimate:
     """The loss, occupancy and delay of every buffer up to the watched one, from a record of its slots.
 
-    `observations` is a file, a DataFrame or a dict of columns. The rest is as for `OnlineEstimator`.
+    Parameters
+    ----------
+    observations : path, DataFrame or dict
+        A row for each slot, with the columns of `OnlineEstimator.update`.
+    watched_buffer : int or "unlimited"
+        The size in force while watching, counting the customer in service.
+    service_probability : float, optional
+        That the customer who has the server finishes in a slot.
+    loss_target : float, optional
+        The result then names the smallest buffer that meets it.
+    half_life : float, optional
+        In slots. Observations this old count half, so that the estimates follow a drift.
+
+    Examples
+    --------
+    >>> slots = dimension.load_model("models/slotted.toml").observations(None, 20_000)
+    >>> len(dimension.estimate(slots, watched_buffer=45).buffers)
+    45
     """
     estimator = OnlineEstimator(
         watched_buffer, service_probability, loss_target=loss_target, half_life=half_life
@@ -165,13 +273,14 @@ def estimate(
 
 def _read(table: Any, keywords: Mapping[str, Any], seen: int) -> dict[str, Integers]:
     """The four columns, equally long. A table may have others, but a keyword must be one of them."""
-    if not (table is None or hasattr(table, "keys")):
-        raise InputError(
-            f"{shown(table)} is not a table of observations. Give a DataFrame, or a dict of columns."
-        )
+    try:
+        given = {} if table is None else {fold(name): values for name, values in table.items()}
+    except AttributeError:
+        remedy = "Give a DataFrame, or a dict of columns."
+        raise InputError(f"{shown(table)} is not a table of observations. {remedy}") from None
     for name in keywords.keys() - Slots._fields:
         raise InputError(f"is not a column. Use {', '.join(Slots._fields)}.", name)
-    given = ({} if table is None else {fold(name): values for name, values in table.items()}) | dict(keywords)
+    given |= keywords
     if missing := [name for name in _REQUIRED if given.get(name) is None]:
         remedy = "is missing. Add this column, with a count for each slot, even if they are all 0."
         raise InputError(Mistake(remedy, name) for name in missing)
@@ -202,14 +311,3 @@ def _counts(name: str, values: Any, seen: int) -> Integers:
             name,
         )
     return numbers.astype(np.int64)
-
-
-def _target_warnings(buffers: list[dict[str, Any]], target: float, smallest: int | None) -> Iterator[str]:
-    goal = f"a loss of {format_number(target)}"
-    if smallest is None:
-        yield f"No buffer up to {len(buffers)} is shown to meet {goal}. Watch longer, or a larger buffer."
-    elif buffers[smallest - 1]["loss"] is None:
-        yield (
-            f"A buffer of {smallest} meets {goal} by an upper limit alone, which takes its bursts of loss "
-            "to be like those that were seen."
-        )

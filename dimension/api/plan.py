@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import html
 import os
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
 
-from dimension.api.result import Result, to_json
+from dimension.api.result import Result, cluster_address, to_json
 from dimension.errors import InputError
 from dimension.files.outputs import check_outputs, write_outputs
 from dimension.models.evaluation import read_seed
-from dimension.report import summary, tables
-from dimension.report.sheets import to_csv
+from dimension.report import summary, tables, text
+from dimension.report.sheets import csv_files
 from dimension.schema.source import Source
 from dimension.search.journal import Journal
 from dimension.study import loader, planner
-from dimension.study import plan as studied
+from dimension.study.plan import PlanRecord
 from dimension.study.study import Study
 from dimension.workers import Workers
 
@@ -30,45 +30,122 @@ if TYPE_CHECKING:
     from dimension.study.evidence.findings import Evidence
 
 
+class RequirementDict(TypedDict):
+    text: str
+    scenario: str | None
+    value: float | None
+    limit: float | None
+    met: bool
+
+
+class DesignDict(TypedDict):
+    design: dict[str, Any]
+    model: dict[str, Any]
+    metrics: dict[str, float | None]
+    intervals: NotRequired[dict[str, list[float]]]
+    requirements: list[RequirementDict]
+
+
+class SearchDict(TypedDict):
+    reason: str
+    examined: int
+    seed: int
+    evaluation: NotRequired[dict[str, int]]
+
+
+@dataclass(frozen=True, repr=False)
 class Plan(Result):
-    """The answer to a study."""
+    """The answer to a study, from `plan`.
 
-    def __init__(self, plan: studied.PlanRecord):
-        self._plan = plan
+    `str` gives what the command prints. Once a report has been made, that includes its headroom and remedies.
 
-    def __getattr__(self, key: str) -> Any:
-        if key.startswith("_") or key not in (*self._document, "intervals", "poisson", "replay"):
-            raise AttributeError(f"a plan has no {key!r}")
-        return self._document.get(key, {} if key == "intervals" else None)
+    Attributes
+    ----------
+    status : {"optimal", "feasible", "infeasible", "unknown"}
+        The first and the third are proved.
+    objective, bound : float or None
+        The value reached, and a proved limit on the best possible one.
+    design : dict or None
+        The value of each varied path, or None where nothing meets the requirements.
+    model : dict or None
+        The whole chosen model, which `evaluate` takes as it stands.
+    metrics, intervals, convention, warnings
+        As for an `Evaluation` of that model.
+    requirements : list of dict
+        Each in each scenario: its `text`, `scenario`, `value` and `limit`, and whether it is `met`.
+    closest : dict or None
+        Where there is no design, the nearest miss: its `design`, `model`, `metrics` and `requirements`.
+    front : list of dict, or None
+        With several objectives, the designs that trade them off, in the same shape.
+    poisson, replay : dict or None
+        In the same shape: the design that a Poisson model of a trace asks for, and the chosen design on the
+        trace itself, where a fit stood in for it.
+    method : str
+        The search that ran.
+    search : dict
+        The `reason` for that method, the designs `examined` and the `seed`. Where anything was simulated,
+        `evaluation` holds the `customers` and `seed` of the final evaluation.
+    title, version : str
+        Of the study, and of Dimension.
 
-    def __setattr__(self, key: str, value: Any) -> None:
-        if not key.startswith("_"):
-            raise AttributeError("a plan is immutable")
-        super().__setattr__(key, value)
+    Examples
+    --------
+    >>> print(dimension.plan("studies/smallest-buffers.toml"))
+    Smallest buffers that lose one in a million: optimal
+    Use 85 buffer places (40 for voice and 45 for data).
+    ...
+    """
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Plan) and other.to_dict() == self.to_dict()
+    _plan: PlanRecord = field(compare=False)
+    title: str
+    status: Literal["optimal", "feasible", "infeasible", "unknown"]
+    objective: float | None
+    bound: float | None
+    design: dict[str, Any] | None
+    model: dict[str, Any] | None
+    metrics: dict[str, float | None] | None
+    requirements: list[RequirementDict]
+    closest: DesignDict | None
+    front: list[DesignDict] | None
+    method: str
+    search: SearchDict
+    convention: str
+    version: str
+    warnings: list[str]
+    intervals: dict[str, list[float]] = field(default_factory=dict)
+    poisson: DesignDict | None = None
+    replay: DesignDict | None = None
 
     def __hash__(self) -> int:
-        return hash(self._plan.status)
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._document]
-
-    @cached_property
-    def _document(self) -> dict[str, Any]:
-        return self._plan.to_dict()
+        return hash(self.status)
 
     def to_dict(self) -> dict[str, Any]:
         return self._plan.to_dict()
 
     def to_frame(self) -> pandas.DataFrame:
-        """The front if there is one, and otherwise the requirements, or failing those the metrics."""
+        """The front if there is one, and otherwise the requirements, or failing those the metrics.
+
+        Examples
+        --------
+        >>> dimension.plan("studies/smallest-buffers.toml").to_frame()["met"].tolist()
+        [True, True]
+        """
         own = tables.of_plan(self._plan)
         return _frame(next((own[name] for name in ("front", "requirements", "metrics") if name in own), [[]]))
 
     def tables(self, *, evidence: bool = True) -> dict[str, pandas.DataFrame]:
-        """The tables that `save` writes, by name. Those of the evidence take some seconds the first time."""
+        """The tables that `save` writes, by name.
+
+        Parameters
+        ----------
+        evidence : bool, optional
+            Whether to include those of the report's evidence, which take some seconds the first time.
+
+        Examples
+        --------
+        >>> list(dimension.plan("studies/smallest-buffers.toml").tables(evidence=False))
+        ['design', 'requirements', 'metrics', 'policy']
+        """
         found = tables.of_plan(self._plan) | (
             tables.of_evidence(self._plan, self._evidence) if evidence else {}
         )
@@ -78,7 +155,14 @@ class Plan(Result):
         return frames
 
     def figures(self) -> dict[str, Figure]:
-        """The figures of the report, by name, as new matplotlib figures."""
+        """The figures of the report, by name, as new matplotlib figures.
+
+        Examples
+        --------
+        >>> study = {"model": "models/jump-priority.toml", "require": ["voice.loss <= 1e-4"]}
+        >>> figures = dimension.plan(study).figures()
+        >>> figures["occupancy"].savefig("occupancy.svg")
+        """
         from dimension.report.figures.drawing import draw
         from dimension.report.style import for_screen
 
@@ -87,9 +171,22 @@ class Plan(Result):
             return draw(self._plan, self._evidence, lambda drawing: drawing.figure)[0]
 
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
-        """Write plan.json and the tables to a folder, and unless told not to, the report and its figures."""
+        """Write what `dimension plan` does, and return the paths.
+
+        Parameters
+        ----------
+        out : path
+            The folder for plan.json and the tables.
+        report : bool, optional
+            Whether to add report.html, with its evidence and figures.
+
+        Examples
+        --------
+        >>> dimension.plan("studies/smallest-buffers.toml").save("answer", report=False)[0].name
+        'plan.json'
+        """
         folder, plan = Path(out), self._plan
-        files = {"plan.json": to_json(plan.to_dict(folder.absolute()))} | _sheets(tables.of_plan(plan))
+        files = {"plan.json": to_json(plan.to_dict(folder.absolute()))} | csv_files(tables.of_plan(plan))
         if not report:
             return write_outputs(folder, "plan", files, plan.study.inputs)
         # The plan goes to disk before anything more is solved, unless that would cost an earlier report.
@@ -97,7 +194,7 @@ class Plan(Result):
             write_outputs(folder, "plan", files, plan.study.inputs)
         from dimension.report.page.rendering import render
 
-        files |= _sheets(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)
+        files |= csv_files(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)
         return write_outputs(folder, "plan", files, plan.study.inputs)
 
     @cached_property
@@ -106,20 +203,15 @@ class Plan(Result):
 
         return gather(self._plan)
 
-    @property
-    def _gathered(self) -> Evidence | None:
-        """The evidence, if something has already needed it."""
-        return vars(self).get("_evidence")
-
     def _headline(self) -> str:
         return f"{summary.status(self._plan)}. {summary.recommendation(self._plan)}"
 
-    def _repr_html_(self) -> str:
-        sentences = " ".join(
-            [*summary.explanation(self._plan, None), self._plan.study.problem.model.convention]
-        )
-        headline, end, rest = super()._repr_html_().partition("</p>")
-        return f"{headline}{end}<p>{html.escape(sentences)}</p>{rest}"
+    def _lines(self) -> Iterator[str]:
+        return text.of_plan(self._plan, vars(self).get("_evidence"))  # printing gathers no evidence
+
+    def _repr_html_(self, lead: str = "") -> str:
+        sentences = " ".join([*summary.explanation(self._plan, None), self.convention])
+        return super()._repr_html_(f"<p>{html.escape(sentences)}</p>")
 
 
 def _frame(rows: tables.Rows) -> pandas.DataFrame:
@@ -128,12 +220,19 @@ def _frame(rows: tables.Rows) -> pandas.DataFrame:
     return pandas.DataFrame(rows[1:], columns=rows[0])
 
 
-def _sheets(found: Mapping[str, tables.Rows]) -> dict[str, str]:
-    return {f"{name}.csv": to_csv(rows) for name, rows in found.items()}
-
-
 def load_study(study: Source | Study) -> Study:
-    """Read and validate a study: the path of a TOML or JSON file, or a dict of the file's shape."""
+    """Read and validate a study, for repeated use.
+
+    Parameters
+    ----------
+    study : path, dict or Study
+        A TOML or JSON file, a dict of the file's shape, or a loaded study.
+
+    Examples
+    --------
+    >>> dimension.load_study("studies/smallest-buffers.toml").title
+    'Smallest buffers that lose one in a million'
+    """
     return loader.load_study(study)
 
 
@@ -144,14 +243,36 @@ def plan(
     report: bool = True,
     seed: int | None = None,
     workers: int | None = None,
+    cluster: str | None = None,
     scheduler: str | None = None,
     resume: bool = False,
 ) -> Plan:
     """Search for the best design.
 
-    Nothing is written unless `out` names a folder. That folder also records the search's progress, from
-    which `resume` goes on. The work is spread over `workers` local processes, or the Dask cluster at
-    `scheduler`, and the plan is the same either way. `seed` replaces the study's own.
+    Parameters
+    ----------
+    study : path, dict or Study
+        A TOML or JSON file, a dict of the file's shape, or a loaded study.
+    out : path, optional
+        A folder for the plan, and for the journal of its search. Without one, nothing is written.
+    report : bool, optional
+        Whether `out` also gets report.html, with its evidence and figures.
+    seed : int, optional
+        Replaces the study's own.
+    workers : int, optional
+        Spread long work over this many local processes.
+    cluster : str, optional
+        The address of a Dask cluster to run the work on. The result is the same wherever it ran.
+    scheduler : str, optional
+        Another name for `cluster`.
+    resume : bool, optional
+        Go on from where the search in `out` stopped.
+
+    Examples
+    --------
+    >>> plan = dimension.plan("studies/smallest-buffers.toml")
+    >>> plan.status, plan.design
+    ('optimal', {'voice.buffer': 40, 'data.buffer': 45})
     """
     loaded = loader.load_study(study)
     if seed is not None:
@@ -163,10 +284,11 @@ def plan(
     elif resume:
         raise InputError("needs the folder of the earlier search. Give it as `out`.", "resume")
     with (
-        Workers(workers, scheduler) as pool,
+        Workers(workers, cluster_address(cluster, scheduler)) as pool,
         Journal(folder, loaded.digests() if folder else None, resume) as journal,
     ):
-        result = Plan(planner.make_plan(loaded, pool, journal))
+        record = planner.make_plan(loaded, pool, journal)
+    result = Plan(record, **{key: value for key, value in record.to_dict().items() if key != "format"})
     if folder:
         result.save(folder, report=report)
     return result

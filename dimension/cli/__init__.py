@@ -1,6 +1,6 @@
 """Arguments in, terminal output and an exit code out.
 
-A command imports the library inside its function, so that --help loads none of it.
+A command calls the public function of its name. That is imported on first use, so --help loads none of it.
 """
 
 import atexit

@@ -1,13 +1,12 @@
 """dimension evaluate"""
 
-import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+import dimension
 from dimension.cli import options, terminal
-from dimension.errors import InputError, located
 
 
 def evaluate(
@@ -17,7 +16,7 @@ def evaluate(
     settings: options.Settings = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
     as_json: options.Json = False,
     observations: Annotated[
         Path | None,
@@ -28,36 +27,15 @@ def evaluate(
     slots: Annotated[str, typer.Option(metavar="N", help="How many slots of observations.")] = "1000000",
 ) -> None:
     """Give the metrics of one design."""
-    from dimension.api import evaluation as evaluating
-    from dimension.models.loader import load_model
-    from dimension.report.wording import describe_buffers, describe_metrics
-
-    loaded = load_model(model, options.assignments(settings, "--set"))
-    if observations:
-        _write_observations(loaded, observations, slots, seed)
-    count: Any = customers
-    with located(file=model):
-        result = evaluating.evaluate(loaded, method, count, seed, workers=workers, scheduler=scheduler)
-    terminal.show(
-        result,
-        as_json,
-        lambda: [
-            f"A {loaded.kind} queue, by the {result.method} method. {result.convention}",
-            *describe_buffers(loaded),
-            "",
-            *terminal.table(describe_metrics(loaded, result.metrics, result.intervals)),
-        ],
+    result = dimension.evaluate(
+        model,
+        method,
+        customers,
+        seed,
+        settings=options.assignments(settings, "--set"),
+        observations=observations,
+        slots=slots,
+        workers=workers,
+        cluster=cluster,
     )
-
-
-def _write_observations(model: Any, file: Path, slots: str, seed: int | None) -> None:
-    from dimension.files.writer import write_files
-
-    if not hasattr(model, "observations"):
-        raise InputError(
-            f"a {model.kind} queue has no slots to observe. Use a slotted model.", "--observations"
-        )
-    if os.path.lexists(file):
-        raise InputError("already exists. Remove it, or give another name.", file=file)
-    write_files({file: model.observations(None, slots, seed).to_csv(index=False, lineterminator="\n")})
-    terminal.tell(f"Wrote synthetic observations of {model.names[-1]} to {file}.")
+    terminal.show(result, as_json)

@@ -1,7 +1,7 @@
 """The options that several commands share."""
 
 import tomllib
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 import typer
@@ -16,7 +16,9 @@ Method = Annotated[
 ]
 Customers = Annotated[str | None, typer.Option(metavar="N", help="About how many customers to simulate.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Spread long work over N local processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the work on this Dask cluster.")]
+Cluster = Annotated[
+    str | None, typer.Option("--cluster", "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value of the model; repeatable."),
@@ -37,3 +39,8 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
         except (ValueError, RecursionError):
             values[path] = value
     return values
+
+
+def default_folder(file: str, command: str) -> Path:
+    """Named after the input, which may be written with either slash."""
+    return Path("reports", f"{PureWindowsPath(file.removesuffix('.gz')).stem}-{command}")

@@ -1,10 +1,10 @@
 """dimension sweep"""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+import dimension
 from dimension.cli import options, terminal
 from dimension.errors import InputError
 
@@ -20,40 +20,28 @@ def sweep(
     out: options.Out = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    cluster: options.Cluster = None,
     as_json: options.Json = False,
 ) -> None:
     """Give the metrics over a grid of values.
 
     The whole table and the figures go to reports/<model>-sweep/, or to --out.
     """
-    from dimension.api.sweep import swept
-    from dimension.files.outputs import check_outputs, write_outputs
-    from dimension.report import sweep_figures, sweep_table
-    from dimension.report.sheets import to_csv
-    from dimension.report.style import to_svg
-    from dimension.schema.fields import existing_file
-
     ranges = options.assignments(vary, "--vary")
     if len(ranges) < len(vary):
         raise InputError("names a path twice. Give all its values at once, as in 1..10,20,50.", "--vary")
-    if len(ranges) > 2:
-        raise InputError(
-            f"is given {len(vary)} times, and a figure has two axes. Fix the others with --set.", "--vary"
-        )
-    file = existing_file(model)
-    folder = out or Path("reports", f"{file.stem}-sweep")
-    check_outputs(folder, ["sweep.csv", *(f"{name}.svg" for name in sweep_figures.METRICS)], [file])
-    count: Any = customers
-    changes = options.assignments(settings, "--set")
-    result = swept(model, ranges, changes, method, count, seed, workers, scheduler)
-    columns = result.sweep.columns
-    files = {"sweep.csv": to_csv([list(columns), *zip(*columns.values(), strict=True)])}
-    files |= {f"{name}.svg": to_svg(figure) for name, figure in sweep_figures.figures(result.sweep).items()}
-    write_outputs(folder, "sweep", files, [file])
-    terminal.show(
-        result,
-        as_json,
-        lambda: [result._headline(), "", *terminal.table(sweep_table.digest(result.sweep))],
+    folder = out or options.default_folder(model, "sweep")
+    result = dimension.sweep(
+        model,
+        ranges,
+        method=method,
+        customers=customers,
+        seed=seed,
+        settings=options.assignments(settings, "--set"),
+        out=folder,
+        as_frame=False,
+        workers=workers,
+        cluster=cluster,
     )
+    terminal.show(result, as_json)
     terminal.tell(f"Wrote every metric at every point to {folder / 'sweep.csv'}, with figures beside it.")

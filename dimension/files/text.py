@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dimension import limits
-from dimension.errors import InputError, shown, suggestion
+from dimension.errors import InputError, nearest, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -91,8 +91,8 @@ def find_file(name: str | os.PathLike[str], folder: Path) -> Path:
         siblings = sorted(os.listdir(paths[1].parent))
     except (OSError, ValueError):
         siblings = []
-    hint = suggestion(paths[1].name, siblings) if siblings else ""
-    hint = hint if hint.startswith("Did") else "Check the path: one in a file is relative to that file."
+    meant = nearest(paths[1].name, siblings)
+    hint = f"Did you mean {meant!r}?" if meant else "Check the path: one in a file is relative to that file."
     raise InputError(f"there is no file {str(paths[1])!r}. {hint}")
 
 

@@ -1,10 +1,13 @@
 """The kinds of queue. A new kind is one folder, and one line here."""
 
+from __future__ import annotations
+
 from importlib import import_module
 from importlib.resources import files
+from typing import TYPE_CHECKING
 
-from dimension.models.base import Model
-from dimension.schema.table import choose
+if TYPE_CHECKING:  # --help lists the kinds, and must load no numerical library
+    from dimension.models.base import Model
 
 KINDS = {
     "jump-priority": "dimension.models.jump_priority.model:JumpPriority",
@@ -17,6 +20,8 @@ KINDS = {
 
 def model_type(kind: object) -> type[Model]:
     """The model of a kind. Only the kinds in use are imported."""
+    from dimension.schema.table import choose
+
     module, _, name = choose(kind, KINDS, "a kind of queue", "kind").partition(":")
     return getattr(import_module(module), name)
 

@@ -53,7 +53,7 @@ def loss(assessment: Assessment) -> Figure:
     return figure
 
 
-def burstiness(rows: Sequence[Mapping[str, float]]) -> Figure:
+def burstiness(rows: Sequence[Mapping[str, Any]]) -> Figure:
     """The index of dispersion of the counts, against the length of the window."""
     windows, measured, fitted = ([row[key] for row in rows] for key in ("window", "trace", "fitted"))
     with styled():
@@ -80,7 +80,7 @@ def _duration(seconds: float) -> str:
     return format_quantity(seconds, "time") if seconds < 1 else f"{format_number(seconds)} s"
 
 
-def rate(edges: Floats, rates: Floats, busiest: Mapping[str, float] | None) -> Figure:
+def rate(edges: Floats, rates: Floats, busiest: Mapping[str, Any] | None) -> Figure:
     """The rate through the trace, with the busiest window shaded where it drifts."""
     with styled():
         figure = Figure()

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
 from dimension.report import values
+from dimension.report.sheets import Rows, tabulated
 from dimension.search.problem import Problem
 from dimension.study.evidence.findings import Evidence, Neighbour
 from dimension.study.plan import Design, PlanRecord
-
-Rows = list[list[Any]]
-"""A header, and then the rows. None is an empty cell."""
 
 OF_THE_PLAN = ("design", "requirements", "metrics", "front", "policy")
 _MOST_POLICY_STATES = 260_000
@@ -50,7 +47,7 @@ def of_plan(plan: PlanRecord) -> dict[str, Rows]:
             for each in plan.front
         ],
     }
-    return _tables(records) | _policy(shown.model, bool(problem.open_policy))
+    return tabulated(records) | _policy(shown.model, bool(problem.open_policy))
 
 
 def of_evidence(plan: PlanRecord, evidence: Evidence) -> dict[str, Rows]:
@@ -107,20 +104,7 @@ def of_evidence(plan: PlanRecord, evidence: Evidence) -> dict[str, Rows]:
         if windows
         else (),
     }
-    return _tables(records)
-
-
-def _tables(records: Mapping[str, Iterable[Mapping[str, Any]]]) -> dict[str, Rows]:
-    tables = {}
-    for name, rows in ((name, list(rows)) for name, rows in records.items()):
-        header = list(dict.fromkeys(key for row in rows for key in row))
-        if rows:
-            tables[name] = [header, *([_plain(row.get(key)) for key in header] for row in rows)]
-    return tables
-
-
-def _plain(value: Any) -> Any:
-    return (float(value) if math.isfinite(value) else None) if isinstance(value, float) else value
+    return tabulated(records)
 
 
 def _settings(model: Model, chosen: Mapping[str, Any]) -> dict[str, Any]:

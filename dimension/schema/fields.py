@@ -80,14 +80,14 @@ def word(*known: str) -> PlainValidator:
 
 def is_list(value: Any) -> bool:
     """Arrays count, and so do pandas' series and frames."""
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, list | tuple | range) or np.ndim(value) > 0
 
 
 def _items(value: Any, item: Reader) -> list[Any]:
     if not is_list(value) or len(value) == 0:
         raise InputError(f"{shown(value)} is not a list with entries. Give one in square brackets.")
     found, mistakes = [], list[Mistake]()
-    for index, entry in enumerate(value.to_numpy() if hasattr(value, "to_numpy") else value):
+    for index, entry in enumerate(value if isinstance(value, list | tuple | range) else np.asarray(value)):
         with collected(mistakes, f"[{index}]"):
             found.append(item(entry))
         if len(mistakes) >= 10:

@@ -16,7 +16,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from dimension.errors import InputError, Mistake, collected, join_keys, shown, suggestion
+from dimension.errors import InputError, Mistake, collected, join_keys, nearest, shown, suggestion
 from dimension.units import BitRate
 
 Chosen = TypeVar("Chosen")
@@ -103,7 +103,18 @@ class Table(BaseModel):
         return getattr(self, key)
 
     def to_dict(self, folder: str | os.PathLike[str] | None = None) -> dict[str, Any]:
-        """The table in its file's shape, with paths relative to the folder, or else absolute."""
+        """The table in its file's shape, which `load_model` takes back.
+
+        Parameters
+        ----------
+        folder : path, optional
+            Files are named relative to this. By default their paths are absolute.
+
+        Examples
+        --------
+        >>> dimension.load_model("models/jump-priority.toml").to_dict()["kind"]
+        'jump-priority'
+        """
         fields = type(self).model_fields
         return {
             key: plain(value, folder)
@@ -141,7 +152,7 @@ class Table(BaseModel):
             try:
                 table = handler(fields)
             except ValidationError as error:
-                mistakes += cls._translate(error, fields, misspelt=mistakes)
+                mistakes += cls._translate(error, fields, written=data)
             mistakes += cls.raw_mistakes(fields)
             if not mistakes:
                 mistakes += table.mistakes()
@@ -168,15 +179,17 @@ class Table(BaseModel):
         return fields
 
     @classmethod
-    def _translate(cls, error: ValidationError, data: Any, misspelt: Iterable[Mistake] = ()) -> list[Mistake]:
+    def _translate(cls, error: ValidationError, data: Any, written: Iterable[Any] = ()) -> list[Mistake]:
+        """A key that is missing only because it was misspelt has been reported already."""
         found: list[Mistake] = []
+        meant = {nearest(key, keys_of(cls)) for key in map(fold, written) if key not in _field_names(cls)}
         for fault in error.errors(include_url=False):
             key = _place(fault["loc"], data)
             cause = fault.get("ctx", {}).get("error")
             if isinstance(cause, InputError):
                 found += cause.placed(key)
             elif fault["type"] == "missing":
-                if not any(f"mean {key!r}?" in mistake.message for mistake in misspelt):
+                if key not in meant:
                     about = cls.model_fields[str(fault["loc"][0])].description
                     found.append(Mistake(f"is missing. Add it{f': {about}' if about else '.'}", key))
             else:

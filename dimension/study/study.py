@@ -16,7 +16,19 @@ from dimension.search.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """A validated question about a model."""
+    """A validated question about a model, from `load_study`.
+
+    Attributes
+    ----------
+    title : str
+    file : Path or None
+        Where it was read from. Its other attributes are private.
+
+    Examples
+    --------
+    >>> dimension.load_study("studies/smallest-buffers.toml").file.name
+    'smallest-buffers.toml'
+    """
 
     title: str
     problem: Problem

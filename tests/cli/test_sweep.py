@@ -7,7 +7,6 @@ import pytest
 from typer.testing import CliRunner
 
 import dimension
-from dimension.api.sweep import swept
 from dimension.cli import app
 from dimension.report import sweep_figures
 from dimension.report.style import to_svg
@@ -31,7 +30,8 @@ def run(*arguments):
 
 
 def figures(vary, method=None):
-    return sweep_figures.figures(swept("link.toml", vary, {}, method, 2000, None, None, None).sweep)
+    result = dimension.sweep("link.toml", vary, method=method, customers=2000, as_frame=False)
+    return sweep_figures.figures(result._sweep)
 
 
 def test_the_table_is_brief_and_the_files_are_whole():

@@ -10,13 +10,40 @@ import numpy as np
 
 from dimension.arrays import Flags, Floats
 from dimension.models.slotted.watching import LONGEST_JUDGED, Watch
-from dimension.units import format_number
+from dimension.notices import Code, Notice
 
 ENOUGH_BLOCKS = 6
 """What happens in fewer blocks than this was seen too rarely to judge."""
 
 _SURPRISE = 5.0
 """Standard errors past which the observations are taken to contradict an assumption."""
+
+_TOO_SHORT = Code("too-few-slots", "{slots:,} slots are too few to judge any buffer. Watch for longer.")
+_SELDOM_SHORT = Code(
+    "seldom-short",
+    "The queue was seen too rarely at or below {sizes} to judge a buffer of that size, so its metrics are "
+    "null. Watch for longer, or with a smaller buffer.",
+)
+_SELDOM_FULL = Code(
+    "seldom-full",
+    "A buffer of {sizes} was seen full too rarely to judge its loss, which is null. Watch for longer.",
+)
+_TOO_LONG = Code("not-estimated", "Buffers above {size:,} are not estimated.")
+_OTHER_SERVICE = Code(
+    "other-service",
+    "Customers finished in {seen} of the slots in which they had the server, which contradicts the service "
+    "probability of {stated}. Correct it, or check the column `higher`.",
+)
+_NO_REGENERATION = Code(
+    "no-regeneration",
+    "Traffic does not start afresh in a slot with no {what}: the slot after depends on the slot before. The "
+    "method assumes that it does, so the estimates for smaller buffers may be biased.",
+)
+_CORRELATED = Code(
+    "correlated-batches",
+    "The queue changes slowly beside the length of the record, so the intervals are too narrow. Watch for "
+    "longer, or give a half-life if the traffic drifts.",
+)
 
 
 class Ratio(NamedTuple):
@@ -31,7 +58,7 @@ class Estimates(NamedTuple):
     metrics: dict[str, Ratio]
     loss_limit: Floats
     """An upper limit on each size's loss, also where losses were too rare for an estimate."""
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def estimates(watch: Watch) -> Estimates:
@@ -97,21 +124,15 @@ def _ratio(
     return Ratio(value, value / spread, np.minimum(value * spread, most))
 
 
-def _gaps(watch: Watch, judged: Flags, counted: Flags) -> Iterator[str]:
+def _gaps(watch: Watch, judged: Flags, counted: Flags) -> Iterator[Notice]:
     if not judged.any():
-        yield f"{watch.seen:,} slots are too few to judge any buffer. Watch for longer."
+        yield _TOO_SHORT(slots=watch.seen)
     elif not judged.all():
-        yield (
-            f"The queue was seen too rarely at or below {_listed(~judged)} to judge a buffer of that size, "
-            "so its metrics are null. Watch for longer, or with a smaller buffer."
-        )
+        yield _SELDOM_SHORT(sizes=_listed(~judged))
     if (judged & ~counted).any():
-        yield (
-            f"A buffer of {_listed(judged & ~counted)} was seen full too rarely to judge its loss, which is "
-            "null. Watch for longer."
-        )
+        yield _SELDOM_FULL(sizes=_listed(judged & ~counted))
     if (watch.buffer or watch.longest) > LONGEST_JUDGED:
-        yield f"Buffers above {LONGEST_JUDGED:,} are not estimated."
+        yield _TOO_LONG(size=LONGEST_JUDGED)
 
 
 def _listed(chosen: Flags) -> str:
@@ -121,30 +142,20 @@ def _listed(chosen: Flags) -> str:
     return ", ".join(ranges if len(ranges) < 6 else [*ranges[:4], "...", ranges[-1]])
 
 
-def _doubts(watch: Watch, present: Floats, slots: Floats) -> Iterator[str]:
+def _doubts(watch: Watch, present: Floats, slots: Floats) -> Iterator[Notice]:
     """Tests of what the method assumes."""
     stayed, finished = map(int, watch.services)
     tries, stated = stayed + finished, watch.service
     if abs(finished - tries * stated) > _SURPRISE * math.sqrt(tries * stated * (1 - stated)) + 2:
-        yield (
-            f"Customers finished in {format_number(finished / tries)} of the slots in which they had the "
-            f"server, which contradicts the service probability of {format_number(stated)}. Correct it, or "
-            "check the column `higher`."
-        )
+        yield _OTHER_SERVICE(seen=finished / tries, stated=stated)
     for counts, what in zip(watch.memories, ("uncontrolled arrival", "higher class present"), strict=True):
         (a, b), (c, d) = counts.astype(float)
         margins = np.outer([a + b, c + d], [a + c, b + d])
         testable = margins.min() > 5 * counts.sum()
         if testable and (a * d - b * c) ** 2 * counts.sum() > _SURPRISE**2 * margins.diagonal().prod():
-            yield (
-                f"Traffic does not start afresh in a slot with no {what}: the slot after depends on the slot "
-                "before. The method assumes that it does, so the estimates for smaller buffers may be biased."
-            )
+            yield _NO_REGENERATION(what=what)
     means = _divided(present, slots, 0.0)[: watch.block]
     if len(means) > 1 and np.ptp(means) > 0 and not watch.half_life:
         centred = means - means.mean()
         if centred[1:] @ centred[:-1] / (centred @ centred) > max(3 / math.sqrt(len(means)), 0.4):
-            yield (
-                "The queue changes slowly beside the length of the record, so the intervals are too narrow. "
-                "Watch for longer, or give a half-life if the traffic drifts."
-            )
+            yield _CORRELATED()
