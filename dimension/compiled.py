@@ -2,24 +2,32 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and cache the machine code on disk.
+def kernel(function: Function, **options: bool) -> Function:
+    """Compile on first use, and cache the machine code on disk."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # a read-only install, and no writable cache folder either
+        dispatcher.enable_caching()
+    return cast(Function, dispatcher)
 
-    The cache is renewed when the kernel's own file changes, but not when a kernel that it calls from
-    another file does.
-    """
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # a read-only install, and no writable cache folder either
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so counts no references, which would triple the engine's time."""
+    return kernel(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A part of a kernel that allocates nothing. It is compiled into its caller, and cached with it."""
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
 class _FirstCompilation(event.Listener):

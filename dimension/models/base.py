@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -11,7 +10,7 @@ from dimension import limits, metrics
 from dimension.errors import InputError, Mistake
 from dimension.expressions.tree import FUNCTIONS
 from dimension.metrics import Metric
-from dimension.models.classes import class_mistakes
+from dimension.models.classes import capacity, class_mistakes
 from dimension.models.solver import Solution, Solver
 from dimension.schema import fields
 from dimension.schema.table import Table
@@ -134,7 +133,7 @@ class Model(Table):
 
     @property
     def total_buffer(self) -> float:
-        return sum(math.inf if size == "unlimited" else size for size in self.buffers.values())
+        return sum(map(capacity, self.buffers.values()))
 
     @property
     def convention(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Any, Literal
@@ -23,6 +24,10 @@ PlacesOrUnlimited = Annotated[int | Literal["unlimited"], fields.reads(read_plac
 def bound_of(size: int | Literal["unlimited"]) -> int | None:
     """A buffer as the solvers take it."""
     return None if size == "unlimited" else size
+
+
+def capacity(size: float | Literal["unlimited"]) -> float:
+    return math.inf if size == "unlimited" else size
 
 
 def _name(value: Any) -> str:

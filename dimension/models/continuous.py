@@ -9,6 +9,8 @@ from typing import Self
 from dimension.errors import Mistake
 from dimension.models.base import Model
 from dimension.models.paths import value_at
+from dimension.simulation.run import Run, Tally
+from dimension.simulation.setup import Setup
 from dimension.traffic.streams import Stream
 
 
@@ -20,10 +22,23 @@ class ContinuousModel(Model):
         """Where each class's service is stated."""
         return ["service"] * len(self.classes)
 
-    @property
     @abstractmethod
+    def setup(self) -> Setup:
+        """The queue as the engine runs it."""
+
+    @property
     def server_count(self) -> int:
         """How many servers share the load."""
+        setup = self.setup()
+        return setup.servers * setup.ports
+
+    def replicate(self, run: Run) -> Tally:
+        from dimension.simulation.engine import Engine
+        from dimension.simulation.statistics import tally
+
+        setup, load = self.setup(), run.workload(self.streams)
+        fates = Engine.start(setup, len(load.times)).run(load).fates
+        return tally(setup, self.names, load, fates, run, () if load.replay else self.unstable_classes())
 
     @property
     def streams(self) -> list[Stream]:

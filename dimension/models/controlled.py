@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,8 +17,6 @@ from dimension.models.decision import DecisionProcess
 from dimension.models.policies import Policy, Shape
 from dimension.schema import fields
 from dimension.schema.table import peek
-
-Result = TypeVar("Result")
 
 _CHECKED_ON_LOADING = 500
 """Formulas are checked up to this buffer length when a file is read, and further out when they are used."""
@@ -48,10 +46,6 @@ class ControlledModel(ContinuousModel):
         """The well-known schemes, by a label for reports. The first is the default."""
 
     @property
-    def server_count(self) -> int:
-        return 1
-
-    @property
     def policy_shape(self) -> Shape:
         return _shape(list(self.buffers.values()), len(self.classes))
 
@@ -76,19 +70,6 @@ class ControlledModel(ContinuousModel):
                 "policy",
             )
         return self.policy_values(*_grid((rows, columns)))
-
-    def run_policy(self, simulate: Callable[[Floats], tuple[Result, int, int]]) -> Result:
-        """Simulate with as much of the matrix as the run needs, so that huge buffers cost nothing.
-
-        `simulate` clamps its look-ups to the matrix, and returns the largest i and j that it wanted.
-        """
-        whole = self.policy_shape
-        shape = whole if whole[0] * whole[1] <= 2**16 else (min(whole[0], 256), min(whole[1], 256))
-        while True:
-            result, i, j = simulate(self.policy_matrix(shape))
-            if i < shape[0] and j < shape[1]:
-                return result
-            shape = (min(whole[0], max(shape[0], 2 * i + 1)), min(whole[1], max(shape[1], 2 * j + 1)))
 
     @property
     def deterministic(self) -> bool:

@@ -1,1 +1,1 @@
-"""What every simulator shares: replications, the statistics of customers, and intervals."""
+"""The event engine, and the statistics of what it does. Nothing here names a kind of queue."""

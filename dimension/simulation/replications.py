@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.metrics import Wanted
-from dimension.models.base import Model
+from dimension.metrics import Metric, Wanted
 from dimension.notices import Code, Notice
 from dimension.simulation.run import DRIFT, PRESENT, Run, Tally
+from dimension.traffic.measured import MeasuredArrivals
 from dimension.workers import Workers
 
 DEFAULT_CUSTOMERS = 2_000_000
@@ -39,6 +41,20 @@ NOT_SETTLED = Code(
 Interval = tuple[float, float]
 
 
+class Simulated(Protocol):
+    """What replications need of a model."""
+
+    @property
+    def catalogue(self) -> Mapping[str, Metric]: ...
+    @property
+    def traces(self) -> Mapping[str, MeasuredArrivals]: ...
+    @property
+    def replays(self) -> bool: ...
+    @property
+    def deterministic(self) -> bool: ...
+    def replicate(self, run: Run) -> Tally: ...
+
+
 @dataclass(frozen=True)
 class Estimates:
     metrics: dict[str, float]
@@ -47,7 +63,7 @@ class Estimates:
 
 
 def simulate(
-    model: Model,
+    model: Simulated,
     customers: int | None,
     seed: int,
     wanted: Wanted = None,
@@ -83,7 +99,7 @@ def simulate(
     return Estimates(metrics, intervals, tuple(warnings))
 
 
-def sampled_occupancy(model: Model, customers: int, seed: int) -> dict[str, Floats]:
+def sampled_occupancy(model: Simulated, customers: int, seed: int) -> dict[str, Floats]:
     """The share of time with each number of a class present, where the simulator tallies it."""
     count, length = layout(model, customers)
     times: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
@@ -98,7 +114,7 @@ def sampled_occupancy(model: Model, customers: int, seed: int) -> dict[str, Floa
     }
 
 
-def layout(model: Model, customers: int | None) -> tuple[int, int]:
+def layout(model: Simulated, customers: int | None) -> tuple[int, int]:
     """The number of replications, and the customers in each."""
     asked = customers or DEFAULT_CUSTOMERS
     if not model.replays:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dimension.metrics import Wanted
-from dimension.models.base import Model
-from dimension.models.continuous import streams_of
+from dimension.traffic.streams import Stream
 from dimension.traffic.workload import Workload, draw
 
 Tally = dict[str, tuple[float, float]]
@@ -40,9 +39,8 @@ class Run:
     def wants(self, name: str) -> bool:
         return self.wanted is None or name in self.wanted
 
-    def workload(self, model: Model) -> Workload:
+    def workload(self, streams: Sequence[Stream]) -> Workload:
         """The customers of a model in continuous time."""
-        streams = streams_of(model)
         if not self.reuse:
             return draw(streams, self.customers, self.seeds())
         traffic = tuple((stream.arrivals.identity(), stream.stated.identity()) for stream in streams)

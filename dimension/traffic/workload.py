@@ -29,6 +29,9 @@ class Workload:
     work: Floats
     coins: Floats
     """One uniform number for each customer, for a random decision of the queue's own."""
+    sizes: Floats
+    patience: Floats
+    """Sizes and patience are empty where no class has them."""
     start: float
     end: float
     """Those who arrive from start to end are measured. A replay measures all."""
@@ -44,7 +47,8 @@ def draw(streams: Sequence[Stream], customers: float, seed: np.random.SeedSequen
     else:
         span = customers / (sum(stream.arrivals.mean_rate for stream in streams) or customers)
         start, end, horizon = WARM_UP * span, (1 + WARM_UP) * span, (1 + 1.5 * WARM_UP) * span
-    parts: list[tuple[Floats, Integers, Floats, Floats]] = []
+    parts: list[tuple[Floats, Integers]] = []
+    columns = []
     for index, (stream, own_seed) in enumerate(zip(streams, seed.spawn(len(streams)), strict=True)):
         arriving, serving, tossing = map(np.random.default_rng, own_seed.spawn(3))
         process = stream.arrivals.process
@@ -52,12 +56,17 @@ def draw(streams: Sequence[Stream], customers: float, seed: np.random.SeedSequen
         work = stream.own_times if process is None else None
         if work is None:
             work = stream.service.sample(len(times), serving)
-        parts.append((times, np.full(len(times), index, np.int8), work, tossing.random(len(times))))
+        parts.append((times, np.full(len(times), index, np.int8)))
+        columns.append((work, tossing.random(len(times))))
+    starts = np.cumsum([0, *(len(times) for times, _ in parts)])
     while len(parts) > 1:  # in pairs, so that many classes cost only their logarithm
         pairs = zip(parts[::2], parts[1::2], strict=False)
         parts = [_merge(*first, *second) for first, second in pairs] + parts[len(parts) // 2 * 2 :]
-    times, classes, work, coins = parts[0]
-    return Workload(times, classes, work, coins, start, end, bool(replayed))
+    times, classes = parts[0]
+    work, coins = (
+        _interleave(classes, np.concatenate(each), starts.copy()) for each in zip(*columns, strict=True)
+    )
+    return Workload(times, classes, work, coins, np.empty(0), np.empty(0), start, end, bool(replayed))
 
 
 def replay_times(streams: Sequence[Stream]) -> dict[int, Floats]:
@@ -86,23 +95,31 @@ def replay_times(streams: Sequence[Stream]) -> dict[int, Floats]:
 
 @kernel
 def _merge(
-    times_a: Floats,
-    classes_a: Integers,
-    work_a: Floats,
-    coins_a: Floats,
-    times_b: Floats,
-    classes_b: Integers,
-    work_b: Floats,
-    coins_b: Floats,
-) -> tuple[Floats, Integers, Floats, Floats]:
+    times_a: Floats, classes_a: Integers, times_b: Floats, classes_b: Integers
+) -> tuple[Floats, Integers]:
+    """The stable merge of two sorted lists."""
     count = len(times_a) + len(times_b)
-    times, classes, work, coins = np.empty(count), np.empty(count, np.int8), np.empty(count), np.empty(count)
+    times, classes = np.empty(count), np.empty(count, np.int8)
     a = b = 0
-    for n in range(count):
-        if b == len(times_b) or (a < len(times_a) and times_a[a] <= times_b[b]):
-            times[n], classes[n], work[n], coins[n] = times_a[a], classes_a[a], work_a[a], coins_a[a]
-            a += 1
-        else:
-            times[n], classes[n], work[n], coins[n] = times_b[b], classes_b[b], work_b[b], coins_b[b]
-            b += 1
-    return times, classes, work, coins
+    while a < len(times_a) and b < len(times_b):
+        first = times_a[a] <= times_b[b]
+        times[a + b], classes[a + b] = (
+            min(times_a[a], times_b[b]),
+            classes_a[a] * first + classes_b[b] * (not first),
+        )
+        a, b = a + first, b + (not first)
+    for n in range(a + b, count):
+        times[n], classes[n] = (
+            (times_a[n - b], classes_a[n - b]) if a < len(times_a) else (times_b[n - a], classes_b[n - a])
+        )
+    return times, classes
+
+
+@kernel
+def _interleave(classes: Integers, values: Floats, places: Integers) -> Floats:
+    """Values that are listed class by class, each from its place, in the order of the merged customers."""
+    found = np.empty(len(classes))
+    for n, own in enumerate(classes):
+        found[n] = values[places[own]]
+        places[own] += 1
+    return found

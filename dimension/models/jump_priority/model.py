@@ -21,12 +21,12 @@ from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
 from dimension.models.jump_priority.decisions import JumpDecisions
 from dimension.models.jump_priority.policies import JumpPolicy, NoJumps
-from dimension.models.jump_priority.simulator import replicate
 from dimension.models.jump_priority.solver import JumpPrioritySolver
 from dimension.models.policies import Shape
 from dimension.schema import fields
 from dimension.schema.table import peek
 from dimension.simulation.run import Run, Tally
+from dimension.simulation.setup import JUMP, PREEMPTIVE, QueueSetup, Setup
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
 
@@ -105,11 +105,28 @@ class JumpPriority(ControlledModel):
         own = {f"{each.name}.buffer": each.buffer for each in self.classes}
         return own if self.buffer is None else {"buffer": self.buffer}
 
-    def lower_bounds(self) -> list[LowerBound]:
-        return [] if self.unsupported else list(JumpPrioritySolver(self).lower_bounds())
+    def setup(self) -> Setup:
+        queues = [QueueSetup(size - 1) for size in self.policy_shape]
+        return Setup(
+            queues,
+            1,
+            self.total_buffer,
+            JUMP,
+            PREEMPTIVE,
+            counts_in_service=True,
+            policy=self.policy_matrix,
+            policy_shape=self.policy_shape,
+        )
 
     def replicate(self, run: Run) -> Tally:
-        return replicate(self, run)
+        tally, (first, second) = super().replicate(run), self.names
+        high, low = (tally[f"{name}.throughput"][0] for name in self.names)
+        tally[f"{first}.ctd"] = (tally[f"{first}.buffer_occupancy"][0], high + tally[f"{second}.jumped"][0])
+        tally[f"{second}.ctd"] = (tally[f"{second}.buffer_occupancy"][0], high + low)
+        return tally
+
+    def lower_bounds(self) -> list[LowerBound]:
+        return [] if self.unsupported else list(JumpPrioritySolver(self).lower_bounds())
 
     def decision_process(self) -> DecisionProcess:
         return JumpDecisions(JumpPrioritySolver(self).chain, self.names, self.decision_states)

@@ -16,15 +16,16 @@ from dimension.errors import InputError, located, shown
 from dimension.markov.inversion import TooManyTerms
 from dimension.metrics import Metric
 from dimension.models.base import LowerBound
-from dimension.models.classes import CustomerClass, bound_of
+from dimension.models.classes import CustomerClass
 from dimension.models.continuous import ContinuousModel
-from dimension.models.preemptive import exact, simulator, states, tails
+from dimension.models.preemptive import exact, states, tails
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
 from dimension.models.preemptive.solver import SLOW, PreemptiveSolver
 from dimension.models.solver import TooLarge
 from dimension.schema import fields
 from dimension.schema.table import choose
 from dimension.simulation.run import Run, Tally
+from dimension.simulation.setup import PREEMPTIVE, PUSH_OUT, QueueSetup, Setup
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
 
@@ -126,18 +127,24 @@ class Preemptive(ContinuousModel):
     def buffers(self) -> dict[str, Any]:
         return {"buffer": self.buffer}
 
-    @property
-    def server_count(self) -> int:
-        return self.servers
+    def setup(self) -> Setup:
+        queues, places = [QueueSetup()] * len(self.classes), self.servers + self.total_buffer
+        return Setup(queues, self.servers, places, PUSH_OUT, PREEMPTIVE, counts_in_service=True)
+
+    def replicate(self, run: Run) -> Tally:
+        tally = super().replicate(run)
+        for name in self.names:  # the engine's room includes the servers, and this kind's does not
+            tally[f"{name}.buffer_occupancy"] = (
+                tally[f"{name}.total_wait"][0],
+                tally[f"{name}.occupancy"][1],
+            )
+        return tally
 
     def lower_bounds(self) -> list[LowerBound]:
         return [] if self.unsupported else list(PreemptiveSolver(self).lower_bounds())
 
     def unstable_classes(self) -> list[str]:
         return PreemptiveSolver(self).unstable_classes()
-
-    def replicate(self, run: Run) -> Tally:
-        return simulator.replicate(self, self.servers, bound_of(self.buffer), run)
 
     def _view(self, name: str, key: str, *, stable: bool) -> View:
         if obstacle := self.unsupported:

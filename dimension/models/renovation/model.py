@@ -13,13 +13,13 @@ from dimension import metrics
 from dimension.errors import InputError, Mistake, located, shown
 from dimension.metrics import Metric
 from dimension.models.base import LowerBound
-from dimension.models.classes import CustomerClass, PlacesOrUnlimited
+from dimension.models.classes import CustomerClass, PlacesOrUnlimited, capacity
 from dimension.models.continuous import ContinuousModel
-from dimension.models.renovation import closed_forms, simulator
+from dimension.models.renovation import closed_forms
 from dimension.models.renovation.phases import Queue
 from dimension.models.renovation.solver import RenovationSolver
 from dimension.schema import fields
-from dimension.simulation.run import Run, Tally
+from dimension.simulation.setup import PREEMPTIVE, QueueSetup, Setup
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
 
@@ -86,21 +86,21 @@ class Renovation(ContinuousModel):
         return {f"{each.name}.buffer": each.buffer for each in self.classes}
 
     @property
-    def server_count(self) -> int:
-        return self.servers
-
-    @property
     def service_paths(self) -> list[str]:
         return [f"{name}.service" for name in self.names]
+
+    def setup(self) -> Setup:
+        sizes = enumerate(self.buffers.values())
+        queues = [QueueSetup(capacity(size), port=index % self.servers) for index, size in sizes]
+        return Setup(
+            queues, scheduler=PREEMPTIVE, counts_in_service=True, drop_probability=self.drop_probability
+        )
 
     def lower_bounds(self) -> list[LowerBound]:
         return [] if self.unsupported else list(RenovationSolver(self).lower_bounds())
 
     def unstable_classes(self) -> list[str]:
         return RenovationSolver(self).unstable_classes()
-
-    def replicate(self, run: Run) -> Tally:
-        return simulator.replicate(self, self.servers, self.drop_probability, run)
 
     @property
     def deterministic(self) -> bool:

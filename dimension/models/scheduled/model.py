@@ -20,11 +20,10 @@ from dimension.models.decision import DecisionProcess
 from dimension.models.policies import Shape
 from dimension.models.scheduled.decisions import SchedulingDecisions
 from dimension.models.scheduled.policies import Priority, SchedulingPolicy
-from dimension.models.scheduled.simulator import replicate
 from dimension.models.scheduled.solver import ScheduledSolver
 from dimension.models.solver import require_memory
 from dimension.schema import fields
-from dimension.simulation.run import Run, Tally
+from dimension.simulation.setup import BY_LENGTHS, QueueSetup, Setup
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
 
@@ -105,11 +104,14 @@ class Scheduled(ControlledModel):
     def buffers(self) -> dict[str, Any]:
         return {f"{each.name}.buffer": each.buffer for each in self.classes}
 
+    def setup(self) -> Setup:
+        queues = [QueueSetup(each.buffer) for each in self.classes]
+        if len(queues) == 1:
+            return Setup(queues)
+        return Setup(queues, scheduler=BY_LENGTHS, policy=self.policy_matrix, policy_shape=self.policy_shape)
+
     def lower_bounds(self) -> list[LowerBound]:
         return [] if self.unsupported else list(ScheduledSolver(self).lower_bounds())
-
-    def replicate(self, run: Run) -> Tally:
-        return replicate(self, run)
 
     def decision_process(self) -> DecisionProcess:
         return SchedulingDecisions(ScheduledSolver(self).chain(), self.names, self.decision_states)

@@ -11,8 +11,8 @@ import numpy as np
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
 from dimension.metrics import PERCENTILES
-from dimension.simulation.customers import percentiles
 from dimension.simulation.run import DRIFT, Run, Tally
+from dimension.simulation.statistics import percentiles
 from dimension.traffic.feedback import SourceFeedback, TableFeedback
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -11,12 +11,14 @@ import numpy as np
 
 from dimension.errors import InputError
 from dimension.models.base import Model
+from dimension.models.continuous import streams_of
 from dimension.models.evaluation import measure
 from dimension.simulation.replications import NOT_SETTLED, simulate
 from dimension.simulation.run import Run
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import CrossCheck, Simulation, Windows
 from dimension.study.evidence.probe import Probe
+from dimension.traffic.streams import Stream
 from dimension.traffic.workload import Workload
 
 FEWEST_EVENTS = 200
@@ -111,8 +113,8 @@ class _Part(Run):
 
     window: tuple[float, float] = (0.0, 0.0)
 
-    def workload(self, model: Model) -> Workload:
-        return replace(super().workload(model), start=self.window[0], end=self.window[1])
+    def workload(self, streams: Sequence[Stream]) -> Workload:
+        return replace(super().workload(streams), start=self.window[0], end=self.window[1])
 
 
 def windows(probe: Probe, model: Model) -> Windows | None:
@@ -123,7 +125,7 @@ def windows(probe: Probe, model: Model) -> Windows | None:
     if not affordable:
         raise budget.LeftOut("it would take too long on a trace of this length")
     replays, seed = 1 if model.deterministic else min(affordable, 40), probe.design.sampling.seed
-    end = Run(0, seed, 0, reuse=True).workload(model).end
+    end = Run(0, seed, 0, reuse=True).workload(streams_of(model)).end
     if end <= 0:
         return None
     edges, names = np.linspace(0, end, _WINDOWS + 1), probe.tightest_classes(_MOST_CLASSES)

@@ -3,8 +3,9 @@ import pytest
 
 from dimension.models.evaluation import evaluate
 from dimension.models.loader import load_model
-from dimension.models.preemptive.simulator import _serve
+from dimension.simulation.state import FINISHED
 from tests.models.preemptive.samples import preemptive
+from tests.support.engine import fates_of
 from tests.support.reference import close
 
 
@@ -34,7 +35,13 @@ def test_every_customer_fares_as_in_a_naive_simulation_full_of_ties(seed):
     servers, room = int(random.integers(1, 7)), int(random.integers(0, 5))
     times, classes = np.sort(random.integers(0, 150, 200)).astype(float), random.integers(0, 4, 200, np.int8)
     work = random.integers(1, 2 * servers + 1, 200).astype(float)
-    left, finished, _, _, waited, interruptions = _serve(times, classes, work, 4, servers, room)
+    fates = fates_of(preemptive([1] * 4, servers, room), times, classes, work)
+    left, finished, waited, interruptions = (
+        fates["left"],
+        fates["outcome"] == FINISHED,
+        fates["wait"],
+        fates["interruptions"],
+    )
     np.testing.assert_array_equal(
         (left, finished, waited, interruptions), tick_by_tick(times, classes, work, servers, room)
     )

@@ -3,8 +3,9 @@ import pytest
 
 from dimension.models.evaluation import evaluate
 from dimension.models.loader import load_model
-from dimension.models.renovation.simulator import _serve
+from dimension.simulation.state import DROPPED, FINISHED
 from tests.models.renovation.samples import UNLIMITED, renovation
+from tests.support.engine import fates_of
 from tests.support.reference import close
 
 
@@ -33,7 +34,9 @@ def test_every_customer_fares_as_in_a_naive_simulation_full_of_ties(seed):
     times, classes = np.sort(random.integers(0, 300, 200)).astype(float), random.integers(0, 2, 200, np.int8)
     customers = times, classes, random.integers(1, 4, 200).astype(float), random.random(200)
     sizes, rules = tuple(map(int, random.integers(1, 6, 2))), (seed % 2 == 0, random.random())
-    np.testing.assert_array_equal(_serve(*customers, *sizes, *rules), tick_by_tick(*customers, sizes, *rules))
+    fates = fates_of(renovation(sizes, rules[1], 1 if rules[0] else 2), *customers)
+    found = fates["left"], fates["outcome"] == FINISHED, fates["outcome"] == DROPPED
+    np.testing.assert_array_equal(found, tick_by_tick(*customers, sizes, *rules))
 
 
 @pytest.mark.parametrize(("drop", "certain"), [(0, True), (0.5, False), (1, True)])
