@@ -10,15 +10,21 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.compiled import kernel
 
-TINY = 2.0**-1000
-"""Smaller probabilities are dropped, since arithmetic on denormal numbers is a hundred times slower."""
-HUGE = 1 / TINY
-"""With one factor scaled by this, no product of two probabilities is denormal."""
-
 ZERO = cast(int, np.int64(0))
 """For passing to a kernel, which a literal 0 would have compiled a second time."""
 
+LANES = 4
+"""How many multiplications of a block product take the time of one scalar operation."""
+
 _TILE = 512
+
+
+@kernel
+def axpy(target: Floats, to: int, source: Floats, start: int, count: int, weight: float) -> None:
+    """target[to : to + count] += weight * source[start : start + count]."""
+    # Unsigned indices cannot count from the end, which lets the compiler use vector instructions.
+    for step in range(count):
+        target[np.uint64(to + step)] += weight * source[np.uint64(start + step)]
 
 
 @kernel
@@ -33,11 +39,8 @@ def add_product(out: Floats, shift: int, left: Floats, right: Floats, start: int
                 _add_four_by_four(out, to, left, i, k, right, at, count)
         for i in range(rows):
             for k in range(whole_inner if i < whole_rows else 0, inner):
-                factor = left[i, k]
-                if factor != 0:
-                    target, source = out[i, to:], right[k, at:]
-                    for n in range(count):
-                        target[n] += factor * source[n]
+                if left[i, k] != 0:
+                    axpy(out[i], to, right[k], at, count, left[i, k])
 
 
 @kernel
@@ -57,38 +60,3 @@ def _add_four_by_four(
         b[n] += (b0 * x0 + b1 * x1) + (b2 * x2 + b3 * x3)
         c[n] += (c0 * x0 + c1 * x1) + (c2 * x2 + c3 * x3)
         d[n] += (d0 * x0 + d1 * x1) + (d2 * x2 + d3 * x3)
-
-
-@kernel
-def to_sojourns(moves: Floats, exits: Floats) -> None:
-    """Overwrite the moves within a set of states by the time spent in each, from each, before leaving it.
-
-    This is Gauss-Jordan inversion with GTH pivots: the diagonal is ignored, and nothing is subtracted. Moves
-    and exits are rates, or probabilities, which give numbers of visits. `exits` is overwritten too. Every
-    state leaks TINY, so for a closed set each row comes out as HUGE times the stationary distribution.
-    """
-    size = len(moves)
-    for k in range(size):
-        exits[k] += TINY
-    for k in range(size):
-        pivot, leaving = moves[k], exits[k]
-        for j in range(k + 1, size):
-            leaving += pivot[j]
-        pivot[k] = 1.0
-        for j in range(size):
-            pivot[j] /= leaving
-        exits[k] /= leaving
-        for i in range(size):
-            row, through = moves[i], moves[i, k]
-            if i != k and through > 0:
-                row[k] = 0.0
-                exits[i] += through * exits[k]
-                for j in range(size):
-                    row[j] += through * pivot[j]
-
-
-def sojourns(moves: Floats, exits: Floats) -> Floats:
-    """As `to_sojourns`, in a new array."""
-    times = moves.astype(float, order="C")
-    to_sojourns(times, exits.astype(float))
-    return times

@@ -1,4 +1,4 @@
-"""Stationary distributions by state reduction.
+"""Dense Gaussian elimination with GTH pivots. `skyline` and `trees` do the same on sparser storage.
 
 Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov chains".
 """
@@ -7,6 +7,8 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
+from dimension.markov.blocks import ZERO, axpy
+from dimension.markov.scaling import TINY
 
 
 def stationary(rates: Floats) -> Floats:
@@ -17,8 +19,10 @@ def stationary(rates: Floats) -> Floats:
     closed = closed_classes(rates)
     if len(closed) != 1:
         raise ValueError(f"the chain has {len(closed)} closed classes, so no single stationary distribution")
-    probabilities = np.zeros(len(rates))
-    probabilities[closed[0]] = _reduce(np.array(rates[np.ix_(closed[0], closed[0])], dtype=float, order="C"))
+    moves, probabilities = rates[np.ix_(closed[0], closed[0])], np.zeros(len(rates))
+    times = fundamental(moves / (abs(moves).max() or 1), np.zeros(len(moves)))
+    weights = times[times[0].argmax()]  # from the likeliest state, so that the start favours no rare one
+    probabilities[closed[0]] = weights / weights.sum()
     return probabilities
 
 
@@ -32,30 +36,44 @@ def closed_classes(rates: Floats) -> list[Integers]:
     return [np.flatnonzero(reaches[first]) for first in sorted(set(reaches[recurrent].argmax(axis=1)))]
 
 
+def fundamental(moves: Floats, exits: Floats) -> Floats:
+    """The fundamental matrix of a set of states: the time spent in each, from each, before leaving the set.
+
+    Moves and exits are rates, or probabilities, which give numbers of visits. The diagonal is ignored.
+    """
+    times = moves.astype(float, order="C")
+    eliminate(times, exits.astype(float), len(times), ZERO)
+    return times
+
+
 @kernel
-def _reduce(rates: Floats) -> Floats:
-    size = len(rates)
-    leaving = np.zeros(size)
-    for last in range(size - 1, 0, -1):
-        for j in range(last):
-            leaving[last] += rates[last, j]
-        if leaving[last] > 0:  # zero only by underflow
-            for j in range(last):
-                rates[last, j] /= leaving[last]
-        for i in range(last):
-            through = rates[i, last]
-            if through > 0:
-                for j in range(last):
-                    rates[i, j] += through * rates[last, j]
-    # The states found so far always sum to 1, so that no ratio overflows.
-    weights = np.ones(size)
-    for state in range(1, size):
-        entering = 0.0
-        for i in range(state):
-            entering += weights[i] * rates[i, state]
-        total = entering + leaving[state]
-        weights[state] = entering / total if total > 0 else 0.0
-        kept = leaving[state] / total if total > 0 else 1.0
-        for i in range(state):
-            weights[i] *= kept
-    return weights
+def eliminate(table: Floats, exits: Floats, count: int, keep_from: int) -> None:
+    """Censor the first `count` states out of a chain, in place. Columns past the last state hold rewards.
+
+    The GTH pivot of state k is all that leaves it, so nothing is subtracted:
+
+        pivot = exits(k) + sum over states j > k of T(k, j)
+        T(i, j) += T(i, k) T(k, j) / pivot,    and the same for exits(i)
+
+    Only the rows and columns from `keep_from` on are of use afterwards. With `count` that is Gaussian
+    elimination. With 0 it is Gauss-Jordan inversion, and the censored block becomes its fundamental matrix.
+    Every state leaks TINY, so for a closed set each row of that is HUGE times the stationary distribution.
+    """
+    states, columns = table.shape
+    flat = table.reshape(-1)
+    for k in range(states):
+        exits[k] += TINY
+    for k in range(count):
+        pivot, first = exits[k], min(keep_from, k + 1)
+        for j in range(k + 1, states):
+            pivot += table[k, j]
+        table[k, k] = 1.0
+        for j in range(first, columns):
+            table[k, np.uint64(j)] /= pivot
+        exits[k] /= pivot
+        for i in range(first, states):
+            through = table[i, k]
+            if i != k and through > 0:
+                table[i, k] = 0.0
+                exits[i] += through * exits[k]
+                axpy(flat, i * columns + first, flat, k * columns + first, columns - first, through)

@@ -29,7 +29,7 @@ class TooManyTerms(Exception):
     """The series would take more values of the transform than were allowed."""
 
 
-class Distribution:
+class TimeDistribution:
     """Tail probabilities to about 1e-12 absolute, and quantiles. `scale` is a typical time."""
 
     def __init__(self, complement: Complement, scale: float, most_terms: float = math.inf):

@@ -12,9 +12,8 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-
-TINY = 1e-305
-"""Smaller terms are dropped, because denormal numbers are slow."""
+from dimension.markov.blocks import axpy
+from dimension.markov.scaling import SMALLEST
 
 
 class Skyline(NamedTuple):
@@ -41,7 +40,10 @@ class Skyline(NamedTuple):
 
 @kernel
 def factor(shape: Skyline, values: Floats, leaving: Floats) -> None:
-    """Factor I - T in place. `values` holds T, whose diagonal is ignored.
+    """Factor I - T in place, a row at a time. `values` holds T, whose diagonal is ignored.
+
+        T(i, j) += T(i, k) T(k, j)    for each k < i in turn, and j > k, and the same for leaving(i)
+        pivot(i) = leaving(i) + sum over j > i of T(i, j),    which then divides those terms
 
     `leaving` holds each state's probability of ending the walk, which must be positive. It is overwritten.
     """
@@ -49,9 +51,9 @@ def factor(shape: Skyline, values: Floats, leaving: Floats) -> None:
     for i in range(len(first)):
         for k in range(first[i], i):
             through = values[base[i] + k]
-            if through > TINY:
+            if through > SMALLEST:
                 leaving[i] += through * leaving[k]
-                _add(values, base[i] + k + 1, values, base[k] + k + 1, end[k] - k - 1, through)
+                axpy(values, base[i] + k + 1, values, base[k] + k + 1, end[k] - k - 1, through)
         pivot = leaving[i]
         for at in range(base[i] + i + 1, base[i] + end[i]):
             pivot += values[at]
@@ -63,34 +65,35 @@ def factor(shape: Skyline, values: Floats, leaving: Floats) -> None:
 
 @kernel
 def visits(shape: Skyline, factors: Floats, starts: Floats) -> None:
-    """Turn the flow into each state into its expected visits: starts (I - T)^-1, in place."""
+    """Turn the flow into each state into its expected visits: starts (I - T)^-1, in place.
+
+    y(j) = starts(j) + sum over i < j of y(i) T(i, j)
+    x(j) = (y(j) + sum over i > j of x(i) T(i, j)) / pivot(j)
+    """
     first, end, base, _ = shape
     for i in range(len(first)):
-        if starts[i] > TINY:
-            _add(starts, i + 1, factors, base[i] + i + 1, end[i] - i - 1, starts[i])
+        if starts[i] > SMALLEST:
+            axpy(starts, i + 1, factors, base[i] + i + 1, end[i] - i - 1, starts[i])
     for i in range(len(first) - 1, -1, -1):
-        starts[i] = starts[i] / factors[base[i] + i] if starts[i] > TINY else 0.0
-        _add(starts, first[i], factors, base[i] + first[i], i - first[i], starts[i])
+        starts[i] = starts[i] / factors[base[i] + i] if starts[i] > SMALLEST else 0.0
+        axpy(starts, first[i], factors, base[i] + first[i], i - first[i], starts[i])
 
 
 @kernel
 def totals(shape: Skyline, factors: Floats, rewards: Floats) -> None:
-    """Turn the reward of a visit to each state into the total from it on: (I - T)^-1 rewards, in place."""
+    """Turn the reward of a visit to each state into the total from it on: (I - T)^-1 rewards, in place.
+
+    y(i) = (rewards(i) + sum over k < i of T(i, k) y(k)) / pivot(i)
+    x(i) = y(i) + sum over j > i of T(i, j) x(j)
+    """
     first, end, base, _ = shape
     for i in range(len(first)):
         total = rewards[i]
         for k in range(first[i], i):
             total += factors[base[i] + k] * rewards[k]
-        rewards[i] = total / factors[base[i] + i] if total > TINY else 0.0
+        rewards[i] = total / factors[base[i] + i] if total > SMALLEST else 0.0
     for i in range(len(first) - 1, -1, -1):
         total = rewards[i]
         for j in range(i + 1, end[i]):
             total += factors[base[i] + j] * rewards[j]
         rewards[i] = total
-
-
-@kernel
-def _add(target: Floats, to: int, source: Floats, start: int, count: int, weight: float) -> None:
-    # Unsigned indices cannot count from the end, which lets the compiler use vector instructions.
-    for step in range(count):
-        target[np.uint64(to + step)] += weight * source[np.uint64(start + step)]

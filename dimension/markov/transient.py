@@ -9,8 +9,8 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.birth_death import birth_death
-
-_TINY = 1e-305
+from dimension.markov.blocks import ZERO, axpy
+from dimension.markov.scaling import flushed
 
 
 def poisson_range(mean: float) -> tuple[int, int]:
@@ -63,11 +63,12 @@ def _poisson(mean: float) -> Floats:
 
 @kernel
 def _step(moves: Floats, now: Floats) -> None:
+    """One step, in place: p(k) = p(k-1) up(k-1) + p(k) stay(k) + p(k+1) down(k+1)."""
     from_below = 0.0
     for k in range(len(now)):
         from_above = now[k + 1] * moves[k + 1, 0] if k + 1 < len(now) else 0.0
         value = from_below + now[k] * moves[k, 1] + from_above
-        from_below, now[k] = now[k] * moves[k, 2], value if value > _TINY else 0.0
+        from_below, now[k] = now[k] * moves[k, 2], flushed(value)
 
 
 @kernel
@@ -86,11 +87,11 @@ def _advance(moves: Floats, now: Floats, count: int, settled: Floats) -> bool:
 
 @kernel
 def _mix(moves: Floats, now: Floats, skipped: int, weights: Floats) -> Floats:
+    """Uniformization: the sum over n of weights(n) p P^(skipped + n), where P is one step."""
     for _ in range(skipped):
         _step(moves, now)
     mixed = np.zeros(len(now))
     for weight in weights:
-        for k in range(len(now)):
-            mixed[k] += weight * now[k]
+        axpy(mixed, ZERO, now, ZERO, len(now), weight)
         _step(moves, now)
     return mixed

@@ -15,7 +15,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.underflow import flushed
+from dimension.markov.scaling import flushed
 
 
 class Tree(NamedTuple):
@@ -29,7 +29,11 @@ class Tree(NamedTuple):
 
 @kernel
 def factor(tree: Tree, shift: float) -> Floats:
-    """One over each pivot, and for the root the pivot itself, which may be 0."""
+    """GTH elimination from the leaves: one over each pivot, but the root's pivot itself, which may be 0.
+
+    escape(s) = kill(s) + shift + sum over children c of up(c) escape(c) / pivot(c)
+    pivot(s) = escape(s) + down(s)
+    """
     parents, up, down, kill = tree
     pivots = np.empty(len(kill))
     for state in range(len(kill)):
@@ -43,12 +47,14 @@ def factor(tree: Tree, shift: float) -> Floats:
 
 @kernel
 def gather(parents: Integers, rates: Floats, pivots: Floats, values: Floats) -> None:
+    """Forward substitution, from the leaves: x(parent) += x(s) rates(s) / pivot(s)."""
     for state in range(len(values) - 1, 0, -1):
         values[parents[state]] += flushed(values[state] * (rates[state] * pivots[state]))
 
 
 @kernel
 def spread(parents: Integers, rates: Floats, pivots: Floats, values: Floats) -> None:
+    """Back substitution, from the root: x(s) = (x(s) + x(parent) rates(s)) / pivot(s)."""
     for state in range(1, len(values)):
         value = values[state] * pivots[state] + values[parents[state]] * (rates[state] * pivots[state])
         values[state] = flushed(value)

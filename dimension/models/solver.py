@@ -13,6 +13,9 @@ from dimension.errors import InputError
 from dimension.metrics import Wanted, is_percentile
 from dimension.notices import Notice
 
+MOST_OPERATIONS = 2e11
+"""About three minutes."""
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -26,12 +29,19 @@ class Cost(NamedTuple):
     """What a solution takes, from the model's sizes alone, so that every machine decides alike."""
 
     operations: float
+    """Arithmetic steps, where a vector instruction counts as one."""
     bytes: float
+    """The most that are held at once."""
 
     @property
     def seconds(self) -> float:
         """The order of magnitude, on one core."""
         return self.operations / 1e9
+
+    def require(self) -> None:
+        """Refuse, before it starts, a solution that is past the limits."""
+        require_memory(self.bytes)
+        require_work(self.operations, MOST_OPERATIONS, "operations")
 
 
 class Solver(ABC):

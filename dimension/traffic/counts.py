@@ -1,5 +1,6 @@
-"""How many customers an arrival process brings in a given time, by scaling and squaring.
+"""How many customers an arrival process brings in a given time.
 
+These are the coefficients of exp((D0 + z D1) t): by uniformization over a short time, and then by squaring.
 Only non-negative terms are added, so every entry is accurate relative to its own size, and the cost grows
 with the logarithm of the fastest rate. Counts stop at a cap, whose entry holds all that lies beyond it.
 """
@@ -13,11 +14,49 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.blocks import HUGE, TINY, ZERO, add_product
+from dimension.markov.blocks import ZERO, add_product, axpy
+from dimension.markov.scaling import HUGE, TINY
 from dimension.traffic.map import MAP
 
-_HALVINGS = 64
-"""Over so small a part of the mean time between events, one Euler step is exact to rounding."""
+_STEPS = 170
+"""With a mean of at most 1, a Poisson count this large is rarer than TINY."""
+
+
+def poisson_weights(means: Floats, steps: int) -> Floats:
+    """[mean, n]: the probabilities of 0 to steps - 1 events. A mean must be below 700."""
+    return np.column_stack([np.exp(-means), means[:, None] / np.arange(1, steps)]).cumprod(axis=1)
+
+
+@kernel
+def uniformized(d0: Floats, d1: Floats, pace: float, weights: Floats, cap: int, least: float) -> Floats:
+    """Uniformization: [row of weights, phase at the start, count, phase at the end].
+
+    The result is the sum over n of weights(n) K(n, count), without the weights below `least`, where
+
+        K(n+1, k) = (I + D0 / pace) K(n, k) + (D1 / pace) K(n, k-1),    K(0, 0) = I
+    """
+    phases, (mixes, steps) = len(d0), weights.shape
+    row = (min(steps - 1, cap) + 1) * phases
+    sums, power, following = np.zeros(mixes * phases * row), np.zeros(phases * row), np.zeros(phases * row)
+    for i in range(phases):
+        power[i * row + i] = 1.0
+    for step in range(steps):
+        width = min((step + 1) * phases, row)
+        rising = min(width, row - phases)
+        for i in range(phases):
+            for mix in range(mixes):
+                if weights[mix, step] > least:
+                    axpy(sums, (mix * phases + i) * row, power, i * row, width, weights[mix, step])
+            following[i * row : i * row + rising + phases] = 0.0
+            for j in range(phases):
+                silent, arriving = d0[i, j] / pace + (1.0 if i == j else 0.0), d1[i, j] / pace
+                if silent > 0:
+                    axpy(following, i * row, power, j * row, width, silent)
+                if arriving > 0:
+                    axpy(following, i * row + phases, power, j * row, rising, arriving)
+                    axpy(following, i * row + rising, power, j * row + rising, width - rising, arriving)
+        power, following = following, power
+    return sums.reshape(mixes, phases, row // phases, phases)
 
 
 class Counter:
@@ -35,13 +74,18 @@ class Counter:
 
     def at(self, time: float) -> Floats:
         """The table for one length of time."""
-        halvings = _HALVINGS + max(math.frexp(self.fastest * time)[1], 0) if self.fastest * time else 0
-        step, phases = math.ldexp(time, -halvings), self.process.phases
-        table: Floats = np.zeros((phases, min(self.cap, 1) + 1, phases + 2))
-        table[:, 0, :phases] = np.eye(phases) + step * self.process.d0
-        table[:, -1, :phases] += step * self.process.d1
-        table[:, 0, phases] = 1
-        table[:, 0, phases + 1] = self.process.d1.sum(axis=1) / (self.peak or 1)
+        (d0, d1), halvings = (self.process.d0, self.process.d1), max(math.frexp(self.fastest * time)[1], 0)
+        (ends,) = poisson_weights(np.array([math.ldexp(self.fastest * time, -halvings)]), _STEPS)
+        ends = ends[ends >= TINY]
+        during = (ends / np.arange(1, len(ends) + 1))[::-1].cumsum()[::-1]  # each step's share of the time
+        entries = min(len(ends), self.cap + 1) * d0.size
+        self._charge(len(ends) * entries * (len(d0) + 1), 48 * entries)
+        weights = np.array([ends, during]) * HUGE
+        counts, spent = uniformized(d0, d1, self.fastest or 1.0, weights, self.cap, 1.0)
+        rewards = np.column_stack([np.ones(len(d0)), d1.sum(axis=1) / (self.peak or 1)])
+        table = np.concatenate([counts, np.einsum("anb,br->anr", spent, rewards)], axis=2)
+        table[table < 1] = 0
+        table = table[:, : np.flatnonzero(table.any(axis=(0, 2)))[-1] + 1] * TINY
         for _ in range(halvings):
             table = self._join(table, table, 0.5)
         return table
@@ -68,7 +112,7 @@ class Counter:
 
     def _join(self, early: Floats, late: Floats, share: float, least: float = 0.0) -> Floats:
         phases, length, columns = early.shape
-        first = _first_possible(early)
+        first = int(early[:, :, :phases].any(axis=(0, 2)).argmax())
         longest = min(length + late.shape[1] - 1, self.cap + 1)
         pairs = (length - first) * min(late.shape[1], longest - (first + length - 1) / 2)
         self._charge(
@@ -78,19 +122,11 @@ class Counter:
 
 
 @kernel
-def _first_possible(table: Floats) -> int:
-    phases, length, _ = table.shape
-    for count in range(length):
-        for i in range(phases):
-            for j in range(phases):
-                if table[i, count, j] > 0:
-                    return count
-    return length - 1
-
-
-@kernel
 def _join(early: Floats, late: Floats, share: float, first: int, last: int, least: float) -> Floats:
-    """The table of one span followed by another, which takes this share of their time."""
+    """The table of one span followed by another, which takes this share of their time, by convolution:
+
+    joined(k) = sum over m of early(m) late(k - m),    for counts from `first` to `last`
+    """
     phases, length, columns = early.shape
     span = late.shape[1]
     exactly, at_least = late.reshape(phases, span * columns), np.empty((phases, span * columns))
@@ -124,9 +160,4 @@ def _join(early: Floats, late: Floats, share: float, first: int, last: int, leas
                 joined[i, count, j] = value * TINY if value >= least else 0.0
                 if value >= least:
                     used = max(used, count + 1)
-    table = np.empty((phases, used, columns))
-    for i in range(phases):
-        for count in range(used):
-            for j in range(columns):
-                table[i, count, j] = joined[i, count, j]
-    return table
+    return joined[:, :used].copy()

@@ -106,7 +106,10 @@ def _gauss(edges: Floats, breaks: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def _spread(values: Floats, masses: Floats, times: Floats) -> Floats:
-    """Share out the mass of each value, in increasing order, by Lagrange's formula."""
+    """Share out the mass of each value, in increasing order, by Lagrange's formula on the nearest nodes:
+
+    weight(a) += mass * product over b != a of (value - t(b)) / (t(a) - t(b))
+    """
     weights = np.zeros(len(times))
     scales, before, sums = np.empty(ORDER), np.empty(ORDER), np.empty(ORDER)
     n = 0

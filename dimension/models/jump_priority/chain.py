@@ -25,7 +25,7 @@ AVERAGES = (
 (SECOND_QUEUED, SECOND_JUMPED, JUMP_PLACE, FIRST_LENGTH, SECOND_LENGTH) = range(6, len(AVERAGES))
 
 
-class Chain(NamedTuple):
+class JumpChain(NamedTuple):
     """The paper's (2.2), or (3.2) for a common buffer, with time in units of the mean service."""
 
     first: float

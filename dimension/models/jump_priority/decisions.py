@@ -17,7 +17,7 @@ from dimension.compiled import kernel
 from dimension.models.decision import PolicyEvaluation, Ratio
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority import exact
-from dimension.models.jump_priority.chain import Chain
+from dimension.models.jump_priority.chain import JumpChain
 from dimension.models.solver import require_memory
 
 
@@ -26,7 +26,7 @@ class JumpDecisions:
 
     averages: tuple[str, ...] = column.AVERAGES
 
-    def __init__(self, chain: Chain, names: Sequence[str], decision_states: Flags):
+    def __init__(self, chain: JumpChain, names: Sequence[str], decision_states: Flags):
         require_memory(400 * decision_states.size)
         self.chain = chain
         self.decision_states = decision_states[:, :, None]
@@ -59,7 +59,12 @@ def _advantages(
     average: float,
     sign: float,
 ) -> Floats:
-    """With sign -1 the advantages. With +1 the same sums with nothing cancelled, which bound the rounding."""
+    """What a jump costs over staying, from the relative values h of policy iteration:
+
+        advantage(i, j) = (cost of jumping + second h(i+1, j)) + sign (cost of staying + second h(i, j+1))
+
+    With sign -1 these are the advantages. With +1 nothing cancels, and they bound the rounding.
+    """
     levels, rows = jumps.shape
     costs, ups, leaks = np.zeros((levels, rows)), np.zeros((levels, rows)), np.zeros((levels, rows))
     for j in range(levels):
@@ -96,7 +101,12 @@ def _advantages(
 
 @kernel
 def _relative_values(costs: Floats, ups: Floats, leaks: Floats, level: int, row: int) -> Floats:
-    """Values that are 0 at (row, level). The service rate is 1, and leaks lead to the next level."""
+    """The solution of Poisson's equation that is 0 at (row, level), by level reduction from both ends:
+
+        (1 + up + leak) h(i, j) = cost + h(i-1, j) + up h(i+1, j) + leak h(i, j+1)
+
+    The service rate is 1, and from (0, j) a service leads to (0, j - 1).
+    """
     levels, rows = costs.shape
     values, gathered, downs = np.zeros((levels + 1, rows)), np.empty(rows), np.empty(rows)
 
@@ -142,6 +152,7 @@ def _relative_values(costs: Floats, ups: Floats, leaks: Floats, level: int, row:
 
 @kernel
 def _gather(costs: Floats, leaks: Floats, above: Floats, offset: float, gathered: Floats) -> None:
+    """The right-hand side of one level's equations: cost(i) + leak(i) (above(i) + offset)."""
     for i in range(len(costs)):
         gathered[i] = costs[i] + leaks[i] * (above[i] + offset)
 
@@ -150,7 +161,12 @@ def _gather(costs: Floats, leaks: Floats, above: Floats, offset: float, gathered
 def _along_level(
     ups: Floats, leaks: Floats, gathered: Floats, fixed: int, at_fixed: float, values: Floats, downs: Floats
 ) -> None:
-    """Fill values[1:], given values[0], and given values[fixed] unless that is -1."""
+    """Tridiagonal GTH elimination. Fill values[1:], given values[0], and values[fixed] unless that is -1.
+
+    backward    e(i) = leak(i) + up(i) e(i+1) d(i+1),    d(i) = 1 / (1 + e(i))
+                y(i) = d(i) (gathered(i) + up(i) y(i+1))
+    forward     h(i) = y(i) + d(i) h(i-1)
+    """
     escapes = ahead = 0.0
     for i in range(len(values) - 1, 0, -1):
         if i == fixed:
@@ -168,7 +184,12 @@ def _along_level(
 def _climb_out(
     costs: Floats, ups: Floats, leaks: Floats, returns: Floats, toll: float, exits: Floats, downs: Floats
 ) -> float:
-    """From (0, j) to the next level: fill in where it is entered, and return the cost on the way."""
+    """From (0, j) to the next level: fill in where it is entered, and return the cost on the way.
+
+    This is the transpose of `_along_level`, with the same d. Per unit of time in (0, j), the time in i is
+
+        t(i) = r(i) + t(i-1) up(i-1) d(i),    r(i) = d(i) (returns(i) + r(i+1))
+    """
     escapes = reaching = 0.0
     for i in range(len(costs) - 1, 0, -1):
         leak = leaks[i] + ups[i] * escapes

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.jump_priority.chain import AVERAGES, Chain
+from dimension.models.jump_priority.chain import AVERAGES, JumpChain
 from dimension.models.jump_priority.exact import PolicyValues
 from dimension.models.solver import Solution, require_memory
 from dimension.notices import Code
@@ -20,7 +20,9 @@ from dimension.units import format_number
 FAR_OUT = Code("approximation", "The merging approximation can be far out, and is no faster. Here {errors}.")
 
 
-def solve(chain: Chain, names: Sequence[str], policy: PolicyValues, exact: Mapping[str, float]) -> Solution:
+def solve(
+    chain: JumpChain, names: Sequence[str], policy: PolicyValues, exact: Mapping[str, float]
+) -> Solution:
     """The approximate metrics, with a warning that sets them beside the exact ones."""
     metrics = chain.metrics(names, _averages(chain, policy))
     errors = "; ".join(
@@ -40,7 +42,7 @@ def _error(approximate: float, exact: float) -> str:
     return f" (too {'low' if approximate < exact else 'high'} by a factor of {format_number(factor, 2)})"
 
 
-def _averages(chain: Chain, policy: PolicyValues) -> Floats:
+def _averages(chain: JumpChain, policy: PolicyValues) -> Floats:
     require_memory(100 * (chain.rows + 1) * (chain.levels + 1))
     i, j = np.arange(chain.rows + 1)[None, :], np.arange(chain.levels + 1)[:, None]
     last = chain.rows - j if chain.common else np.full_like(j, chain.rows)

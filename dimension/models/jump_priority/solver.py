@@ -9,7 +9,7 @@ from dimension.markov.birth_death import full_probability
 from dimension.metrics import Wanted
 from dimension.models.base import LowerBound
 from dimension.models.jump_priority import exact, merging
-from dimension.models.jump_priority.chain import Chain
+from dimension.models.jump_priority.chain import JumpChain
 from dimension.models.solver import Cost, Solution, Solver
 from dimension.traffic.streams import arriving, markovian_obstacle
 
@@ -21,17 +21,11 @@ class JumpPrioritySolver(Solver):
     model: JumpPriority
 
     @property
-    def chain(self) -> Chain:
+    def chain(self) -> JumpChain:
         mean_time = arriving(self.model.streams)[0].service.mean_time
         (first, second), (rows, columns) = self.model.arrival_rates, self.model.policy_shape
-        return Chain(
-            first * mean_time,
-            second * mean_time,
-            rows - 1,
-            columns - 1,
-            self.model.buffer is not None,
-            mean_time,
-        )
+        common = self.model.buffer is not None
+        return JumpChain(first * mean_time, second * mean_time, rows - 1, columns - 1, common, mean_time)
 
     def unsupported(self) -> str | None:
         return markovian_obstacle(self.model.streams, one_speed=True)
@@ -42,15 +36,11 @@ class JumpPrioritySolver(Solver):
 
     def cost(self) -> Cost:
         rows, columns = self.model.policy_shape
-        return Cost(
-            1e9 * (4e-8 * rows * columns if self.model.buffer is None else 1e-6 * rows + 2e-8 * rows**2), 0
-        )
+        return exact.cost(rows - 1, columns - 1, common=self.model.buffer is not None)
 
     def distributions(self) -> dict[str, Floats]:
-        marginals = exact.marginals(self.chain, self.model.policy_values)
-        return {
-            f"{name} buffer": marginal for name, marginal in zip(self.model.names, marginals, strict=True)
-        }
+        joint = exact.distribution(self.chain, self.model.policy_values)[1]
+        return {f"{name} buffer": joint.sum(axis=other) for other, name in enumerate(self.model.names)}
 
     def merged(self) -> Solution:
         return merging.solve(self.chain, self.model.names, self.model.policy_values, self.solve().metrics)
@@ -60,14 +50,14 @@ class JumpPrioritySolver(Solver):
         load = chain.first + chain.second
         # One buffer of the total size turns nobody away while there is room, so nothing loses less.
         pooled = full_probability(load, int(self.model.total_buffer))
-        floors = [
+        bounds = [
             LowerBound({"loss": 1}, pooled),
             *(LowerBound({f"{name}.delay": 1}, chain.mean_time) for name in self.model.names),
         ]
         if chain.common:
-            return floors + [LowerBound({f"{name}.loss": 1}, pooled) for name in self.model.names]
+            return bounds + [LowerBound({f"{name}.loss": 1}, pooled) for name in self.model.names]
         return [
-            *floors,
+            *bounds,
             LowerBound({f"{first}.loss": 1}, full_probability(chain.first, chain.rows)),
             LowerBound({f"{first}.loss": chain.first, f"{second}.loss": chain.second}, load * pooled),
         ]

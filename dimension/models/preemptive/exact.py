@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
@@ -42,35 +43,32 @@ class View(NamedTuple):
         return Stretch(self.higher, self.load, self.servers, bottom, top)
 
 
-class FiniteRoom:
-    """A class of a queue with a finite waiting room, or none. Each walk is made only if it is needed."""
+class Solved(ABC):
+    """A stable class. Each walk is made only if it is needed."""
+
+    admission: tuple[float, float]
+    """The shares admitted and blocked."""
+    idle: float
 
     def __init__(self, view: View):
         self.view = view
-        self.places = view.servers + (view.room or 0)
-
-    @cached_property
-    def whole(self) -> Walk:
-        return walk(self.view.stretch(1, self.places))
 
     @cached_property
     def service(self) -> Walk:
-        return walk(self.view.stretch(1, self.view.servers)) if self.view.room else self.whole
+        return walk(self.view.stretch(1, self.view.servers))
 
     @cached_property
-    def room(self) -> Walk:
-        return walk(self.view.stretch(self.view.servers + 1, self.places))
+    @abstractmethod
+    def room(self) -> Walk: ...
 
-    @property
-    def admission(self) -> tuple[float, float]:
-        """The shares admitted and blocked."""
-        return _shares(self.view.servers, self.whole.at_top * self.view.load)
+    @abstractmethod
+    def outcomes(self) -> Metrics: ...
 
     @property
     def starts(self) -> tuple[float, float]:
         """The shares of arrivals that start in a server, and in the waiting room."""
         view, admitted = self.view, self.admission[0]
-        if not view.room:
+        if view.room == 0:
             return admitted, 0.0
         at_once, queued = _shares(self.room.at_bottom * view.servers, self.service.at_top * view.load)
         return admitted * at_once, admitted * queued
@@ -82,13 +80,9 @@ class FiniteRoom:
         return min(self.admission[1] + at_once * service.leaves + queued * later, 1.0)
 
     @property
-    def idle(self) -> float:
-        return self.admission[0] * self.whole.at_bottom
-
-    @property
     def again(self) -> tuple[float, float]:
         """Whether a call that has just been interrupted will be so again, and whether not."""
-        if not self.view.room:
+        if self.view.room == 0:
             return 0.0, 1.0
         service, room = self.service, self.room
         return (
@@ -96,24 +90,9 @@ class FiniteRoom:
             service.top_leaves + service.top_passes * room.bottom_passes,
         )
 
-    def outcomes(self) -> Metrics:
-        whole, own = self.whole, self.view.own
-        admitted, blocked = self.admission
-        carried = own * admitted * whole.leaves
-        return {
-            "loss": blocked + admitted * whole.passes,
-            "blocked": blocked,
-            "displaced": admitted * whole.passes,
-            "displaced_time": whole.pass_time if self.view.higher else math.nan,
-            "throughput": carried,
-            "busy_servers": carried,
-            "occupancy": own * admitted * whole.time,
-            "delay": whole.leave_time,
-        }
-
     def waiting(self) -> Metrics:
         view, service, (at_once, queued) = self.view, self.service, self.starts
-        if not view.room:
+        if view.room == 0:
             interrupted = at_once * service.passes
             return dict.fromkeys(WAITING, 0.0) | {"interrupted": interrupted, "interruptions": interrupted}
         room = self.room
@@ -132,17 +111,50 @@ class FiniteRoom:
         }
 
 
-class UnlimitedRoom:
-    """A stable class of a queue that loses nobody. Each step down the room is an M/M/1 busy period."""
+class FiniteRoom(Solved):
+    """A class of a queue with a finite waiting room, or none."""
 
     def __init__(self, view: View):
-        self.view = view
-        self.service = walk(view.stretch(1, view.servers))
-        self.at_once, self.queued = _shares(view.spare, self.service.at_top * view.load)
-        self.idle = self.at_once * self.service.at_bottom
+        super().__init__(view)
+        self.places = view.servers + (view.room or 0)
+        self.whole = walk(view.stretch(1, self.places)) if view.room else self.service
+        self.admission = _shares(view.servers, self.whole.at_top * view.load)
+        self.idle = self.admission[0] * self.whole.at_bottom
+
+    @cached_property
+    def room(self) -> Walk:
+        return walk(self.view.stretch(self.view.servers + 1, self.places))
+
+    def outcomes(self) -> Metrics:
+        whole, own = self.whole, self.view.own
+        admitted, blocked = self.admission
+        carried = own * admitted * whole.leaves
+        return {
+            "loss": blocked + admitted * whole.passes,
+            "blocked": blocked,
+            "displaced": admitted * whole.passes,
+            "displaced_time": whole.pass_time if self.view.higher else math.nan,
+            "throughput": carried,
+            "busy_servers": carried,
+            "occupancy": own * admitted * whole.time,
+            "delay": whole.leave_time,
+        }
+
+
+class UnlimitedRoom(Solved):
+    """A class of a queue that loses nobody."""
+
+    def __init__(self, view: View):
+        super().__init__(view)
         self.admission = 1.0, 0.0
-        self.again = self.service.top_passes, self.service.top_leaves
-        self.uninterrupted = min(self.at_once * self.service.leaves + self.queued * self.again[1], 1.0)
+        self.idle = self.starts[0] * self.service.at_bottom
+
+    @cached_property
+    def room(self) -> Walk:
+        """An arrival lands a geometric number of places up, and each step down is an M/M/1 busy period."""
+        at_bottom, busy_period = self.view.spare / self.view.servers, 1 / (self.view.spare + self.view.own)
+        wait = busy_period / at_bottom
+        return Walk(at_bottom, leaves=1, leave_time=wait, bottom_leaves=1, bottom_time=busy_period)
 
     def outcomes(self) -> Metrics:
         own, delay = self.view.own, 1 + self.waiting()["total_wait"]
@@ -154,27 +166,6 @@ class UnlimitedRoom:
             "occupancy": own * delay,
             "delay": delay,
         }
-
-    def waiting(self) -> Metrics:
-        view, service, queued = self.view, self.service, self.queued
-        busy_period = 1 / (view.spare + view.own)
-        first_wait = queued * view.servers / view.spare * busy_period
-        interrupted = self.at_once * service.passes + queued * service.top_passes
-        interruptions = interrupted / service.top_leaves
-        total_wait = first_wait + interruptions * busy_period
-        return {
-            "queued_on_arrival": queued,
-            "displaced_unserved": 0.0,
-            "waits": queued + self.at_once * service.passes,
-            "first_wait": first_wait,
-            "total_wait": total_wait,
-            "buffer_occupancy": view.own * total_wait,
-            "interrupted": interrupted,
-            "interruptions": interruptions,
-        }
-
-
-Solved = FiniteRoom | UnlimitedRoom
 
 
 def solved(view: View) -> Solved:
@@ -192,7 +183,7 @@ def overloaded(view: View, above: Solved | None) -> Metrics:
             {} if view.own else {"occupancy": 0.0, "buffer_occupancy": 0.0}
         )
     left = above.view.spare if above else float(view.servers)
-    rate = view.higher * above.at_once if isinstance(above, UnlimitedRoom) else 0.0
+    rate = view.higher * above.starts[0] if isinstance(above, UnlimitedRoom) else 0.0
     return {"throughput": left, "busy_servers": left, "interruptions": rate / view.own}
 
 

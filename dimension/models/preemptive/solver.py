@@ -14,6 +14,7 @@ from dimension.models.base import LowerBound
 from dimension.models.classes import bound_of, sides
 from dimension.models.preemptive import exact, states, times
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
+from dimension.models.preemptive.walk import STEP_BYTES
 from dimension.models.solver import Cost, Solution, Solver, TooLarge
 from dimension.notices import Code
 from dimension.traffic.streams import arriving, markovian_obstacle
@@ -67,9 +68,10 @@ class PreemptiveSolver(Solver):
         return Solution(found, tuple(warnings))
 
     def cost(self) -> Cost:
-        return Cost(
-            1e9 * (1e-8 * self.model.servers * len(self.model.classes) + 1e-6 * sides(self.model)[0]), 0
-        )
+        """The walks of each class, and the transforms over the room that the delay's percentiles take."""
+        (room,) = sides(self.model)
+        places = self.model.servers + room
+        return Cost(20 * places * len(self.model.classes) + 1000 * room, STEP_BYTES * places)
 
     def distributions(self) -> dict[str, Floats]:
         first = self.model.names[0]
@@ -124,13 +126,8 @@ class PreemptiveSolver(Solver):
         ).speed
 
     def views(self) -> list[View]:
-        speed, rates, room, higher, views = (
-            self.speed,
-            self.model.arrival_rates,
-            bound_of(self.model.buffer),
-            0.0,
-            [],
-        )
+        speed, rates, room = self.speed, self.model.arrival_rates, bound_of(self.model.buffer)
+        higher, views = 0.0, []
         for index, rate in enumerate(rates):
             left = spare(self.model.servers, speed, rates[: index + 1]) if room is None else math.nan
             views.append(View(higher, rate / speed, left, self.model.servers, room))

@@ -64,8 +64,6 @@ def _uniformized(view: View, of: str, time: float, work: float) -> float | None:
     # The chance of the right end from each place: the paper's (37).
     tree = trees.Tree(np.arange(-1, len(start) - 1), pushes, np.append(0.0, deaths[:-1]), leaving + passing)
     pivots, ends = trees.factor(tree, 0.0), leaving if of == "delay" else passing
-    trees.gather(tree.parents, tree.up, pivots, ends)
-    ends[0] /= pivots[0]
-    trees.spread(tree.parents, tree.down, pivots, ends)
+    trees.resolve(tree._replace(up=tree.down, down=tree.up), pivots, ends, 1.0)  # transposed, for a column
     share = float(start @ ends)
     return float(present @ ends) / share if share > 1e-250 else None

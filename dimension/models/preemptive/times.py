@@ -10,24 +10,24 @@ from collections.abc import Collection
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.markov.inversion import Distribution
+from dimension.markov.inversion import TimeDistribution
 from dimension.metrics import PERCENTILES
 from dimension.models.preemptive import walk
-from dimension.models.preemptive.exact import FiniteRoom, Solved, UnlimitedRoom, View
+from dimension.models.preemptive.exact import FiniteRoom, Solved, View
 from dimension.models.solver import require_memory
 
 MOST_WORK = 3e10
 """Places times values of the transform, over all classes: about a minute."""
 
-Part = tuple[float, Distribution]
+Part = tuple[float, TimeDistribution]
 
 
 def delay(solved: Solved, work: float = MOST_WORK) -> Part:
     """From arrival to finish."""
-    if isinstance(solved, UnlimitedRoom):
+    if not isinstance(solved, FiniteRoom):
         return 1.0, _unlimited_delay(solved, work)
     steps = walk.leaving_steps(_steps(solved.view, 1, solved.places))
-    return solved.admission[0] * solved.whole.leaves, Distribution(
+    return solved.admission[0] * solved.whole.leaves, TimeDistribution(
         lambda points: walk.transforms(steps, points).leaving, solved.whole.leave_time, _terms(work, steps)
     )
 
@@ -43,7 +43,7 @@ def percentiles(solved: Solved, keys: Collection[str], work: float) -> dict[str,
 def displaced_time(solved: FiniteRoom) -> Part:
     """From arrival to displacement."""
     steps = _steps(solved.view, 1, solved.places)
-    return solved.admission[0] * solved.whole.passes, Distribution(
+    return solved.admission[0] * solved.whole.passes, TimeDistribution(
         lambda points: walk.transforms(steps, points).passing,
         solved.whole.pass_time,
         _terms(MOST_WORK, steps),
@@ -52,21 +52,20 @@ def displaced_time(solved: FiniteRoom) -> Part:
 
 def first_wait(solved: Solved) -> Part:
     """From arrival in the waiting room to a server, or to displacement."""
-    view, queued = solved.view, solved.waiting()["queued_on_arrival"]
-    if isinstance(solved, UnlimitedRoom):
-        mean = view.servers / view.spare / (view.spare + view.own)
-        return queued, Distribution(lambda points: _queueing(view, _busy_period(view, points)), mean)
-    room, steps = solved.room, _steps(view, view.servers + 1, solved.places)
+    view, queued, room = solved.view, solved.starts[1], solved.room
+    if not isinstance(solved, FiniteRoom):
+        return queued, TimeDistribution(lambda points: _queueing(view, _busy_period(view, points)), room.time)
+    steps = _steps(view, view.servers + 1, solved.places)
 
     def complement(points: Floats) -> Floats:
         found = walk.transforms(steps, points)
         return room.leaves * found.leaving + room.passes * found.passing
 
-    return queued, Distribution(complement, room.time, _terms(MOST_WORK, steps))
+    return queued, TimeDistribution(complement, room.time, _terms(MOST_WORK, steps))
 
 
-def _unlimited_delay(solved: UnlimitedRoom, work: float) -> Distribution:
-    view, service = solved.view, solved.service
+def _unlimited_delay(solved: Solved, work: float) -> TimeDistribution:
+    view, service, starts = solved.view, solved.service, solved.starts
     steps = _steps(view, 1, view.servers)
 
     def complement(points: Floats) -> Floats:
@@ -76,9 +75,9 @@ def _unlimited_delay(solved: UnlimitedRoom, work: float) -> Distribution:
         from_last = (service.top_leaves * found.top_leaving + rounds) / (service.top_leaves + rounds)
         interrupted = _then(_then(found.passing, busy), from_last)
         at_once = service.leaves * found.leaving + service.passes * interrupted
-        return solved.at_once * at_once + solved.queued * _then(_queueing(view, busy), from_last)
+        return starts[0] * at_once + starts[1] * _then(_queueing(view, busy), from_last)
 
-    return Distribution(complement, solved.outcomes()["delay"], _terms(work, steps))
+    return TimeDistribution(complement, solved.outcomes()["delay"], _terms(work, steps))
 
 
 def _steps(view: View, bottom: int, top: int) -> Floats:

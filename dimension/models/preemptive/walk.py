@@ -20,7 +20,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.underflow import flushed
+from dimension.markov.scaling import flushed
 
 
 class Stretch(NamedTuple):
@@ -39,20 +39,20 @@ class Walk(NamedTuple):
     """What becomes of the calls that start within a stretch."""
 
     at_bottom: float
-    at_top: float
+    at_top: float = 0.0
     """The shares that start in the lowest and in the highest place."""
-    leaves: float
-    leave_time: float
-    passes: float
-    pass_time: float
-    top_leaves: float
-    top_passes: float
+    leaves: float = 0.0
+    leave_time: float = 0.0
+    passes: float = 0.0
+    pass_time: float = 0.0
+    top_leaves: float = 0.0
+    top_passes: float = 0.0
     """Of one that starts in the highest place."""
-    bottom_leaves: float
-    bottom_passes: float
-    bottom_time: float
+    bottom_leaves: float = 0.0
+    bottom_passes: float = 0.0
+    bottom_time: float = 0.0
     """Of one that starts in the lowest place. The time is until it either leaves or passes."""
-    least_loss: float
+    least_loss: float = 0.0
     """The least share blocked or displaced, over all stretches that end lower but hold every server."""
 
     @property
@@ -98,6 +98,18 @@ def transforms(found: Floats, points: Floats) -> Transforms:
 def _sweep(
     higher: float, load: float, servers: int, bottom: int, top: int, steps: Floats
 ) -> tuple[float, ...]:
+    """The first-passage recursion of the module's docstring, on the random walk of Brandt (1970).
+
+    At place k the call falls at the rate a = min(k, servers), and climbs at the rate `higher`. With escape(k)
+    the rate of leaving before the next climb, by way of any detour below:
+
+        hold(k) = 1 / (higher + escape(k))
+        escape(k+1) = escape(k) a hold(k),    plus 1 for the call's own service if k < servers
+        climb_time(k+1) = hold(k+1) + detour climb_time(k),    detour = a hold(k) higher hold(k+1)
+        fall_time(k+1) = climb_time(k+1) + inherited fall_time(k)
+
+    `inherited` is the share of escape(k+1) that goes by way of place k.
+    """
     pushed = higher / load if load > 0 else 0.0
     # The bottom place. From the waiting room's, every departure takes the call to a server.
     escape = float(min(bottom, servers))  # the rate of leaving before the next climb, by way of any detour
@@ -158,9 +170,14 @@ def _sweep(
 
 @kernel
 def _transform(steps: Floats, real: Floats, imaginary: Floats) -> Floats:
-    """The times of `_sweep` again, as transforms. Real arithmetic lets the inner loop use vector units.
+    """The times of `_sweep` again, as Laplace transforms at points s. Real arithmetic suits vector units.
 
-    Each is kept as one minus the transform, so the sum of two times y and z becomes y + z - y z.
+    Each is kept as one minus the transform, so the sum of two times y and z becomes y & z = y + z - y z:
+
+        climb = x / (1 + x),    x = hold s + detour climb
+        fall = climb & (inherited fall)
+        leave += weight ((fall & (carried reach)) - leave)
+        reach = climb & (carried reach)
     """
     count = len(real)
     state = np.zeros((8, count))

@@ -119,7 +119,7 @@ class System:
         buffer of its own, or with a smaller first buffer, which drops less often and frees the server more.
         """
         second = self.second
-        if (second.places or 0) > 100_000:  # as good a floor, and far quicker
+        if (second.places or 0) > 100_000:  # as good a bound, and far quicker
             second = second._replace(places=None)
         gentlest = System(self.first._replace(places=1), second, self.servers, self.drop)
         found = gentlest.solve_second(delay=False)

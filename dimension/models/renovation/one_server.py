@@ -11,29 +11,19 @@ import math
 
 import numpy as np
 
-from dimension.arrays import Floats
+from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
+from dimension.markov.scaling import common_scale, rescale
 from dimension.markov.trees import Tree, before_root, factor, gather, spread
-from dimension.markov.underflow import flushed
-from dimension.models.renovation.phases import Phases, Queue, Second
-from dimension.models.solver import require_memory
+from dimension.models.renovation.phases import Phases, Queue, Second, cost
 
 
 def solve(phases: Phases, second: Queue, empty: float) -> Second:
     """An unlimited buffer with no drops needs `empty`, the probability that it is empty given phase 0."""
-    arrival, service, places = second
-    if places is None:
+    if second.places is None:
         return _Unlimited(phases, second, empty).solve()
     levels = _levels(phases, second)
-    lengths, shares = np.arange(places + 1.0), levels.sum(axis=1)
-    return Second(
-        blocked=shares[-1],
-        dropped=float(lengths @ levels @ phases.tree.kill) / arrival,
-        throughput=service * levels[1:, 0].sum(),
-        occupancy=lengths @ shares,
-        idle=levels[0, 0],
-        lengths=shares,
-    )
+    return Second.of(levels, phases, second.arrival, second.service * levels[1:, 0].sum())
 
 
 def delay(phases: Phases, second: Queue) -> float:
@@ -60,16 +50,24 @@ def delay(phases: Phases, second: Queue) -> float:
 def _levels(phases: Phases, second: Queue) -> Floats:
     """The probabilities by the second class's length, and by phase."""
     places = second.places or 0
-    require_memory(8 * (places + 10) * (len(phases.source) + 6))
-    levels, pivots = _downward(phases.tree, second.arrival, second.service, places)
-    _upward(phases.tree, phases.source, second.arrival, levels, pivots)
+    cost(len(phases.source), places, halving=False).require()
+    levels, exits = _downward(phases.tree, second.arrival, second.service, places)
+    levels *= common_scale(_upward(phases.tree, phases.source, second.arrival, levels, exits))[:, None]
+    levels /= levels.sum()
     return levels
 
 
 @kernel
 def _downward(tree: Tree, arrival: float, service: float, places: int) -> tuple[Floats, Floats]:
-    """For each level, with those above it censored out: the probability of getting from each phase to phase 0
-    before a drop, and the rate at which phase 0 is left for good, downward or by a drop.
+    """Level reduction from the top, on the chain of Zaryadov and Gorbunova (2015).
+
+    With the levels above j censored out, g(j) is the chance of getting from each phase to phase 0
+    before a drop, and exits(j) the rate at which phase 0 is left for good, downward or by a drop. In phase 0
+    g is 1, and elsewhere
+
+        (arrival - T) g(j-1) = arrival g(j) service / exits(j)
+
+    The chance of a drop is carried in the same way, since 1 - g would cancel.
     """
     size = len(tree.kill)
     returns, exits, dropped = np.empty((places + 1, size)), np.empty(places + 1), np.empty(size)
@@ -90,10 +88,15 @@ def _downward(tree: Tree, arrival: float, service: float, places: int) -> tuple[
 
 
 @kernel
-def _upward(tree: Tree, source: Floats, arrival: float, levels: Floats, exits: Floats) -> None:
-    """Overwrite the results of `_downward` with the probabilities."""
+def _upward(tree: Tree, source: Floats, arrival: float, levels: Floats, exits: Floats) -> Integers:
+    """Overwrite the results of `_downward` with the stationary weights, and return each level's exponent.
+
+    With f = arrival p(j-1) the flow from below, or the source at level 0, this is forward substitution:
+
+        p(j, 0) = f g(j) / exits(j),    and off phase 0,    p(j) (arrival - T) = f
+    """
     count, size = levels.shape
-    pivots, row, kept = factor(tree, arrival), source.copy(), np.empty(count)
+    pivots, row, exponents = factor(tree, arrival), source.copy(), np.zeros(count, np.int64)
     for level in range(count):
         if level == count - 1:
             pivots = factor(tree, 0.0)
@@ -103,17 +106,10 @@ def _upward(tree: Tree, source: Floats, arrival: float, levels: Floats, exits: F
         gather(tree.parents, tree.down, pivots, row)
         row[0] = entering / exits[level] if exits[level] else 1.0  # with no drops, any scale will do
         spread(tree.parents, tree.up, pivots, row)
-        # The levels so far always sum to 1, so that overload cannot overflow.
-        total = row.sum() + (level > 0)
-        kept[level] = 1 / total
+        exponents[level] = rescale(row) + (exponents[level - 1] if level else 0)
         for phase in range(size):
-            levels[level, phase] = flushed(row[phase] / total)
-            row[phase] = arrival * levels[level, phase]
-    scale = 1.0
-    for level in range(count - 1, -1, -1):
-        for phase in range(size):
-            levels[level, phase] *= scale
-        scale = flushed(scale * kept[level])
+            levels[level, phase], row[phase] = row[phase], arrival * row[phase]
+    return exponents
 
 
 class _Unlimited:
@@ -190,7 +186,10 @@ class _Unlimited:
 
 @kernel
 def _drop_odds(tree: Tree, arrival: float, service: float) -> float:
-    """The odds that a drop comes before the queue gets one shorter, by bisection of their logarithm."""
+    """The odds x that a drop comes before the queue gets one shorter, by bisection of their logarithm.
+
+    service x = the pivot of phase 0 in (arrival x / (1 + x) - T)
+    """
     low, high = factor(tree, 0.0)[0] / service, factor(tree, arrival)[0] / service
     while True:
         odds = math.sqrt(low) * math.sqrt(high)

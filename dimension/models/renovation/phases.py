@@ -17,7 +17,7 @@ from dimension.markov import trees
 from dimension.markov.birth_death import birth_death
 from dimension.markov.busy_period import busy_period
 from dimension.markov.trees import Tree
-from dimension.models.solver import require_memory
+from dimension.models.solver import Cost, require_memory
 
 
 class Queue(NamedTuple):
@@ -51,6 +51,19 @@ class Second(NamedTuple):
     delay: float = math.nan
     lengths: Floats | None = None
     """The distribution of the number present, in a finite buffer."""
+
+    @classmethod
+    def of(cls, levels: Floats, phases: Phases, arrival: float, throughput: float) -> Second:
+        """From the probabilities by length, and by phase."""
+        lengths, shares = np.arange(len(levels), dtype=float), levels.sum(axis=1)
+        dropped = float(lengths @ levels @ phases.tree.kill) / arrival
+        return cls(shares[-1], dropped, throughput, lengths @ shares, levels[0, 0], lengths=shares)
+
+
+def cost(phases: int, places: int, *, halving: bool) -> Cost:
+    """Of a finite second buffer: a few solves on the phases for each level, or one for each halving too."""
+    per_state = max(20 * math.log2(places + 1), 40) if halving else 40
+    return Cost(per_state * (places + 1) * (phases + 2), 8 * (places + 10) * (phases + 6))
 
 
 def counts(first: Queue) -> Floats:

@@ -11,7 +11,7 @@ from dimension.metrics import Wanted
 from dimension.models.base import LowerBound
 from dimension.models.classes import bound_of, sides
 from dimension.models.renovation.exact import System
-from dimension.models.renovation.phases import Queue
+from dimension.models.renovation.phases import Queue, cost
 from dimension.models.solver import Cost, Solution, Solver
 from dimension.traffic.streams import markovian_obstacle
 
@@ -48,10 +48,8 @@ class RenovationSolver(Solver):
 
     def cost(self) -> Cost:
         first, second = sides(self.model)
-        halved = (
-            self.model.servers == 2 and self.model.drop_probability and self.model.total_buffer < math.inf
-        )
-        return Cost(1e9 * (4e-8 * first * second * (max(0.4 * math.log2(second), 1) if halved else 1)), 0)
+        halving = self.model.servers == 2 and self.model.drop_probability > 0
+        return cost(first, second - 1, halving=halving and self.model.total_buffer < math.inf)
 
     def distributions(self) -> dict[str, Floats]:
         system, (first, second) = self.system(), self.model.names
@@ -82,20 +80,17 @@ class RenovationSolver(Solver):
         rates = {
             name: rate for name, rate in zip(self.model.names, self.model.arrival_rates, strict=True) if rate
         }
-        floors = [LowerBound({f"{name}.loss": 1}, least[name]) for name in rates]
+        bounds = [LowerBound({f"{name}.loss": 1}, least[name]) for name in rates]
         if rates:
-            floors.append(
-                LowerBound(
-                    {"loss": 1}, sum(rates[name] * least[name] for name in rates) / sum(rates.values())
-                )
-            )
+            lost = sum(rates[name] * least[name] for name in rates)
+            bounds.append(LowerBound({"loss": 1}, lost / sum(rates.values())))
         if first in rates:
-            floors.append(LowerBound({f"{first}.blocked": 1}, least[first]))
-            floors.append(LowerBound({f"{first}.delay": 1}, 1 / system.first.service))
+            bounds.append(LowerBound({f"{first}.blocked": 1}, least[first]))
+            bounds.append(LowerBound({f"{first}.delay": 1}, 1 / system.first.service))
         loads = {f"{first}.loss": system.first.load, f"{second}.loss": system.second.load}
         if self.model.servers == 1 and len(rates) == 2 and sum(loads.values()) > 1.0001:
-            floors.append(LowerBound(loads, sum(loads.values()) - 1))  # the work that one server cannot do
-        return floors
+            bounds.append(LowerBound(loads, sum(loads.values()) - 1))  # the work that one server cannot do
+        return bounds
 
     def system(self) -> System:
         first, second = (

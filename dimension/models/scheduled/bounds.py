@@ -13,17 +13,17 @@ from functools import lru_cache
 
 from dimension.markov.capacity import least_loss
 from dimension.models.base import LowerBound
-from dimension.models.scheduled.chain import IDLE, OWN, Chain
-from dimension.models.scheduled.tables import LOST, Traffic
+from dimension.models.scheduled.chain import IDLE, OWN, EmbeddedChain
+from dimension.models.scheduled.tables import LOST, ScaledTraffic
 from dimension.models.solver import TooLarge
 
 _MARGIN = 1 - 1e-9
-"""Some floors are attained, so each gives way by the solver's accuracy."""
+"""Some bounds are attained, so each gives way by the solver's accuracy."""
 _MOST_STATES = 100_000
-"""A floor is there to save time, so longer queues get only the bounds of an unlimited buffer."""
+"""A bound is there to save time, so longer queues get only the bounds of an unlimited buffer."""
 
 
-def floors(traffic: Traffic, names: Sequence[str], buffers: Sequence[int]) -> list[LowerBound]:
+def lower_bounds(traffic: ScaledTraffic, names: Sequence[str], buffers: Sequence[int]) -> list[LowerBound]:
     active = [index for index, load in enumerate(traffic.loads) if load]
     if not active:
         return []
@@ -42,12 +42,12 @@ def floors(traffic: Traffic, names: Sequence[str], buffers: Sequence[int]) -> li
 
 
 @lru_cache(maxsize=4096)
-def _one_buffer(traffic: Traffic, index: int | None, places: int) -> tuple[float, float]:
+def _one_buffer(traffic: ScaledTraffic, index: int | None, places: int) -> tuple[float, float]:
     """The least loss and idle probability of one class alone, or with None of both in one buffer."""
     phases = traffic.phases if index is None else traffic.processes[index].phases
     if (places + 1) * phases**2 <= _MOST_STATES:
         with suppress(TooLarge):
-            chain = Chain(traffic.pooled() if index is None else traffic.alone(index), (places, 0))
+            chain = EmbeddedChain(traffic.pooled() if index is None else traffic.alone(index), (places, 0))
             averages = chain.long_run(chain.serves_first(1.0)).averages
             return float(averages[OWN[0]][LOST]), float(averages[IDLE])
     load = sum(traffic.loads) if index is None else traffic.loads[index]

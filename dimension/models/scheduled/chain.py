@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dimension.arrays import Floats
+from dimension.arrays import Floats, Integers
+from dimension.markov.blocks import LANES
+from dimension.markov.mg1 import Factors, back_substitute
 from dimension.models.decision import Ratio, metrics_from
 from dimension.models.scheduled import elimination
-from dimension.models.scheduled.budget import require_multiplications
-from dimension.models.scheduled.elimination import NO_STATE, Factors, Levels
-from dimension.models.scheduled.tables import KEPT, LOST, WAITING, Tables, Traffic, tables_for
-from dimension.models.solver import require_memory
+from dimension.models.scheduled.elimination import NO_STATE, Levels
+from dimension.models.scheduled.tables import KEPT, LOST, WAITING, ScaledTraffic, Tables, tables_for
+from dimension.models.solver import Cost
 
 AVERAGES = (
     "one",
@@ -30,7 +31,21 @@ ONE, IDLE = range(2)
 OWN = (slice(2, 5), slice(5, 8))
 """Each class's averages, in the order LOST, KEPT, WAITING."""
 
-_BYTES_PER_STATE = 120
+
+def cost(buffers: Sequence[int], phases: int, reach: int) -> Cost:
+    """Of `long_run`, where a service brings at most `reach` arrivals.
+
+    Each row takes a product with the strip of the level below, and some 20 passes to be filled and scaled.
+    """
+    short, long = sorted(size + 1 for size in buffers)
+    states, widest = short * long * phases, short * phases
+    size = phases * (short - (short**2 - 1) / (3 * long))  # of the level of an average state
+    ahead = min(reach * size, states)
+    above = ahead * (1 - ahead / states / 2)
+    multiplications = states * ((size + 20) * (size + above) + 3 * size**2) + 3000 * (short + long)
+    strip = widest * min((reach + 2) * widest, states)
+    tables = 1e6 if short > 1 else 0
+    return Cost(multiplications / LANES + tables, 120 * states + 8 * states * size + 20 * strip)
 
 
 class LongRun(NamedTuple):
@@ -43,16 +58,15 @@ class LongRun(NamedTuple):
     averages: Floats
 
 
-class Chain:
+class EmbeddedChain:
     """The queue with its policy left open. A class with no arrivals needs no buffer, and gets none."""
 
-    def __init__(self, traffic: Traffic, buffers: Sequence[int]):
+    def __init__(self, traffic: ScaledTraffic, buffers: Sequence[int]):
         self.traffic = traffic
         self.buffers = [size if load else 0 for size, load in zip(buffers, traffic.loads, strict=True)]
         self.shape = (self.buffers[0] + 1, self.buffers[1] + 1, traffic.phases)
         self.states = self.shape[0] * self.shape[1] * self.shape[2]
-        require_memory(_BYTES_PER_STATE * self.states + 8 * self.states * min(self.shape[:2]) * self.shape[2])
-        self._require(Levels.of(self.buffers, traffic.phases, 1))  # the tables may take long, so try first
+        cost(self.buffers, traffic.phases, 1).require()  # the tables may take long, so try the least first
 
     @cached_property
     def tables(self) -> Tables:
@@ -60,14 +74,17 @@ class Chain:
 
     @cached_property
     def levels(self) -> Levels:
-        levels = Levels.of(self.buffers, self.traffic.phases, sum(self.tables.arrivals.shape[3:5]) - 2)
-        self._require(levels)
-        return levels
+        reach = sum(self.tables.arrivals.shape[3:5]) - 2
+        cost(self.buffers, self.traffic.phases, reach).require()
+        return Levels.of(self.buffers, self.traffic.phases, reach)
 
-    def _require(self, levels: Levels) -> None:
-        work, descents, _, _, strip = elimination.extent(levels)
-        require_memory(_BYTES_PER_STATE * self.states + 8 * (descents + 5 * strip))
-        require_multiplications(work)
+    @cached_property
+    def storage(self) -> tuple[int, ...]:
+        return self.levels.storage()
+
+    @cached_property
+    def numbers(self) -> Integers:
+        return self.levels.numbers(self.traffic.phases)
 
     @cached_property
     def rewards(self) -> list[Floats]:
@@ -86,8 +103,8 @@ class Chain:
         """[phase, average]: what an idle period adds. Whoever ends it is served at once."""
         rewards = np.zeros((self.traffic.phases, len(AVERAGES)))
         rewards[:, ONE] = rewards[:, IDLE] = self.tables.idle_time
-        for own, waker, load in zip(OWN, self.tables.wakers.T, self.traffic.loads, strict=True):
-            rewards[:, own.start + KEPT] = waker / (load or 1)
+        for own, starter, load in zip(OWN, self.tables.starters.T, self.traffic.loads, strict=True):
+            rewards[:, own.start + KEPT] = starter / (load or 1)
         return rewards
 
     def serves_first(self, policy: Floats | float) -> Floats:
@@ -98,7 +115,8 @@ class Chain:
         return whole
 
     def factors(self, policy: Floats, absorbing: int = NO_STATE) -> Factors:
-        return elimination.eliminate(self.levels, self.tables.arrivals, self.tables.waking, policy, absorbing)
+        arrivals, starting = self.tables.arrivals, self.tables.starting
+        return elimination.factorize(self.levels, self.storage, arrivals, starting, policy, absorbing)
 
     def long_run(self, policy: Floats) -> LongRun:
         """Solve the chain under a policy from `serves_first`."""
@@ -106,12 +124,14 @@ class Chain:
         if not any(self.traffic.loads):
             averages[[ONE, IDLE]] = 1
             return LongRun(services, services, averages)
-        departures = elimination.stationary(self.levels, self.factors(policy), self.traffic.phases)
+        (lower, top, _), levels = self.factors(policy), self.levels
+        weights = back_substitute(levels.starts, lower, top[: self.shape[2]], np.zeros_like(levels.ends))
+        departures = weights[self.numbers]
         empty = departures[0, 0, :, None]
         departures /= departures.sum() + (empty[:, 0] * self.tables.idle_time).sum()
         services[:-1] = (departures * policy)[1:]
         services[:, :-1] += (departures * (1 - policy))[:, 1:]
-        services[0, 0] += (empty * self.tables.waking).sum(axis=0)
+        services[0, 0] += (empty * self.tables.starting).sum(axis=0)
         averages += (empty * self.idle_rewards).sum(axis=0)
         for own, rewards, other in zip(OWN, self.rewards, (1, 0), strict=True):
             sums = averages[own] + np.einsum("np,npr->r", services.sum(axis=other), rewards)

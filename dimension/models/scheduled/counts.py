@@ -14,9 +14,10 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.blocks import TINY, ZERO, add_product, sojourns
-from dimension.models.scheduled.budget import Budget, require_multiplications
-from dimension.models.solver import TooLarge
+from dimension.markov.blocks import LANES, ZERO, add_product
+from dimension.markov.gth import fundamental
+from dimension.markov.scaling import TINY
+from dimension.models.solver import Cost, TooLarge
 from dimension.traffic.counts import Counter
 from dimension.traffic.map import MAP
 from dimension.traffic.quadrature import Quadrature, Rule
@@ -35,6 +36,17 @@ class Counts(NamedTuple):
     """[k, l, phase at the start, phase at the end]."""
     spent: list[Floats]
     """For each class, [its count, phase at the start]: the time spent at that count, and its arrivals."""
+
+
+class Budget:
+    """The cost of the counts, whose size shows only as they are made."""
+
+    spent = 0.0
+
+    def charge(self, multiplications: float, size: float) -> None:
+        """Account for a step, and the bytes that it needs, before it is taken."""
+        self.spent += multiplications
+        Cost(self.spent / LANES, size).require()
 
 
 def count(processes: Sequence[MAP], service: Distribution, caps: Sequence[int]) -> Counts:
@@ -65,16 +77,18 @@ def _phase_type(
     moves = np.kron(silent, np.eye(stages)) + np.kron(np.eye(phases), generator)
     marks = np.array([np.kron(each, np.eye(stages)) for each in arriving])
     ending = np.tile(exits, phases)
-    stays = np.empty((2, 2, size, size))
+    inverses = np.empty((2, 2, size, size))
     for full in np.ndindex(2, 2):  # at its cap, a class's arrivals change only the phase
         capped = np.array(full, dtype=bool)
-        stays[full] = sojourns(moves + marks[capped].sum(axis=0), ending + marks[~capped].sum(axis=(0, 2)))
+        inverses[full] = fundamental(
+            moves + marks[capped].sum(axis=0), ending + marks[~capped].sum(axis=(0, 2))
+        )
 
     tried = [min(cap, 1024) for cap in caps]
     while True:
         cells = (tried[0] + 1) * (tried[1] + 1)
         budget.charge(3.0 * cells * phases * size**2, 8 * cells * phases * (size + COPIES * phases))
-        times = _times_at_counts(np.kron(np.eye(phases), initial), marks, stays, *tried)
+        times = _times_at_counts(np.kron(np.eye(phases), initial), marks, inverses, *tried)
         lengths = [int(np.flatnonzero(times.any(axis=(other, 2, 3))).max()) + 1 for other in (1, 0)]
         longer = [min(cap, 4 * t) if n > t else t for cap, t, n in zip(caps, tried, lengths, strict=True)]
         if longer == tried:
@@ -89,20 +103,26 @@ def _phase_type(
 
 
 @kernel
-def _times_at_counts(start: Floats, marks: Floats, stays: Floats, first_cap: int, second_cap: int) -> Floats:
+def _times_at_counts(
+    start: Floats, marks: Floats, inverses: Floats, first_cap: int, second_cap: int
+) -> Floats:
+    """The time that a phase-type service spends at each pair of counts, by forward substitution:
+
+        T(k, l) = (T(k-1, l) marks(0) + T(k, l-1) marks(1)) N,    T(0, 0) = start N
+
+    N is the fundamental matrix between arrivals. `inverses` has one for each set of counts at their caps.
+    """
     phases, size = start.shape
-    times, entering = np.zeros((first_cap + 1, second_cap + 1, phases, size)), np.empty((phases, size))
+    times = np.zeros((first_cap + 1, second_cap + 1, phases, size))
     for k in range(first_cap + 1):
         for m in range(second_cap + 1):
-            for a in range(phases):
-                for b in range(size):
-                    entering[a, b] = start[a, b] if k + m == 0 else 0.0
+            entering = np.zeros((phases, size)) if k + m else start
             if k > 0:
                 add_product(entering, ZERO, times[k - 1, m], marks[0], ZERO, size)
             if m > 0:
                 add_product(entering, ZERO, times[k, m - 1], marks[1], ZERO, size)
             own = times[k, m]
-            add_product(own, ZERO, entering, stays[int(k == first_cap), int(m == second_cap)], ZERO, size)
+            add_product(own, ZERO, entering, inverses[int(k == first_cap), int(m == second_cap)], ZERO, size)
             for a in range(phases):
                 for b in range(size):
                     own[a, b] *= own[a, b] >= TINY
@@ -145,7 +165,7 @@ def _average(
         # Steps grow costlier until the counts near their caps, so a hopeless job shows early.
         before, least = budget.spent, min(least, budget.spent - before)
         if node % 8 == 7:
-            require_multiplications(budget.spent + least * (growing - node))
+            Cost((budget.spent + least * (growing - node)) / LANES, 0).require()
             least = math.inf
         joint.add(np.multiply.outer(weight * ends[0].ravel(), ends[1].ravel()))
         for total, table in zip(spent, tables, strict=True):

@@ -15,9 +15,9 @@ import numpy as np
 from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
 from dimension.markov.blocks import ZERO, add_product
+from dimension.markov.mg1 import accumulate
 from dimension.models.decision import PolicyEvaluation, Ratio
-from dimension.models.scheduled import elimination
-from dimension.models.scheduled.chain import AVERAGES, ONE, OWN, Chain, LongRun
+from dimension.models.scheduled.chain import AVERAGES, ONE, OWN, EmbeddedChain, LongRun
 from dimension.models.scheduled.elimination import Levels, add_service
 from dimension.models.solver import require_memory
 
@@ -27,10 +27,10 @@ class SchedulingDecisions:
 
     averages: tuple[str, ...] = AVERAGES
 
-    def __init__(self, chain: Chain, names: Sequence[str], decision_states: Flags):
+    def __init__(self, chain: EmbeddedChain, names: Sequence[str], decision_states: Flags):
         require_memory(600 * decision_states.size * chain.traffic.phases)
         if min(chain.buffers) > 0:
-            require_memory(600 * chain.states + 8 * sum(elimination.extent(chain.levels)[1:]))
+            require_memory(600 * chain.states + 8 * sum(chain.storage))
         self.chain = chain
         self.decision_states = np.repeat(decision_states[:, :, None], chain.traffic.phases, axis=2)
         self.ratios: Mapping[str, Ratio] = chain.ratios(names)
@@ -55,7 +55,7 @@ class SchedulingDecisions:
 class _Values:
     """The relative values of one policy, worked out when they are first needed."""
 
-    def __init__(self, chain: Chain, policy: Floats, run: LongRun):
+    def __init__(self, chain: EmbeddedChain, policy: Floats, run: LongRun):
         self._chain, self._policy, self._averages = chain, policy, run.averages
         self._likeliest = int(run.departures.argmax())
 
@@ -77,22 +77,23 @@ class _Values:
         by_state = np.zeros_like(serving)
         by_state[1:] = first[1:] * serving[:-1]
         by_state[:, 1:] += (1 - first[:, 1:]) * serving[:, :-1]
-        by_state[0, 0] = chain.idle_rewards + np.einsum("pq,qa->pa", chain.tables.waking, serving[0, 0])
+        by_state[0, 0] = chain.idle_rewards + np.einsum("pq,qa->pa", chain.tables.starting, serving[0, 0])
 
-        i, j, phase = np.indices(chain.shape, sparse=True)
-        numbers = levels.origins[i + j] + i * chain.traffic.phases + phase
-        reference = int(numbers.flat[self._likeliest])
+        reference = int(chain.numbers.flat[self._likeliest])
         costs = np.empty((chain.states, len(AVERAGES)))
-        costs[numbers] = by_state
+        costs[chain.numbers] = by_state
         costs[reference] = 0
-        totals = elimination.accumulate(levels, chain.factors(self._policy, reference), costs)
+        totals = accumulate(levels.starts, levels.ends, chain.factors(self._policy, reference), costs)
         _add_sequel(serving, totals, chain.tables.arrivals, levels)
         return serving
 
 
 @kernel
 def _add_sequel(serving: Floats, totals: Floats, arrivals: Floats, levels: Levels) -> None:
-    """To what each service gathers, add the mean of the totals of the state in which it ends."""
+    """To what each service gathers, add the mean of the totals of the state in which it ends:
+
+    serving(i, j) += sum over k, l of A(k, l) totals(i + k, j + l)
+    """
     rows, columns, phases, kinds = serving.shape
     for i in range(rows):
         for j in range(columns):

@@ -9,10 +9,9 @@ from dimension.arrays import Floats
 from dimension.errors import InputError
 from dimension.metrics import Wanted
 from dimension.models.base import LowerBound
-from dimension.models.classes import sides
-from dimension.models.scheduled.bounds import floors
-from dimension.models.scheduled.chain import Chain, LongRun
-from dimension.models.scheduled.tables import Traffic
+from dimension.models.scheduled.bounds import lower_bounds
+from dimension.models.scheduled.chain import EmbeddedChain, LongRun, cost
+from dimension.models.scheduled.tables import ScaledTraffic
 from dimension.models.solver import Cost, Solution, Solver
 
 if TYPE_CHECKING:
@@ -21,6 +20,10 @@ if TYPE_CHECKING:
 
 class ScheduledSolver(Solver):
     model: Scheduled
+
+    @property
+    def buffers(self) -> list[int]:
+        return [size - 1 for size in self.model.policy_shape]
 
     def unsupported(self) -> str | None:
         streams = self.model.streams
@@ -39,25 +42,20 @@ class ScheduledSolver(Solver):
 
     def cost(self) -> Cost:
         phases = math.prod(process.phases for s in self.model.streams if (process := s.arrivals.process))
-        states, level = math.prod(sides(self.model)), min(sides(self.model)) * phases
-        if len(self.model.classes) == 1:  # at worst, one service can fill the whole buffer
-            return Cost(1e9 * (1e-6 * states * phases**2 + 2e-8 * states**2), 0)
-        return Cost(1e9 * (1.2e-3 + states * phases * (1e-6 * phases + 4e-9 * level**2)), 0)
+        return cost(self.buffers, phases, sum(self.buffers))  # at worst, one service can fill both buffers
 
     def distributions(self) -> dict[str, Floats]:
         return {f"{name} buffer": shares for name, shares in self.model.queue_lengths().at_any_time.items()}
 
     def lower_bounds(self) -> list[LowerBound]:
-        return floors(
-            Traffic.of(self.model.streams), self.model.names, [each.buffer for each in self.model.classes]
-        )
+        return lower_bounds(ScaledTraffic.of(self.model.streams), self.model.names, self.buffers)
 
-    def chain(self) -> Chain:
+    def chain(self) -> EmbeddedChain:
         if obstacle := self.unsupported():
             raise InputError(f"The model has no exact solution, because {obstacle}. Simulate it instead.")
-        return Chain(Traffic.of(self.model.streams), [size - 1 for size in self.model.policy_shape])
+        return EmbeddedChain(ScaledTraffic.of(self.model.streams), self.buffers)
 
-    def long_run(self) -> tuple[Chain, LongRun]:
+    def long_run(self) -> tuple[EmbeddedChain, LongRun]:
         chain = self.chain()
         policy = self.model.policy_matrix()[:, :, None] if min(chain.buffers) > 0 else 1.0
         return chain, chain.long_run(chain.serves_first(policy))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.markov.blocks import TINY, sojourns
+from dimension.markov.gth import fundamental
+from dimension.markov.scaling import TINY
 from dimension.models.scheduled.counts import count, superpose
 from dimension.traffic.map import MAP
 from dimension.traffic.service import Distribution
@@ -20,7 +21,7 @@ LOST, KEPT, WAITING = range(3)
 
 
 @dataclass(frozen=True)
-class Traffic:
+class ScaledTraffic:
     """Two arrival processes, in units of the mean service. A class that is absent has the rate 0."""
 
     key: Hashable
@@ -29,7 +30,7 @@ class Traffic:
     mean_time: float = field(compare=False)
 
     @staticmethod
-    def of(streams: Sequence[Stream]) -> Traffic:
+    def of(streams: Sequence[Stream]) -> ScaledTraffic:
         key = (*(stream.arrivals.identity() for stream in streams), streams[0].stated.identity())
         return _traffic(_Streams(key, streams))
 
@@ -41,17 +42,17 @@ class Traffic:
     def phases(self) -> int:
         return self.processes[0].phases * self.processes[1].phases
 
-    def alone(self, index: int) -> Traffic:
+    def alone(self, index: int) -> ScaledTraffic:
         """One class, as the first."""
         return self._only(index, self.processes[index])
 
-    def pooled(self) -> Traffic:
+    def pooled(self) -> ScaledTraffic:
         """Both classes, merged into the first."""
         silent, first, second = superpose(self.processes)
         return self._only("pooled", MAP(silent, first + second))
 
-    def _only(self, label: Hashable, process: MAP) -> Traffic:
-        return Traffic((self.key, label), (process, MAP.poisson(0)), self.service, self.mean_time)
+    def _only(self, label: Hashable, process: MAP) -> ScaledTraffic:
+        return ScaledTraffic((self.key, label), (process, MAP.poisson(0)), self.service, self.mean_time)
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class _Streams:
 
 
 @lru_cache(maxsize=16)
-def _traffic(given: _Streams) -> Traffic:
+def _traffic(given: _Streams) -> ScaledTraffic:
     processes, service = [MAP.poisson(0)] * 2, given.streams[0].service
     mean_time = service.mean_time
     for index, stream in enumerate(given.streams):
@@ -71,7 +72,7 @@ def _traffic(given: _Streams) -> Traffic:
             service = stream.service
             mean_time = service.mean_time
             processes[index] = process.scaled(mean_time)
-    return Traffic(given.key, (processes[0], processes[1]), service, mean_time)
+    return ScaledTraffic(given.key, (processes[0], processes[1]), service, mean_time)
 
 
 class Tables(NamedTuple):
@@ -83,13 +84,13 @@ class Tables(NamedTuple):
     """For each class, [count, phase]: the time that a service spends with so many arrivals behind it."""
     idle_time: Floats
     """The mean length of an idle period, by the phase at its start."""
-    wakers: Floats
+    starters: Floats
     """[phase, class]: who ends it."""
-    waking: Floats
-    """[phase, next phase]: how it ends."""
+    starting: Floats
+    """[phase, next phase]: how it ends, which is (-D0)^-1 D1."""
 
 
-def tables_for(traffic: Traffic, buffers: Sequence[int]) -> Tables:
+def tables_for(traffic: ScaledTraffic, buffers: Sequence[int]) -> Tables:
     """Tables that are long enough for these buffers, and the same whatever was asked for before."""
     first, second = (_cap(buffer, traffic.phases) for buffer in buffers)
     small = (first + 1) * (second + 1) * traffic.phases**2 <= 2**15
@@ -104,7 +105,7 @@ def _cap(buffer: int, phases: int) -> int:
     return -(-buffer // step) * step
 
 
-def _tables(traffic: Traffic, *caps: int) -> Tables:
+def _tables(traffic: ScaledTraffic, *caps: int) -> Tables:
     joint, spent = count(traffic.processes, traffic.service, caps)
     arrivals = np.empty((traffic.phases, 2, 2, *joint.shape[:2], traffic.phases))
     arrivals[:, 0, 0] = np.where(joint >= TINY, joint, 0).transpose(2, 0, 1, 3)
@@ -113,7 +114,7 @@ def _tables(traffic: Traffic, *caps: int) -> Tables:
 
     silent, first, second = superpose(traffic.processes)
     rates = np.stack([first.sum(axis=1), second.sum(axis=1)], axis=1)
-    idling = sojourns(silent, rates.sum(axis=1))
+    idling = fundamental(silent, rates.sum(axis=1))
     return Tables(
         arrivals,
         [_rewards(own) for own in spent],

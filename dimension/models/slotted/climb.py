@@ -12,7 +12,8 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.skyline import TINY, Skyline, factor, visits
+from dimension.markov.scaling import SMALLEST
+from dimension.markov.skyline import Skyline, factor, visits
 from dimension.models.slotted.blocks import END, Level
 
 # Columns of sums over slots. A result has them all, divided by the slots; a walk has the first five.
@@ -207,7 +208,7 @@ def _rise(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, landings: 
                 landing, passing = landings[walk, height, state * size :], ahead[walk, height, state * size :]
                 for at in range(size):
                     flow = passing[at] + kept[at] * both[height + 1] + served[at] * both[height + 2]
-                    landing[at] = flow if flow > TINY else 0.0
+                    landing[at] = flow if flow > SMALLEST else 0.0
 
 
 @kernel

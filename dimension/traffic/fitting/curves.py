@@ -1,6 +1,6 @@
 """The loss of a Markovian arrival process against the buffer, under deterministic service.
 
-Levels of the queue are eliminated from the bottom up, without subtraction. What is left does not depend on
+This is the MAP/D/1 queue at departures, a chain of M/G/1 type. Its level reduction does not depend on
 where the buffer ends, so one pass serves every size. A buffer counts waiting places.
 """
 
@@ -13,6 +13,11 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
+from dimension.markov.blocks import ZERO, axpy
+from dimension.markov.gth import eliminate
+from dimension.markov.mg1 import no_level, reduce_level
+from dimension.markov.scaling import HUGE, TINY
+from dimension.traffic.counts import poisson_weights, uniformized
 from dimension.traffic.map import MAP
 
 _NEGLIGIBLE = 1e-11
@@ -48,7 +53,7 @@ def loss_curves(process: MAP, loads: Floats, exact_at: Integers, floor: float) -
                 process.d0, process.d1, 1 / load, exact_at[-1], floor / losses[-1]
             )
             buffers, losses = np.append(buffers, further), np.append(losses, losses[-1] * shares)
-        curves.append(LossCurve(buffers, np.maximum(losses, 1e-300)))
+        curves.append(LossCurve(buffers, np.maximum(losses, TINY)))
     return curves
 
 
@@ -56,76 +61,52 @@ def _arrivals_in_a_service(process: MAP, services: Floats) -> list[Floats]:
     """By uniformization: entry [i, k * phases + j] is for k arrivals and a move from phase i to j."""
     phases, pace = process.phases, float(-process.d0.diagonal().min())
     most = pace * services.max()
-    steps = np.arange(int(most + 6.5 * math.sqrt(most)) + 9)
-    means = pace * services[:, None]
-    weights = np.exp(steps * np.log(means) - means - np.log(np.maximum(steps, 1)).cumsum())
-    counts = _mixed_powers(np.eye(phases) + process.d0 / pace, process.d1 / pace, weights)
-    counts = counts.reshape(len(services), phases, -1)
-    likely = counts.reshape(len(services), phases, -1, phases).sum(axis=(1, 3)) > _NEGLIGIBLE
-    widths = phases * np.maximum(len(steps) - likely[:, ::-1].argmax(axis=1), 2)
-    return [np.ascontiguousarray(own[:, :width]) for own, width in zip(counts, widths, strict=True)]
-
-
-@kernel
-def _mixed_powers(silent: Floats, arriving: Floats, weights: Floats) -> Floats:
-    """For each row of weights, the coefficients of the sum of weights[n] (silent + z arriving)^n."""
-    phases, steps = len(silent), weights.shape[1]
-    sums = np.zeros((len(weights) * phases, steps * phases))
-    power, following = np.zeros((phases, (steps + 1) * phases)), np.zeros((phases, (steps + 1) * phases))
-    for i in range(phases):
-        power[i, i] = 1.0
-    for step in range(steps):
-        width = (step + 1) * phases
-        for i in range(phases):
-            for mix in range(len(weights)):
-                if weights[mix, step] > 1e-3 * _NEGLIGIBLE:
-                    _add(sums, mix * phases + i, 0, power, i, 0, width, weights[mix, step])
-            for column in range(width + phases):
-                following[i, column] = 0.0
-            for j in range(phases):
-                _add(following, i, 0, power, j, 0, width, silent[i, j])
-                _add(following, i, phases, power, j, 0, width, arriving[i, j])
-        power, following = following, power
-    return sums
+    steps = int(most + 6.5 * math.sqrt(most)) + 9
+    weights = poisson_weights(pace * services, steps)
+    counts = uniformized(process.d0, process.d1, pace, weights, steps, 1e-3 * _NEGLIGIBLE)
+    likely = counts.sum(axis=1) @ np.ones(phases) > _NEGLIGIBLE
+    lengths = np.maximum(steps - likely[:, ::-1].argmax(axis=1), 2)
+    return [own[:, :length].copy().reshape(phases, -1) for own, length in zip(counts, lengths, strict=True)]
 
 
 @kernel
 def _deterministic_losses(arrivals: Floats, first: Floats, buffers: Integers, floor: float) -> Floats:
-    """The chain is the number left behind by a departure. `first` is its row for an empty system."""
+    """Level reduction of the number left behind by a departure. `first` is the row of an empty system.
+
+    With the levels below censored out, a step from level n stands for s(n) = 1 + L(n) s(n-1) services. If the
+    buffer ends at n, a move k levels further stays on n and loses k. So with p stationary on that level,
+
+        lost = p (sum over k of k U(n, n+k) 1),    loss = lost / (lost + p s(n))
+    """
     phases, width = arrivals.shape
-    # Two levels' moves to the levels from the lower one up, and a last column that counts services.
-    pair, top = np.zeros((2 * phases, width + 1)), np.zeros((phases, phases + 2))
-    for i in range(phases):
-        _add(pair, i, 0, first, i, 0, width, 1.0)
-        pair[i, width] = 1.0
+    level, services = no_level(), np.empty(0)
     losses, found = np.zeros(len(buffers)), 0
-    for level in range(buffers[-1] + 1):
-        if level == buffers[found]:
-            # End the buffer here: a move k levels further stays on this one, and loses k.
+    for n in range(buffers[-1] + 1):
+        below = len(services)
+        strip, lower = np.zeros((phases, below + width)), np.zeros((phases, below))
+        for i in range(phases):
+            axpy(strip[i], ZERO, arrivals[i] if n else first[i], ZERO, width, HUGE)
+        level = reduce_level(strip, level, lower, np.zeros(phases))
+        earlier, services = services, np.ones(phases)
+        for i in range(phases):
+            for j in range(below):
+                services[i] += lower[i, j] * earlier[j]
+        if n == buffers[found]:
+            top = np.zeros((phases, phases + 2))  # the last columns count losses and services
             for i in range(phases):
-                top[i, phases], top[i, phases + 1] = 0.0, pair[i, width]
+                top[i, -1] = services[i]
                 for j in range(phases):
                     moved = lost = 0.0
-                    for k in range(width // phases):
-                        moved += pair[i, k * phases + j]
-                        lost += k * pair[i, k * phases + j]
-                    top[i, j] = moved
-                    top[i, phases] += lost
-            _eliminate(top, phases - 1, phases)
-            losses[found] = top[-1, phases] / (top[-1, phases] + top[-1, phases + 1])
+                    for k in range(1, width // phases):
+                        moved += strip[i, below + k * phases + j]
+                        lost += k * strip[i, below + k * phases + j]
+                    top[i, j] = strip[i, below + j] * TINY + moved * level.rising[i]
+                    top[i, -2] += lost * level.rising[i]
+            eliminate(top, np.zeros(phases), phases - 1, phases - 1)
+            losses[found] = top[-1, -2] / (top[-1, -2] + top[-1, -1])
             found += 1
             if not losses[found - 1] > floor:
                 break
-        for i in range(phases):
-            for column in range(width):
-                pair[phases + i, column] = arrivals[i, column]
-            pair[phases + i, width] = 1.0
-        _eliminate(pair, phases, width)
-        for i in range(phases):
-            for column in range(width):
-                pair[i, column] = 0.0
-            _add(pair, i, 0, pair, phases + i, phases, width - phases, 1.0)
-            pair[i, width] = pair[phases + i, width]
     return losses[:found]
 
 
@@ -135,89 +116,58 @@ def _exponential_decay(
 ) -> tuple[Floats, Floats]:
     """Buffers beyond `start`, and their losses under exponential service as shares of the loss there.
 
-    A stretch of levels is held as the rates among its two end levels, and a column of time spent inside.
+    This is cyclic reduction of a QBD. A stretch of levels is held as the rates among its two end levels, and
+    a column of the time spent. The bottom level's own changes of phase and time belong to it, the top's not.
     """
     phases = len(d0)
     stretch: Floats = np.zeros((2 * phases, 2 * phases + 1))
     for i in range(phases):
-        _add(stretch, i, phases, d1, i, 0, phases, 1.0)
-        stretch[phases + i, i] = speed
+        for j in range(phases):
+            stretch[i, j], stretch[i, phases + j] = d0[i, j], d1[i, j]
+        stretch[i, -1], stretch[phases + i, i] = 1.0, speed
     half, length = stretch, 1
     while length < start:
-        half, stretch, length = stretch, _joined(stretch, stretch, d0), 2 * length
+        half, stretch, length = stretch, _joined(stretch, stretch), 2 * length
     at_start = _overflow(stretch, d0, d1)
     buffers, shares = np.zeros(2 * _DOUBLINGS), np.zeros(2 * _DOUBLINGS)
     for n in range(2 * _DOUBLINGS):
         if n % 2:
-            half, stretch, length = stretch, _joined(stretch, stretch, d0), 2 * length
+            half, stretch, length = stretch, _joined(stretch, stretch), 2 * length
             buffers[n], shares[n] = length, _overflow(stretch, d0, d1) / at_start
         else:
-            buffers[n], shares[n] = 1.5 * length, _overflow(_joined(stretch, half, d0), d0, d1) / at_start
+            buffers[n], shares[n] = 1.5 * length, _overflow(_joined(stretch, half), d0, d1) / at_start
         if not shares[n] > floor:
             break
     return buffers[: n + 1], shares[: n + 1]
 
 
 @kernel
-def _joined(lower: Floats, upper: Floats, d0: Floats) -> Floats:
-    """One stretch on top of another, with the level that they share eliminated."""
-    phases = len(d0)
+def _joined(lower: Floats, upper: Floats) -> Floats:
+    """One stretch on top of another, with the level that they share censored out."""
+    phases = len(lower) // 2
     table = np.zeros((3 * phases, 3 * phases + 1))  # the shared level, the bottom, the top
-    for i in range(phases):
-        _add(table, i, 0, d0, i, 0, phases, 1.0)
-        table[i, -1] = 1.0
-    for i in range(2 * phases):
-        below, above = (i + phases) % (2 * phases), i + phases * (i // phases)
-        table[below, -1] += lower[i, -1]
-        table[above, -1] += upper[i, -1]
-        for j in range(phases):
-            table[below, phases + j] += lower[i, j]
-            table[below, j] += lower[i, phases + j]
-            table[above, j] += upper[i, j]
-            table[above, 2 * phases + j] += upper[i, phases + j]
-    _eliminate(table, phases, 3 * phases)
-    stretch = np.zeros((2 * phases, 2 * phases + 1))
-    for i in range(2 * phases):
-        _add(stretch, i, 0, table, phases + i, phases, 2 * phases + 1, 1.0)
-    return stretch
+    for stretch, bottom, top in ((lower, phases, ZERO), (upper, ZERO, 2 * phases)):
+        for i in range(2 * phases):
+            row = bottom + i if i < phases else top + i - phases
+            table[row, -1] += stretch[i, -1]
+            for j in range(phases):
+                table[row, bottom + j] += stretch[i, j]
+                table[row, top + j] += stretch[i, phases + j]
+    eliminate(table, np.zeros(3 * phases), phases, phases)
+    return table[phases:, phases:].copy()
 
 
 @kernel
 def _overflow(stretch: Floats, d0: Floats, d1: Floats) -> float:
-    """The rate of losses when the stretch is the whole queue."""
+    """The rate of losses when the stretch is the whole queue: losses over time, between visits to a state."""
     phases = len(d0)
     table = np.zeros((2 * phases, 2 * phases + 2))  # the last columns count time and losses
     for i in range(2 * phases):
-        _add(table, i, 0, stretch, i, 0, 2 * phases + 1, 1.0)
-        _add(table, i, i - i % phases, d0, i % phases, 0, phases, 1.0)
-        table[i, -2] += 1.0
+        axpy(table[i], ZERO, stretch[i], ZERO, 2 * phases + 1, 1.0)
     for i in range(phases):
+        table[phases + i, -2] += 1.0
         for j in range(phases):
-            table[phases + i, phases + j] += d1[i, j]
+            table[phases + i, phases + j] += d0[i, j] + d1[i, j]
             table[phases + i, -1] += d1[i, j]
-    _eliminate(table, 2 * phases - 1, 2 * phases)
+    eliminate(table, np.zeros(2 * phases), 2 * phases - 1, 2 * phases - 1)
     return table[-1, -1] / table[-1, -2]
-
-
-@kernel
-def _eliminate(table: Floats, count: int, states: int) -> None:
-    """Censor the first `count` states out of a chain. Columns past the states hold rewards."""
-    rows, columns = table.shape
-    for state in range(count):
-        leaving = 1e-100  # a state that is never left must not divide by zero
-        for j in range(state + 1, states):
-            leaving += table[state, j]
-        for i in range(state + 1, rows):
-            _add(table, i, state + 1, table, state, state + 1, columns - state - 1, table[i, state] / leaving)
-
-
-@kernel
-def _add(
-    into: Floats, row: int, at: int, source: Floats, source_row: int, start: int, count: int, factor: float
-) -> None:
-    """Add a multiple of a part of one row to a part of another."""
-    if factor > 0:
-        # Unsigned indices cannot count from the end, which lets the compiler use vector instructions.
-        first, source_first = np.uint64(at), np.uint64(start)
-        for j in range(np.uint64(count)):
-            into[row, first + j] += factor * source[source_row, source_first + j]

@@ -46,7 +46,10 @@ def least_buffers(gaps: Floats, loads: Floats, curves: list[LossCurve], targets:
 
 @kernel
 def _lost(gaps: Floats, speeds: Floats, buffers: Floats) -> Floats:
-    """The customers lost by many queues side by side. One is let in if its wait would fit the buffer."""
+    """The customers lost by many queues side by side, by Lindley's recursion in units of the service:
+
+    wait = max(work - gap, 0),    work = wait + 1 if the wait fits the buffer, and else wait
+    """
     work, lost = np.ones(len(buffers)), np.zeros(len(buffers))
     for gap in gaps:
         for n in range(len(buffers)):
@@ -59,7 +62,7 @@ def _lost(gaps: Floats, speeds: Floats, buffers: Floats) -> Floats:
 
 @kernel
 def _longest_wait(gaps: Floats, load: float) -> float:
-    """In services, with no limit on the buffer."""
+    """In services, with no limit on the buffer, by Lindley's recursion: wait = max(wait + 1 - gap, 0)."""
     wait = longest = 0.0
     for gap in gaps:
         wait = max(wait + 1 - gap / load, 0.0)

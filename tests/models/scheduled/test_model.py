@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import dimension
+from dimension.models import solver
 from dimension.models.loader import load_model
 from dimension.models.paths import assign
-from dimension.models.scheduled import budget, tables
+from dimension.models.scheduled import tables
 from dimension.models.solver import TooLarge
 from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
 from tests.support.reference import ROOT, close
@@ -82,8 +83,8 @@ def test_a_model_just_past_the_memory_limit_is_said_to_need_more_than_it():
 
 
 def test_long_work_on_the_arrivals_is_refused(monkeypatch):
-    monkeypatch.setattr(budget, "MULTIPLICATIONS", 1e7)
-    with pytest.raises(TooLarge, match="multiplications"):
+    monkeypatch.setattr(solver, "MOST_OPERATIONS", 2e6)
+    with pytest.raises(TooLarge, match="operations"):
         metrics((mmpp(0.123, 0.1),), (300,), GAMMA)
 
 
