@@ -60,7 +60,7 @@ def eliminate(table: Floats, exits: Floats, count: int, keep_from: int) -> None:
     Every state leaks TINY, so for a closed set each row of that is HUGE times the stationary distribution.
     """
     states, columns = table.shape
-    flat = table.reshape(-1)
+    flat = table.ravel()
     for k in range(states):
         exits[k] += TINY
     for k in range(count):

@@ -53,7 +53,7 @@ def stationary(strips: Iterable[Floats]) -> list[Floats]:
     Strip n is [A(n, n-1), A(n, n), A(n, n+1), ...] as far as it has entries, and at least to A(n, n). The
     first has no A(0, -1). They hold rates or probabilities, and the diagonal of A(n, n) is ignored.
     """
-    level, lowers, sizes, units = no_level(), [], [], []
+    level, lowers, sizes, units = no_level(ZERO), [], [], []
     for given in strips:
         size, below = len(given), len(level.rising)
         strip = np.zeros((size, max(given.shape[1], below + level.strip.shape[1] - level.above)))
@@ -69,9 +69,9 @@ def stationary(strips: Iterable[Floats]) -> list[Floats]:
 
 
 @kernel
-def no_level() -> ReducedLevel:
-    """What lies below level 0."""
-    return ReducedLevel(np.empty((0, 0)), np.empty((0, 0)), ZERO, np.empty(0), np.empty(0))
+def no_level(size: int) -> ReducedLevel:
+    """What lies below level 0: this many states that lead nowhere."""
+    return ReducedLevel(np.zeros((size, size)), np.zeros((size, 0)), ZERO, np.zeros(size), np.zeros(size))
 
 
 @kernel

@@ -68,7 +68,7 @@ def add_service(
     done = 0
     if levels.second == 0:  # with one buffer the states are in the order of the counts, so this is one run
         done = min(first_room, arrivals.shape[2])
-        axpy(row, i * phases - base, arrivals[0, 1].reshape(-1), ZERO, done * phases, weight)
+        axpy(row, i * phases - base, arrivals[0, 1].ravel(), ZERO, done * phases, weight)
     for k in range(done, min(first_room + 1, arrivals.shape[2])):
         for m in range(min(second_room + 1, arrivals.shape[3])):
             state = levels.origins[i + k + j + m] + (i + k) * phases - base
@@ -95,7 +95,7 @@ def factorize(
     starts, keep, top = levels.starts, absorbing != NO_STATE, len(levels.ends) - 1
     lowers, fundamentals = np.zeros(storage[0]), np.zeros(storage[1] if keep else len(starting) ** 2)
     uppers, strips = np.zeros(storage[2] if keep else 0), np.empty((2, storage[3]))
-    reduced, at_lower, at, at_upper = no_level(), ZERO, ZERO, ZERO
+    reduced, at_lower, at, at_upper = no_level(ZERO), ZERO, ZERO, ZERO
     for level in range(top + 1):
         below, size = len(reduced.rising), starts[level + 1] - starts[level]
         base, above = starts[level] - below, levels.ends[level] - starts[level + 1]
@@ -132,7 +132,7 @@ def _fill(
     phases = len(starting)
     for s in range(len(rows)):
         row, state = rows[s], levels.starts[level] + s
-        row[:] = 0.0
+        row.fill(0.0)
         if state == absorbing:
             continue
         i, phase = divmod(state - levels.origins[level], phases)

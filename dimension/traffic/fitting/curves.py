@@ -52,7 +52,10 @@ def loss_curves(process: MAP, loads: Floats, exact_at: Integers, floor: float) -
             further, shares = _exponential_decay(
                 process.d0, process.d1, 1 / load, exact_at[-1], floor / losses[-1]
             )
-            buffers, losses = np.append(buffers, further), np.append(losses, losses[-1] * shares)
+            buffers, losses = (
+                np.concatenate([buffers, further]),
+                np.concatenate([losses, losses[-1] * shares]),
+            )
         curves.append(LossCurve(buffers, np.maximum(losses, TINY)))
     return curves
 
@@ -79,28 +82,29 @@ def _deterministic_losses(arrivals: Floats, first: Floats, buffers: Integers, fl
         lost = p (sum over k of k U(n, n+k) 1),    loss = lost / (lost + p s(n))
     """
     phases, width = arrivals.shape
-    level, services = no_level(), np.empty(0)
-    losses, found = np.zeros(len(buffers)), 0
+    level, strips = no_level(phases), np.zeros((2, phases, phases + width))
+    lower, absorbed, services = np.zeros((phases, phases)), np.zeros(phases), np.ones((2, phases))
+    losses, found, top = np.zeros(len(buffers)), 0, np.empty((phases, phases + 2))
     for n in range(buffers[-1] + 1):
-        below = len(services)
-        strip, lower = np.zeros((phases, below + width)), np.zeros((phases, below))
+        strip, rows, start = strips[n % 2], arrivals if n else first, 0 if n else phases
+        strip.fill(0.0)
+        lower.fill(0.0)
         for i in range(phases):
-            axpy(strip[i], ZERO, arrivals[i] if n else first[i], ZERO, width, HUGE)
-        level = reduce_level(strip, level, lower, np.zeros(phases))
-        earlier, services = services, np.ones(phases)
+            axpy(strip[i], start, rows[i], ZERO, width, HUGE)
+        level = reduce_level(strip, level, lower, absorbed)
         for i in range(phases):
-            for j in range(below):
-                services[i] += lower[i, j] * earlier[j]
+            services[n % 2, i] = 1.0
+            for j in range(phases):
+                services[n % 2, i] += lower[i, j] * services[1 - n % 2, j]
         if n == buffers[found]:
-            top = np.zeros((phases, phases + 2))  # the last columns count losses and services
             for i in range(phases):
-                top[i, -1] = services[i]
+                top[i, -2], top[i, -1] = 0.0, services[n % 2, i]  # the last columns count losses and services
                 for j in range(phases):
                     moved = lost = 0.0
                     for k in range(1, width // phases):
-                        moved += strip[i, below + k * phases + j]
-                        lost += k * strip[i, below + k * phases + j]
-                    top[i, j] = strip[i, below + j] * TINY + moved * level.rising[i]
+                        moved += strip[i, (k + 1) * phases + j]
+                        lost += k * strip[i, (k + 1) * phases + j]
+                    top[i, j] = strip[i, phases + j] * TINY + moved * level.rising[i]
                     top[i, -2] += lost * level.rising[i]
             eliminate(top, np.zeros(phases), phases - 1, phases - 1)
             losses[found] = top[-1, -2] / (top[-1, -2] + top[-1, -1])

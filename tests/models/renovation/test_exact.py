@@ -162,7 +162,7 @@ def test_stability(buffers, drop, servers, rates, unstable):
     model = load_model(renovation(buffers, drop, servers, rates))
     outcome = evaluate(model)
     assert model.unstable_classes() == unstable
-    assert any("unstable" in warning for warning in outcome.warnings) == bool(unstable)
+    assert any("unstable" in str(warning) for warning in outcome.warnings) == bool(unstable)
     for name in model.names:
         assert math.isfinite(outcome.metrics[f"{name}.occupancy"]) == (name not in unstable)
 
