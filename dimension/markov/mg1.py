@@ -76,27 +76,29 @@ def no_level(size: int) -> ReducedLevel:
 
 @kernel
 def reduce_level(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed: Floats) -> ReducedLevel:
-    """One step of the module's recurrence, in place. L(n) is added to `lower`.
+    """One step of the module's recurrence, in place. L(n) is added to `lower`, and `previous` is used up.
 
     The strip holds probabilities times HUGE, from level n - 1 to at least as far as the previous one reached.
     `absorbed` is each state's own probability of absorption.
     """
     size, below = lower.shape
     fundamental, old, above, old_rising, old_absorbed = previous
-    through = np.empty((size, below))
     for s in range(size):
         for t in range(below):
             if strip[s, t] >= 1:
                 down = strip[s, t] * TINY
                 for u in range(below):
                     lower[s, u] += down * fundamental[t, u]
+    through = fundamental if size == below else np.empty((size, below))  # small levels feel each allocation
+    for s in range(size):
         for t in range(below):
             chance = lower[s, t] * old_rising[t]
             through[s, t] = chance * HUGE if chance >= TINY else 0.0
             absorbed[s] += lower[s, t] * old_absorbed[t]
     add_product(strip, below, through, old, above, old.shape[1] - above)
 
-    within, rising, exits = np.empty((size, size)), np.empty(size), np.empty(size)
+    within, rising = (through, old_rising) if size == below else (np.empty((size, size)), np.empty(size))
+    exits = np.empty(size)
     for s in range(size):
         for t in range(size):
             within[s, t] = strip[s, below + t] * TINY if strip[s, below + t] >= 1 else 0.0

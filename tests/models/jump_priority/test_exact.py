@@ -80,12 +80,12 @@ def test_a_starved_class_has_a_null_delay_and_a_warning():
     outcome = evaluate(load_model(jump((3000, 10), rates=(6, 1))))
     assert outcome.metrics["data.delay"] == math.inf
     assert outcome.stored_metrics()["data.delay"] is None
-    assert "too large for a double" in outcome.warnings[0]
+    assert "too large for a double" in str(outcome.warnings[0])
 
 
 def test_merging_states_its_error():
     (warning,) = evaluate(load_model(jump(policy=SCHEMA_1)), "merging").warnings
-    assert "data.loss is 2.36e-73 against an exact 6.23e-11" in warning
+    assert "data.loss is 2.36e-73 against an exact 6.23e-11" in str(warning)
 
 
 def test_a_huge_model_is_refused_but_can_be_simulated():

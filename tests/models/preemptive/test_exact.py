@@ -136,7 +136,7 @@ def test_an_unstable_class_leaves_the_higher_ones_alone(rates, speed):
     outcome, alone = evaluate(model), metrics(rates[:1], 2, "unlimited", speed)
     found = outcome.stored_metrics()
     assert model.unstable_classes() == ["c2", "c4"]
-    assert "unstable" in outcome.warnings[0]
+    assert "unstable" in str(outcome.warnings[0])
     assert [found[name] for name in ("c1.delay", "c1.delay_p99")] == [
         alone["c1.delay"],
         alone["c1.delay_p99"],

@@ -103,7 +103,7 @@ def test_percentiles_that_would_take_minutes_are_left_out_or_refused(monkeypatch
     outcome = evaluate(model)
     assert outcome.stored_metrics()["c1.delay_p99"] is None
     assert outcome.metrics["loss"] == close(0.5)
-    assert "left out" in outcome.warnings[0]
+    assert "left out" in str(outcome.warnings[0])
     with pytest.raises(TooLarge, match="simulation"):
         model.solver.solve({"c1.delay_p99"})
 

@@ -79,7 +79,7 @@ def test_a_huge_model_is_refused_at_once(buffers, arrivals):
 
 def test_a_model_just_past_the_memory_limit_is_said_to_need_more_than_it():
     with pytest.raises(TooLarge, match=r"needs 1,5[1-9]\d MB, and the limit is 1,500 MB"):
-        metrics((0.45, 0.45), (425, 425))
+        metrics((0.45, 0.45), (438, 438))
 
 
 def test_long_work_on_the_arrivals_is_refused(monkeypatch):
