@@ -73,16 +73,19 @@ class State(NamedTuple):
         return state.with_more_slots().with_more_policy(setup)
 
     def copy(self) -> State:
-        return self._make([*(each.copy() for each in self[:-1]), self.policy])
+        copies: list[Any] = [each if each is self.policy else each.copy() for each in self]
+        return State(*copies)
 
     def with_more_slots(self) -> State:
         """For when no slot is free."""
         before = len(self.customers)
         added = max(before, 64)
-        customers, *others = (np.append(each, np.zeros(added, each.dtype)) for each in self[3:7])
+        customers, fates, departures, expiries = (
+            np.append(each, np.zeros(added, each.dtype)) for each in self[3:7]
+        )
         customers["behind"][before:] = np.append(np.arange(before + 1, before + added), NOBODY)
         self.core["free"] = before
-        return self._make([*self[:3], customers, *others, self.policy])
+        return State(self.core, self.queues, self.busy, customers, fates, departures, expiries, self.policy)
 
     def with_more_policy(self, setup: Setup) -> State:
         whole, lengths = np.array(setup.policy_shape), np.resize(self.queues["present"], 2)
