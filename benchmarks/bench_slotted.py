@@ -11,7 +11,7 @@ import dimension
 from benchmarks.harness import MODELS, ROOT, Row, Target, measure, relative_error
 from dimension.models.base import Model
 from dimension.models.paths import assign
-from dimension.models.slotted.ladder import forget
+from dimension.models.slotted.cache import forget
 from tests.support.slotted import chain, ishizaki
 
 EXAMPLE = MODELS / "slotted.toml"

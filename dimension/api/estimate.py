@@ -17,7 +17,7 @@ from dimension.arrays import Integers
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.files.text import find_file
 from dimension.models.slotted.estimator import estimates
-from dimension.models.slotted.watching import Slots, Watch
+from dimension.models.slotted.sample_path import Slots, Watch
 from dimension.notices import Code
 from dimension.report.sheets import aligned
 from dimension.schema import fields

@@ -163,7 +163,7 @@ class Plan(Result):
         >>> figures = dimension.plan(study).figures()
         >>> figures["occupancy"].savefig("occupancy.svg")
         """
-        from dimension.report.figures.drawing import draw
+        from dimension.report.figures.gallery import draw
         from dimension.report.style import for_screen
 
         problem = self._plan.study.problem
@@ -192,7 +192,7 @@ class Plan(Result):
         # The plan goes to disk before anything more is solved, unless that would cost an earlier report.
         if not (folder / "report.html").exists():
             write_outputs(folder, "plan", files, plan.study.inputs)
-        from dimension.report.page.rendering import render
+        from dimension.report.page.document import render
 
         files |= csv_files(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)
         return write_outputs(folder, "plan", files, plan.study.inputs)

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from dimension.study.evidence import gathering
+from dimension.study.evidence import collection
 
 
 @pytest.fixture(autouse=True, scope="package")
 def _small_budget():
     """These tests are about the page, for which less evidence does as well."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gathering, "_USUAL", 0.1)
+        patch.setattr(collection, "_USUAL", 0.1)
         yield
 
 

@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 import dimension
 from dimension.cli import app
 from dimension.report.figures import designs
-from dimension.report.page import rendering
-from dimension.study.evidence import gathering
+from dimension.report.page import document
+from dimension.study.evidence import collection
 from tests.report.pages import Page
 from tests.support.models import both_buffers, jump, scheduled
 
@@ -59,7 +59,7 @@ def test_the_same_inputs_give_the_same_bytes_wherever_they_are_run(tmp_path, bur
 def test_no_report_gathers_nothing_and_changes_nothing_of_the_plan(tmp_path, monkeypatch):
     dimension.plan(BEST_POLICY, out=tmp_path)
     full = contents(tmp_path)
-    monkeypatch.setattr(gathering, "gather", None)
+    monkeypatch.setattr(collection, "gather", None)
     result = dimension.plan(BEST_POLICY, out=tmp_path, report=False)
     bare = contents(tmp_path)
     assert "Proved optimal" in repr(result)
@@ -93,7 +93,7 @@ def test_an_interrupt_while_drawing_leaves_the_plan(tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(rendering, "render", interrupt)
+    monkeypatch.setattr(document, "render", interrupt)
     with pytest.raises(KeyboardInterrupt):
         dimension.plan(BEST_POLICY, out=tmp_path)
     assert json.loads((tmp_path / "plan.json").read_text())["status"] == "optimal"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Flags, Floats
-from dimension.models.slotted.watching import LONGEST_JUDGED, Watch
+from dimension.models.slotted.sample_path import LONGEST_JUDGED, Watch
 from dimension.notices import Code, Notice
 
 ENOUGH_BLOCKS = 6

@@ -10,10 +10,10 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.slotted.climb import CONTROLLED, EMPTY, FULL, LENGTH, LOST, SERVING
+from dimension.models.slotted.cache import Ladder, ladder
 from dimension.models.slotted.cost import Problem
 from dimension.models.slotted.environment import Queue
-from dimension.models.slotted.ladder import Ladder, ladder
+from dimension.models.slotted.reduction import CONTROLLED, EMPTY, FULL, LENGTH, LOST, SERVING
 from dimension.models.slotted.traffic import Traffic, pooled
 from dimension.models.solver import TooLarge
 

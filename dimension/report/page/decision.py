@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from dimension.models.controlled import ControlledModel
 from dimension.report import policy_words, requirements, summary, values
 from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
-from dimension.report.page.comparing import compared, how_to_read
+from dimension.report.page.comparison import compared, how_to_read
 from dimension.report.wording import counted, listed, percent, when
 from dimension.search.axes import end_of
 from dimension.study.evidence.findings import Answer, Evidence, Stricter

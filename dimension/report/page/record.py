@@ -13,7 +13,7 @@ from dimension.models.base import Model
 from dimension.models.evaluation import Outcome
 from dimension.report import values
 from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
-from dimension.report.page.comparing import meets_all
+from dimension.report.page.comparison import meets_all
 from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.schema.table import keys_of
 from dimension.search.axes import Axis, Choices, Steps, end_of

@@ -5,8 +5,8 @@ import pytest
 
 import dimension
 from dimension.models.paths import assign
+from dimension.models.slotted.cache import forget, ladder
 from dimension.models.slotted.cost import Problem
-from dimension.models.slotted.ladder import forget, ladder
 from tests.support.reference import close
 from tests.support.slotted import generic, independent, ishizaki, markov, on_off, slotted, throttled
 

@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 
 from dimension.report import summary
 from dimension.report.blocks import Block, Bullets, Gallery, Grid, Section
-from dimension.report.figures.drawing import draw
+from dimension.report.figures.gallery import draw
 from dimension.report.page import decision, record
 from dimension.report.style import to_svg
 from dimension.report.wording import describe_buffers

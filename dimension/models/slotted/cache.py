@@ -11,9 +11,9 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.markov.skyline import Skyline
 from dimension.models.slotted import blocks
-from dimension.models.slotted.climb import FULL, LENGTH, RESULTS, SUMS, climb
 from dimension.models.slotted.cost import Problem, most_levels
 from dimension.models.slotted.environment import Environment
+from dimension.models.slotted.reduction import FULL, LENGTH, RESULTS, SUMS, climb
 from dimension.models.solver import TooLarge, require_memory
 
 _KEPT, _KEPT_BYTES = 512, 200 * 2**20
