@@ -17,7 +17,7 @@ from dimension.arrays import Integers
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.files.text import find_file
 from dimension.models.slotted.estimator import estimates
-from dimension.models.slotted.sample_path import Slots, Watch
+from dimension.models.slotted.sample_path import SamplePath, Slots
 from dimension.notices import Code
 from dimension.report.sheets import aligned
 from dimension.schema import fields
@@ -175,7 +175,7 @@ class OnlineEstimator:
             memory = None if half_life is None else fields.number(low=100)(half_life)
         if mistakes:
             raise InputError(mistakes)
-        self._watch = Watch(None if size == "unlimited" else size, service, memory)
+        self._path = SamplePath(None if size == "unlimited" else size, service, memory)
 
     def update(self, observations: Columns | None = None, /, **columns: ArrayLike) -> None:
         """Take the next slot, or arrays of the next slots, as keywords or as one table.
@@ -195,7 +195,7 @@ class OnlineEstimator:
         >>> estimator = dimension.OnlineEstimator(10)
         >>> estimator.update({"queue": [2, 1, 1], "uncontrolled": [2, 0, 0], "controlled": [0, 0, 1]})
         """
-        self._watch.add(_read(observations, columns, self._watch.seen))
+        self._path.add(_read(observations, columns, self._path.seen))
 
     def result(self) -> Estimate:
         """The estimates so far. More slots may follow.
@@ -205,7 +205,7 @@ class OnlineEstimator:
         >>> dimension.OnlineEstimator(10).result().warnings
         ['0 slots are too few to judge any buffer. Watch for longer.']
         """
-        metrics, limit, warnings = estimates(self._watch)
+        metrics, limit, warnings = estimates(self._path)
         buffers: list[Any] = [
             {"buffer": index + 1, **dict.fromkeys(metrics), "intervals": {}} for index in range(len(limit))
         ]
@@ -221,7 +221,7 @@ class OnlineEstimator:
             elif buffers[smallest - 1]["loss"] is None:
                 warnings.append(_BY_LIMIT(size=smallest, target=self._target))
         convention = "A buffer's size counts those in service."
-        return Estimate(buffers, self._watch.seen, self._target, smallest, convention, [*map(str, warnings)])
+        return Estimate(buffers, self._path.seen, self._target, smallest, convention, [*map(str, warnings)])
 
 
 def estimate(

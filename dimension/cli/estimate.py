@@ -6,24 +6,19 @@ import typer
 
 import dimension
 from dimension.cli import options, terminal
+from dimension.cli.options import flag
 
 
 def estimate(
     observations: Annotated[
         str, typer.Argument(help="A row per slot: queue, uncontrolled, controlled and optionally higher.")
     ],
-    watched_buffer: Annotated[
-        str, typer.Option(metavar="K", help="The buffer in force while watching, or unlimited.")
-    ],
-    service_probability: Annotated[
-        str, typer.Option(metavar="P", help="That the customer in service finishes in a slot.")
-    ] = "1",
+    watched_buffer: Annotated[str, flag("K", "The buffer in force while watching, or unlimited.")],
+    service_probability: Annotated[str, flag("P", "That the customer in service finishes in a slot.")] = "1",
     loss_target: Annotated[
-        str | None, typer.Option(metavar="LOSS", help="Name the smallest buffer that loses at most this.")
+        str | None, flag("LOSS", "Name the smallest buffer that loses at most this.")
     ] = None,
-    half_life: Annotated[
-        str | None, typer.Option(metavar="SLOTS", help="Forget: slots this old count half.")
-    ] = None,
+    half_life: Annotated[str | None, flag("SLOTS", "Forget: slots this old count half.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """From one watched queue, estimate what each smaller buffer would do."""

@@ -7,6 +7,7 @@ import typer
 
 import dimension
 from dimension.cli import options, terminal
+from dimension.cli.options import flag
 
 
 def evaluate(
@@ -20,11 +21,9 @@ def evaluate(
     as_json: options.Json = False,
     observations: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="Also write simulated slots of a slotted queue's last class, for `estimate`."
-        ),
+        flag("FILE", "Also write simulated slots of a slotted queue's last class, for `estimate`."),
     ] = None,
-    slots: Annotated[str, typer.Option(metavar="N", help="How many slots of observations.")] = "1000000",
+    slots: Annotated[str, flag("N", "How many slots of observations.")] = "1000000",
 ) -> None:
     """Give the metrics of one design."""
     result = dimension.evaluate(

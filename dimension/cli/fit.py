@@ -6,6 +6,7 @@ import typer
 
 import dimension
 from dimension.cli import options, terminal
+from dimension.cli.options import flag
 
 _MOMENT = "seconds into the trace, a time with a unit, or a date."
 
@@ -13,25 +14,18 @@ _MOMENT = "seconds into the trace, a time with a unit, or a date."
 def fit(
     trace: Annotated[str, typer.Argument(help="A file of measured arrivals.")],
     time: Annotated[
-        list[str] | None,
-        typer.Option(metavar="COLUMN", help="The column of times; twice for a date and a time."),
+        list[str] | None, flag("COLUMN", "The column of times; twice for a date and a time.")
     ] = None,
-    unit: Annotated[
-        str | None, typer.Option("--unit", metavar="UNIT", help="The unit of the times, such as ms.")
-    ] = None,
-    values: Annotated[str | None, typer.Option(metavar="WORD", help="times or gaps.")] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows; repeatable.")
-    ] = None,
-    start: Annotated[str | None, typer.Option(metavar="WHEN", help=f"Begin here: {_MOMENT}")] = None,
-    end: Annotated[str | None, typer.Option(metavar="WHEN", help=f"Stop here: {_MOMENT}")] = None,
-    size: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of sizes, in bytes.")] = None,
-    dates: Annotated[str | None, typer.Option(metavar="ORDER", help="day-first or month-first.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    speedup: Annotated[
-        str | None, typer.Option(metavar="FACTOR", help="Run the trace this much faster.")
-    ] = None,
+    unit: Annotated[str | None, flag("UNIT", "The unit of the times, such as ms.", "--unit")] = None,
+    values: Annotated[str | None, flag("WORD", "times or gaps.")] = None,
+    where: Annotated[list[str] | None, flag("COLUMN=VALUE", "Keep only these rows; repeatable.")] = None,
+    start: Annotated[str | None, flag("WHEN", f"Begin here: {_MOMENT}")] = None,
+    end: Annotated[str | None, flag("WHEN", f"Stop here: {_MOMENT}")] = None,
+    size: Annotated[str | None, flag("COLUMN", "The column of sizes, in bytes.")] = None,
+    dates: Annotated[str | None, flag("ORDER", "day-first or month-first.")] = None,
+    decimal: Annotated[str | None, flag("MARK", "The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None,
+    speedup: Annotated[str | None, flag("FACTOR", "Run the trace this much faster.")] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -39,22 +33,17 @@ def fit(
 
     The table for a model file, CSV tables and figures go to reports/<trace>-fit/, or to --out.
     """
+    # A flag is passed on as the keyword of its name, so a new trace option needs no line here.
+    keywords = {name: value for name, value in locals().items() if name != "as_json"}
     folder = out or options.default_folder(trace, "fit")
-    result = dimension.fit(
-        trace,
-        time=time[0] if time and len(time) == 1 else time or None,
-        unit=unit,
-        values=values,
-        where=_conditions(where or []) or None,
-        start=_number_or_text(start),
-        end=_number_or_text(end),
-        size=size,
-        dates=dates,
-        decimal=decimal,
-        sheet=sheet,
-        speedup=speedup,
-        out=folder,
-    )
+    keywords |= {
+        "time": time[0] if time and len(time) == 1 else time or None,
+        "where": _conditions(where or []) or None,
+        "start": _number_or_text(start),
+        "end": _number_or_text(end),
+        "out": folder,
+    }
+    result = dimension.fit(**keywords)
     terminal.tell(result.reading)
     terminal.show(result, as_json)
     terminal.tell(f"Wrote the table and the figures to {folder}.")

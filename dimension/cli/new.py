@@ -7,6 +7,7 @@ import typer
 
 import dimension
 from dimension.cli import terminal
+from dimension.cli.options import flag
 from dimension.errors import InputError, shown
 
 
@@ -15,7 +16,7 @@ def new(
     path: Annotated[
         Path | None, typer.Argument(help="The file to write, or a folder for it; KIND.toml by default.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="PATH", help="The same as PATH.")] = None,
+    out: Annotated[Path | None, flag("PATH", "The same as PATH.")] = None,
 ) -> None:
     """Write a commented starter study, which `dimension plan` takes as it is."""
     if path and out:

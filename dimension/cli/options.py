@@ -8,21 +8,20 @@ import typer
 
 from dimension.errors import InputError, shown
 
+
+def flag(metavar: str, about: str, *names: str) -> Any:
+    """An option that takes a value. It is named after its parameter, unless names are given."""
+    return typer.Option(*names, metavar=metavar, help=about)
+
+
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed of the random numbers; 0 by default.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write to.")]
-Method = Annotated[
-    str | None, typer.Option(metavar="NAME", help="exact (the default), merging or simulation.")
-]
-Customers = Annotated[str | None, typer.Option(metavar="N", help="About how many customers to simulate.")]
-Workers = Annotated[int | None, typer.Option(metavar="N", help="Spread long work over N local processes.")]
-Cluster = Annotated[
-    str | None, typer.Option("--cluster", "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="PATH=VALUE", help="Change a value of the model; repeatable."),
-]
+Seed = Annotated[int | None, flag("N", "Seed of the random numbers; 0 by default.")]
+Out = Annotated[Path | None, flag("DIR", "The folder to write to.")]
+Method = Annotated[str | None, flag("NAME", "exact (the default), merging or simulation.")]
+Customers = Annotated[str | None, flag("N", "About how many customers to simulate.")]
+Workers = Annotated[int | None, flag("N", "Spread long work over N local processes.")]
+Cluster = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.", "--cluster", "--scheduler")]
+Settings = Annotated[list[str] | None, flag("PATH=VALUE", "Change a model's value; repeatable.", "--set")]
 
 
 def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:

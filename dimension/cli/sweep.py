@@ -6,6 +6,7 @@ import typer
 
 import dimension
 from dimension.cli import options, terminal
+from dimension.cli.options import flag
 from dimension.errors import InputError
 
 _VARY = "A path and its values: 1..100, 2..4:0.5 with a step, '1..5 ms' or 10,20,50. Once or twice."
@@ -13,7 +14,7 @@ _VARY = "A path and its values: 1..100, 2..4:0.5 with a step, '1..5 ms' or 10,20
 
 def sweep(
     model: Annotated[str, typer.Argument(help="A model file, TOML or JSON.")],
-    vary: Annotated[list[str], typer.Option(metavar="PATH=VALUES", help=_VARY)],
+    vary: Annotated[list[str], flag("PATH=VALUES", _VARY)],
     method: options.Method = None,
     customers: options.Customers = None,
     settings: options.Settings = None,

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dimension import Estimate, Evaluation, Fit, Plan, SweepResult
 
 
-class _ProgressLine(logging.Handler):
+class _TerminalLog(logging.Handler):
     """Shows the library's log. On a terminal, each line of progress replaces the one before."""
 
     pending = False
@@ -33,7 +33,7 @@ class _ProgressLine(logging.Handler):
             self.pending = False
 
 
-_progress = _ProgressLine()
+_progress = _TerminalLog()
 
 
 def prepare() -> None:

@@ -13,7 +13,7 @@ class Cell(NamedTuple):
     """A share from 0 to 1, drawn beside the text."""
 
 
-class Grid(NamedTuple):
+class CellTable(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
 
@@ -41,7 +41,7 @@ class Gallery(NamedTuple):
     names: Sequence[str]
 
 
-Block = Grid | Heading | Paragraph | Bullets | Gallery
+Block = CellTable | Heading | Paragraph | Bullets | Gallery
 
 
 class Section(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from dimension.report import values
-from dimension.report.blocks import Cell, Grid
+from dimension.report.blocks import Cell, CellTable
 from dimension.search.problem import Problem
 from dimension.study.evidence.findings import Evidence
 from dimension.study.plan import Design, PlanRecord, Verdict
@@ -27,11 +27,11 @@ def binding(plan: PlanRecord, evidence: Evidence | None) -> set[tuple[str, str |
         pairs = zip(problem.objectives, step.result.objectives, chosen.objectives, strict=True)
         if step.path in varied and any(o.from_cost(there) < o.from_cost(here) for o, there, here in pairs):
             found |= {v.requirement for v in step.result.unmet if not v.requirement.holds(*v.check[:2])}
-    by_strain = sorted(chosen.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
-    return {(each.text, next(v.scenario for v in by_strain if v.requirement == each)) for each in found}
+    by_ratio = sorted(chosen.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
+    return {(each.text, next(v.scenario for v in by_ratio if v.requirement == each)) for each in found}
 
 
-def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> Grid:
+def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> CellTable:
     """Columns that would say nothing are left out."""
     # Where nothing is shown to bind, it still helps to know what would break first.
     tightest = max(design.verdicts, key=lambda verdict: verdict.check.limit_ratio)
@@ -47,7 +47,7 @@ def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -
         "Verdict": [_verdict(v, marks.get((v.requirement.text, v.scenario))) for v in design.verdicts],
     }
     kept = {head: cells for head, cells in columns.items() if any(cell.text for cell in cells)}
-    return Grid(list(kept), list(zip(*kept.values(), strict=True)))
+    return CellTable(list(kept), list(zip(*kept.values(), strict=True)))
 
 
 def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:

@@ -32,17 +32,17 @@ def _cell(value: Any) -> Any:
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Rows in aligned columns."""
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
-            cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+            cell + " " * (width - width(cell)) for cell, width in zip(row, widths, strict=True)
         ).rstrip()
         for row in rows
     ]
 
 
-def _width(text: str) -> int:
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+def width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asianwidth(c) in "WF") for c in text)
 
 
 def tabulated(records: Mapping[str, Iterable[Mapping[str, Any]]]) -> dict[str, Rows]:

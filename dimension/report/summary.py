@@ -7,8 +7,11 @@ from collections.abc import Iterator
 
 from dimension.expressions.tree import Name
 from dimension.models.base import Model
+from dimension.models.continuous import ContinuousModel
+from dimension.models.paths import value_at
 from dimension.report import values
 from dimension.report.wording import counted, listed, percent, when
+from dimension.schema.table import peek
 from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_quantity
@@ -20,7 +23,7 @@ _TELLING_GAP = 0.3
 def status(plan: PlanRecord) -> str:
     """A label of two or three words."""
     problem = plan.study.problem
-    if plan.chosen and not (problem.objectives and _has_ranges(plan)):
+    if plan.chosen and not (problem.objectives and problem.varies):
         return "Meets the requirements" if problem.requirements else "Evaluated"
     labels = {
         "optimal": "Proved optimal",
@@ -32,7 +35,7 @@ def status(plan: PlanRecord) -> str:
 
 
 def recommendation(plan: PlanRecord) -> str:
-    if not _has_ranges(plan) and plan.shown:
+    if not plan.study.problem.varies and plan.shown:
         verb = "meets" if plan.chosen else "misses" if plan.status == "infeasible" else "is not shown to meet"
         return f"The model as given, with {values.places(plan.shown.model.buffers)}, {verb} the requirements."
     if plan.chosen is None:
@@ -49,13 +52,15 @@ def explanation(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
     """What follows the recommendation. Without evidence, it is what the plan alone shows."""
     evidence = evidence or Evidence()
     if plan.chosen:
-        yield from filter(None, [_achieved(plan, plan.chosen), _saving(plan, plan.chosen, evidence.given)])
+        if reached := _objectives(plan, plan.chosen.model, plan.chosen.objectives):
+            yield f"That gives {reached}."
+        yield from filter(None, [_saving(plan, plan.chosen, evidence.given)])
     yield proof(plan)
     if plan.closest and not plan.chosen:
         unmet = sorted(
             (v for v in plan.closest.verdicts if not v.check.met), key=lambda v: -v.check.limit_ratio
         )
-        if _has_ranges(plan):
+        if plan.study.problem.varies:
             yield f"The nearest miss has {_described(plan, plan.closest)}."
         yield f"It is blocked by {listed((values.miss(plan.closest.model, v) for v in unmet), 4)}."
     yield from filter(None, [contrast(plan, evidence), _on_the_trace(plan), _one_burst(evidence.windows)])
@@ -65,7 +70,7 @@ def proof(plan: PlanRecord) -> str:
     problem = plan.study.problem
     trace = " for this trace" if problem.simulated and not problem.noisy else ""
     stopped = ", as the search was cut short" if plan.cut_short else ""
-    if not _has_ranges(plan) and not (problem.noisy and plan.chosen):
+    if not problem.varies and not (problem.noisy and plan.chosen):
         return "Its numbers are simulated." if problem.noisy else f"Its numbers are exact{trace}."
     if plan.status == "infeasible":
         return f"That is proved{trace}: every design was evaluated or ruled out by a bound."
@@ -76,7 +81,7 @@ def proof(plan: PlanRecord) -> str:
         problem.noisy and problem.requirements,
         "A simulation on fresh random numbers confirms the requirements at 95%. ",
     )
-    if not _has_ranges(plan):
+    if not problem.varies:
         return confirmed.strip() or "Its numbers are simulated."
     if not problem.objectives:
         return f"{confirmed}The study has no objective, so any design that fits will do."
@@ -95,7 +100,7 @@ def contrast(plan: PlanRecord, evidence: Evidence) -> str | None:
     poisson = plan.poisson
     if (
         poisson is None
-        or not _has_ranges(plan)
+        or not plan.study.problem.varies
         or all(t.fit == "poisson" for t in plan.study.problem.model.traces.values())
     ):
         return None
@@ -135,38 +140,31 @@ def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
     """Each is enough on its own, and was checked by evaluating the design that it names."""
     if plan.closest is None:
         return
-    model = plan.closest.model
+    model, varies = plan.closest.model, plan.study.problem.varies
     if evidence.wider and (found := evidence.wider.found) and found.met:
         yield f"Allow other buffer sizes: {values.design(model, found.values)} would do."
     if faster := evidence.faster:
-        using = when(_has_ranges(plan), f", using {values.design(model, faster.design.values)}")
-        yield f"Make service {speed(faster.factor)}{_service_rate(plan, faster.factor)}{using}."
+        using = when(varies, f", using {values.design(model, faster.design.values)}")
+        yield f"Make service {speed(faster.factor)}{_service_rate(plan, plan.closest, faster.factor)}{using}."
     for relaxation in evidence.relaxations:
         limits = listed(values.with_limit(model, *each) for each in relaxation.limits)
-        using = when(_has_ranges(plan), f", using {values.design(model, relaxation.design.values)}")
-        yield f"Accept {limits}{using}." + when(
-            relaxation.proved and _has_ranges(plan), " No tighter limit will do."
-        )
+        using = when(varies, f", using {values.design(model, relaxation.design.values)}")
+        yield f"Accept {limits}{using}." + when(relaxation.proved and varies, " No tighter limit will do.")
 
 
 def fix_heading(remedies: list[str]) -> str:
     return "Any one of these would fix it:" if len(remedies) > 1 else "This would fix it:"
 
 
-def _service_rate(plan: PlanRecord, factor: float) -> str:
-    services = [getattr(model, "service", None) for model in plan.closest.models] if plan.closest else []
-    rate = getattr(services[0], "rate", None) if len(set(services)) == 1 else None
-    if not (rate and plan.closest) or any(
-        axis.path.startswith("service") for axis in plan.study.problem.axes
-    ):
+def _service_rate(plan: PlanRecord, closest: Design, factor: float) -> str:
+    """The new rate, where all classes and scenarios share one that the study does not vary."""
+    model, varied = closest.model, any(axis.path.startswith("service") for axis in plan.study.problem.axes)
+    if varied or not isinstance(model, ContinuousModel) or set(model.service_paths) != {"service"}:
         return ""
-    return (
-        f" (service.rate = {values.setting(plan.closest.model, 'service.rate', type(rate)(rate * factor))})"
-    )
-
-
-def _has_ranges(plan: PlanRecord) -> bool:
-    return plan.study.problem.varies
+    service, *others = {value_at(each, "service") for each in closest.models}
+    if others or not (rate := peek(service, "rate")):
+        return ""
+    return f" (service.rate = {values.setting(model, 'service.rate', type(rate)(rate * factor))})"
 
 
 def _described(plan: PlanRecord, design: Design) -> str:
@@ -174,16 +172,11 @@ def _described(plan: PlanRecord, design: Design) -> str:
     return values.design(design.model, design.values, searched.get(plan.study.problem.open_policy or ""))
 
 
-def _achieved(plan: PlanRecord, chosen: Design) -> str | None:
-    reached = _objectives(plan, chosen.model, chosen.objectives)
-    return reached and f"That gives {reached}."
-
-
-def _objectives(plan: PlanRecord, model: Model, reached: list[float]) -> str:
+def _objectives(plan: PlanRecord, model: Model, reached: list[float], named: bool = True) -> str:
     """All but those that the design itself states."""
     stated = [Name(path) for path in ("total_buffer", *(axis.path for axis in plan.study.problem.axes))]
     return listed(
-        f"{each.text} = {values.value_of(model, each.expression, value, 4)}"
+        when(named, f"{each.text} = ") + values.value_of(model, each.expression, value, 4)
         for each, value in zip(plan.study.problem.objectives, reached, strict=True)
         if each.expression not in stated
     )
@@ -192,7 +185,7 @@ def _objectives(plan: PlanRecord, model: Model, reached: list[float]) -> str:
 def _saving(plan: PlanRecord, chosen: Design, given: Neighbour | None) -> str | None:
     objectives, model, written = plan.study.problem.objectives, chosen.model, plan.study.given
     if given is None or written is None:
-        return "That is the model as given." if _has_ranges(plan) and written == model else None
+        return "That is the model as given." if plan.study.problem.varies and written == model else None
     misses = f"misses {values.miss(model, given.broken[0])}" if given.broken else ""
     as_given = "of the model as given" + (f", which {misses}" if misses else "")
     if len(objectives) == 1 and math.isfinite(given.objectives[0] - chosen.objectives[0]):
@@ -209,10 +202,8 @@ def _saving(plan: PlanRecord, chosen: Design, given: Neighbour | None) -> str | 
             change = values.times(ratio) if ratio >= 3 else percent(abs(now / was - 1))
             return f"That is {change} {'lower' if now < was else 'higher'} than the {before} {as_given}."
     meets = "meets the requirements too" if given.met and given.verdicts else ""
-    gives = _objectives(plan, model, given.objectives)
-    if len(objectives) == 1:  # the sentence before has just named it
-        gives = gives.rpartition(" = ")[2]
-    own = {path: getattr(written, path) for path in chosen.values if path == "servers"}
+    gives = _objectives(plan, model, given.objectives, named=len(objectives) > 1)  # a lone one was just named
+    own = {path: value_at(written, path) for path in chosen.values if path == "servers"}
     facts = [f"has {values.design(written, own)}", gives and f"gives {gives}", misses or meets]
     return f"The model as given {listed(filter(None, facts))}."
 

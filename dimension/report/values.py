@@ -13,9 +13,9 @@ from dimension.errors import InputError
 from dimension.expressions.tree import Expression, Name, Number
 from dimension.models.base import Model
 from dimension.report.wording import counted, listed, percent, quantity, when
-from dimension.schema.table import Table, keys_of
+from dimension.schema.table import Table
 from dimension.search.goals import Requirement
-from dimension.study.goals import measure_of
+from dimension.study.goals import measure_of, measure_of_key
 from dimension.study.plan import Verdict
 from dimension.units import BitRate, Measure, format_number
 
@@ -188,7 +188,7 @@ def _policy(model: Model, policy: Any) -> str:
 def setting(model: Model, path: str, value: Any) -> str:
     """A value of a model. Files appear by name alone, so that a page says nothing of where it was made."""
     if isinstance(value, Table):
-        value = {key: getattr(value, key) for key in keys_of(type(value)) if getattr(value, key) is not None}
+        value = value.given
     if isinstance(value, Mapping):
         return ", ".join(f"{key} = {setting(model, f'{path}.{key}', entry)}" for key, entry in value.items())
     if isinstance(value, np.ndarray) and value.size > 24:
@@ -199,12 +199,5 @@ def setting(model: Model, path: str, value: Any) -> str:
     if isinstance(value, BitRate):
         return quantity(model, value, "bit rate", 6)
     if isinstance(value, float):
-        measures: dict[str, Measure] = {
-            "rate": "rate",
-            "mean": "time",
-            "min": "time",
-            "max": "time",
-            "size": "size",
-        }
-        return _in_units(model, value, measures.get(path.rpartition(".")[2], "number"), 6)
+        return _in_units(model, value, measure_of_key(path), 6)
     return value.name if isinstance(value, Path) else str(value)

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from dimension.models.base import Model
-from dimension.models.continuous import streams_of
+from dimension.models.continuous import ContinuousModel
 from dimension.units import Measure, format_number, format_quantity
 
 
@@ -32,16 +34,15 @@ def describe_metrics(
 
 def describe_buffers(model: Model) -> Iterator[str]:
     """Each finite buffer in bytes and in time to drain, where the size of a customer is known."""
-    for path, places in model.buffers.items():
-        streams = [stream for stream in streams_of(model) if path in ("buffer", f"{stream.name}.buffer")]
-        shares = [stream.arrivals.mean_rate or 1e-300 for stream in streams]
-        if places == "unlimited" or not streams or not all(stream.size for stream in streams):
+    if not isinstance(model, ContinuousModel):
+        return
+    for path, places in model.finite_buffers.items():
+        streams = [stream for stream in model.streams if path in ("buffer", f"{stream.name}.buffer")]
+        if not streams or not all(stream.size for stream in streams):
             continue
-        size = sum(share * (s.size or 0) for share, s in zip(shares, streams, strict=True)) / sum(shares)
-        time = sum(share * s.service.mean_time for share, s in zip(shares, streams, strict=True)) / sum(
-            shares
-        )
-        servers = getattr(model, "servers", 1) if path == "buffer" else 1
+        shares = [stream.arrivals.mean_rate or 1e-300 for stream in streams]
+        size, time = np.average([(s.size or 0, s.service.mean_time) for s in streams], 0, shares).tolist()
+        servers = model.server_count if path == "buffer" else 1
         yield (
             f"{path} = {places} holds {format_quantity(places * size, 'size')} at a mean of "
             f"{format_quantity(size, 'size', 4)} each, and drains in "

@@ -98,6 +98,14 @@ class Table(BaseModel):
         """Faults across fields that are each valid."""
         return ()
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that have a value."""
+        fields = type(self).model_fields
+        return {
+            k: v for k, v in vars(self).items() if k in fields and v is not None and not fields[k].exclude
+        }
+
     def value_of(self, key: str) -> Any:
         """A key's value, worked out from its alternative if it was not given."""
         return getattr(self, key)
@@ -115,17 +123,12 @@ class Table(BaseModel):
         >>> dimension.load_model("models/jump-priority.toml").to_dict()["kind"]
         'jump-priority'
         """
-        fields = type(self).model_fields
-        return {
-            key: plain(value, folder)
-            for key, value in self.__dict__.items()
-            if key in fields and value is not None and not fields[key].exclude
-        }
+        return plain(self.given, folder)
 
     def identity(self) -> Any:
         """A quick key for caches, which covers the data that the table has loaded too."""
         return tuple(
-            hashlib.blake2b(value.tobytes()).digest()
+            (value.shape, hashlib.blake2b(value.tobytes()).digest())
             if isinstance(value, np.ndarray)
             else (type(value), repr(value))
             for value in self.__dict__.values()

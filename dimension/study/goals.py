@@ -61,18 +61,15 @@ def measure_of(name: str, model: Model) -> Measure:
     """What a metric or a path is measured in."""
     if name in model.catalogue:
         return model.catalogue[name].measure
-    if isinstance(value_at(model, name), BitRate):
-        return "bit rate"
-    by_key: dict[str, Measure] = {
-        "rate": "rate",
-        "mean": "time",
-        "min": "time",
-        "max": "time",
-        "size": "size",
-    }
-    by_key |= dict.fromkeys(("rates", "switching", "d0", "d1", "generator"), "rate")
-    key = next(step for step in reversed(name.split(".")) if not step.isdecimal())
-    return by_key.get(key, "number")
+    return "bit rate" if isinstance(value_at(model, name), BitRate) else measure_of_key(name)
+
+
+def measure_of_key(path: str) -> Measure:
+    """What a path's last key is measured in, whether or not a model has it."""
+    key = next(step for step in reversed(path.split(".")) if not step.isdecimal())
+    if key in ("rate", "rates", "switching", "d0", "d1", "generator"):
+        return "rate"
+    return "time" if key in ("mean", "min", "max") else "size" if key == "size" else "number"
 
 
 def _resolved(expression: Expression, text: str, model: Model) -> Expression:

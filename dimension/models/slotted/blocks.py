@@ -1,11 +1,12 @@
 """The parts of one class's chain that are the same at every queue length.
 
 A level is a queue length. A phase is a state of the class's source and one of its environment, numbered
-`source state * environment states + environment state`. A slot's *net* is its uncontrolled batch less the
-customer who finishes, if one does. The level falls only when the net is -1, which takes a free environment
-and a source state that can send nothing. Such a pair is a *gate*. Ishizaki's example has just one.
+`source state * environment states + environment state`. A slot's *increment* is its uncontrolled batch less
+the customer who finishes, if one does. The chain is skip-free downwards: it falls only when the increment is
+-1, which takes a free environment and a source state that can send nothing. Such a pair is a *down-crossing
+phase*, or crossing for short. Ishizaki's example has just one.
 
-The walk ends with probability END in each slot, and results are averages over its life of 1e289 slots.
+The chain is killed with probability KILLING in each slot, and results are averages over its 1e289 slots.
 That equals the long run to every digit, and it leaves no special cases: no system is singular even where
 the chain is periodic or reducible, and no total overflows whatever the load.
 """
@@ -21,7 +22,7 @@ from dimension.markov.skyline import Skyline, factor, totals
 from dimension.models.slotted.environment import Environment
 from dimension.traffic.batches import BatchChain, mean_sizes
 
-END = 2.0**-960
+KILLING = 2.0**-960
 
 
 class Level(NamedTuple):
@@ -34,12 +35,12 @@ class Level(NamedTuple):
     """By environment state, the probability that a customer finishes."""
     free: Floats
     """By phase, 1 where no higher class is present."""
-    nets: Floats
-    """By phase, the probabilities of a net of -1, of 0, and of more."""
+    increments: Floats
+    """By phase, the probabilities of an increment of -1, of 0, and of more."""
     falls: Floats
-    """By gate and phase, the probability of passing through the gate."""
+    """By crossing and phase, the probability of making that crossing."""
     entries: Floats
-    """By gate and phase, where the gate leads."""
+    """By crossing and phase, where the crossing leads."""
     inner: Integers
     """The phases that can follow another at the same level. Only they need a linear system."""
     shape: Skyline
@@ -49,15 +50,15 @@ class Level(NamedTuple):
     stay_at: Integers
     """The move's place in the skyline, or -1 if it starts outside `inner`."""
     stay_chances: Floats
-    """The moves' probabilities with a net of -1, and of 0."""
+    """The moves' probabilities with an increment of -1, and of 0."""
 
 
 def level(environment: Environment, chain: BatchChain, service: float) -> Level:
     """The blocks where a customer who has the server finishes with this probability."""
     transitions, states = chain.transitions, len(environment.free)
     finishing = service * environment.free
-    nets = _nets(chain, finishing)
-    sources, targets, chances = _moves(environment, transitions, nets[:2])
+    increments = _increments(chain, finishing)
+    sources, targets, chances = _moves(environment, transitions, increments[:2])
 
     inner, stay_to = np.unique(targets, return_inverse=True)
     place = np.full(states * len(transitions), -1)
@@ -71,18 +72,18 @@ def level(environment: Environment, chain: BatchChain, service: float) -> Level:
 
     free, quiet = np.flatnonzero(environment.free), np.flatnonzero(chain.batches[:, 0])
     falls, entries = np.zeros((2, len(free), len(quiet), len(transitions), states))
-    for gate, state in enumerate(free):
+    for crossing, state in enumerate(free):
         leaving = environment.sources == state
-        falls[gate, :, :, state] = (transitions[:, quiet] * nets[0, quiet, state]).T
+        falls[crossing, :, :, state] = (transitions[:, quiet] * increments[0, quiet, state]).T
         onward = np.bincount(environment.targets[leaving], environment.chances[leaving], states)
-        entries[gate, np.arange(len(quiet)), quiet] = onward
+        entries[crossing, np.arange(len(quiet)), quiet] = onward
     return Level(
         environment,
         transitions,
         np.ascontiguousarray(chain.batches),
         finishing,
         np.tile(environment.free, len(transitions)).astype(float),
-        (transitions @ nets).reshape(3, -1),
+        (transitions @ increments).reshape(3, -1),
         falls.reshape(-1, len(place)),
         entries.reshape(-1, len(place)),
         phase[inner],
@@ -95,20 +96,21 @@ def level(environment: Environment, chain: BatchChain, service: float) -> Level:
 
 
 def full_buffer(blocks: Level, chain: BatchChain) -> Floats:
-    """What a full buffer does from each phase until its next gate, which no size or feedback changes.
+    """What a full buffer does from each phase until its next crossing, which no size or feedback changes.
 
-    A row for the probability of each gate. Then the slots, those with the server free, those that pass
-    through no gate, and the sum of their nets.
+    The rows are (I - T)^-1 r, where T holds the moves whose increment is not -1. The rewards r give the
+    probability of each crossing, and then the slots, those with the server free, those with no crossing, and
+    the sum of their increments.
     """
     environment, finishing = blocks.environment, blocks.finishing
     size = len(blocks.free)
     sources, targets, chances = _moves(
-        environment, chain.transitions, _nets(chain, finishing)[1:].sum(axis=0, keepdims=True)
+        environment, chain.transitions, _increments(chain, finishing)[1:].sum(axis=0, keepdims=True)
     )
     shape = Skyline.around(sources, targets, size)
     values = np.bincount(shape.base[sources] + targets, chances[0], shape.entries).astype(float, copy=False)
     phase = np.arange(size).reshape(-1, len(finishing)).T.ravel()
-    factor(shape, values, blocks.nets[0, phase] + END)
+    factor(shape, values, blocks.increments[0, phase] + KILLING)
 
     gains = np.outer(mean_sizes(chain.batches), 1 - finishing)
     gains += np.outer(mean_sizes(chain.batches[:, 1:]), finishing)
@@ -117,7 +119,7 @@ def full_buffer(blocks: Level, chain: BatchChain) -> Floats:
             blocks.falls,
             np.ones(size),
             blocks.free,
-            blocks.nets[1] + blocks.nets[2],
+            blocks.increments[1] + blocks.increments[2],
             (chain.transitions @ gains).ravel(),
         ]
     )
@@ -128,8 +130,8 @@ def full_buffer(blocks: Level, chain: BatchChain) -> Floats:
     return rewards
 
 
-def _nets(chain: BatchChain, finishing: Floats) -> Floats:
-    """The probabilities of a net of -1, 0 and more, by the source's new state and the environment's old."""
+def _increments(chain: BatchChain, finishing: Floats) -> Floats:
+    """The probabilities of an increment of -1, 0 and more, by new source state and old environment state."""
     none, one, more = (chain.batches[:, part].sum(axis=1) for part in np.s_[:1, 1:2, 2:])
     return np.array(
         [

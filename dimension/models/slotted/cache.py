@@ -11,76 +11,86 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.markov.skyline import Skyline
 from dimension.models.slotted import blocks
-from dimension.models.slotted.cost import Problem, most_levels
+from dimension.models.slotted.cost import Subqueue, estimate, most_levels
 from dimension.models.slotted.environment import Environment
-from dimension.models.slotted.reduction import FULL, LENGTH, RESULTS, SUMS, climb
-from dimension.models.solver import TooLarge, require_memory
+from dimension.models.slotted.reduction import FULL, LENGTH, RESULTS, SUMS, reduce_levels
+from dimension.models.solver import Cost, TooLarge, require_memory
 
 _KEPT, _KEPT_BYTES = 512, 200 * 2**20
 _STRIDE = 4096
 
 
-class _Walks(NamedTuple):
-    landings: Floats
+class _Passages(NamedTuple):
+    overshoot: Floats
     sums: Floats
 
 
-class _Climber:
-    """The arrays that `climb` needs."""
+class _Reducer:
+    """The arrays that `reduce_levels` needs."""
 
-    def __init__(self, problem: Problem):
-        self._traffic, service, above = problem
+    def __init__(self, queue: Subqueue):
+        self._traffic, service, above = queue
         chain = self._traffic.chain
         environment = Environment.constant(free=False) if above is None else Environment.of(above, service)
         self._bottom = blocks.level(environment, chain, 0.0)
         self._level = blocks.level(environment, chain, service)
         self._top = blocks.full_buffer(self._level, chain)
 
-        gates, phases = self._level.falls.shape
-        self._gates = Skyline.dense(gates)
-        landings = np.zeros((gates + 1, max(self._traffic.largest_batch, 1), phases))
-        landings[gates, 0] = np.outer(chain.shares, environment.start).ravel()
-        self.start = _Walks(landings, np.zeros((gates + 1, SUMS)))
-        arrays = (*self._level, *self._bottom, *environment, self._top, landings, landings)
+        crossings, phases = self._level.falls.shape
+        self._crossings = Skyline.dense(crossings)
+        overshoot = np.zeros((crossings + 1, max(self._traffic.largest_batch, 1), phases))
+        overshoot[crossings, 0] = np.outer(chain.shares, environment.start).ravel()
+        self.start = _Passages(overshoot, np.zeros((crossings + 1, SUMS)))
+        arrays = (*self._level, *self._bottom, *environment, self._top, overshoot, overshoot)
         self.memory = sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
 
-    def climb(self, walks: _Walks, first: int, end: int, trail: Floats) -> tuple[_Walks | None, list[Floats]]:
-        """The walks after these levels, or None if no higher one is ever reached, and the results."""
-        walks = _Walks(walks.landings.copy(), walks.sums.copy())  # an interruption leaves the old ones whole
+    def advance(
+        self, passages: _Passages, first: int, end: int, trail: Floats
+    ) -> tuple[_Passages | None, list[Floats]]:
+        """The passages after these levels, or None if no higher one is ever reached, and the results."""
+        passages = _Passages(*map(np.copy, passages))  # an interruption leaves the old ones whole
         found: list[Floats] = []
         while first < end:
             count = min(end - first, _STRIDE) if first else 1
             feedback = np.ascontiguousarray(self._traffic.feedback.rows(first, count))
             results = np.empty((count, RESULTS))
             level = self._level if first else self._bottom
-            reached = climb(level, self._top, self._gates, first, feedback, *walks, results, trail[first:])
+            reached = reduce_levels(
+                level, self._top, self._crossings, first, feedback, *passages, results, trail[first:]
+            )
             found.append(results[: reached + 1])
             if reached < count:
                 return None, found
             first += count
-        return walks, found
+        return passages, found
 
 
-class Ladder:
-    """The pass of `climb`, resumed on demand. A size's result never depends on what was asked before."""
+class LevelReduction:
+    """`reduce_levels`, resumed on demand. A size's result never depends on what was asked before."""
 
-    _climber: _Climber
-    _walks: _Walks | None
+    _reducer: _Reducer
+    _passages: _Passages | None
 
-    def __init__(self, problem: Problem):
-        self._problem, self._most = problem, most_levels(problem)
+    def __init__(self, queue: Subqueue):
+        self._queue, self._estimate = queue, estimate(queue)
+        self._most = most_levels(*self._estimate)
         self._results: Floats = np.empty((0, RESULTS))
         self._settled: dict[tuple[float, int | None], int] = {}
         self._lock = threading.Lock()
         self.memory = 0
 
     def at(self, size: int) -> list[float]:
-        """The results with this buffer, by the columns of `climb`."""
+        """The results with this buffer, by the columns of `reduce_levels`."""
         if size > self._most:
             # The queue may never get that long, but it takes hundreds of levels to show that.
             self._require_hope(512)
             self._require(len(self._up_to(self._most)) <= self._most)
         return self._up_to(size)[-1].tolist()
+
+    def cost(self, size: int) -> Cost:
+        """Of reaching this buffer from nothing. Levels that the queue never reaches cost nothing."""
+        (once, each), levels = self._estimate, len(self._up_to(size))
+        return Cost(once.operations + levels * each.operations, once.bytes + levels * each.bytes)
 
     def settled(self, tolerance: float, size: int | None = None) -> int:
         """The least buffer that is full too rarely to matter, or else `size`, if that comes first."""
@@ -89,20 +99,20 @@ class Ladder:
         return self._settled[tolerance, size]
 
     def distribution(self, size: int) -> Floats:
-        """Of the queue's length. This takes a second pass, which keeps its trail and follows it back."""
-        last, walks = len(self._up_to(size)) - 1, len(self._climber.start.sums)
-        require_memory(8 * last * (walks + 1) ** 2)
-        trail = np.empty((last + 1, walks + 1, walks + 1))
-        self._climber.climb(self._climber.start, 0, last + 1, trail)
+        """Of the queue's length. This takes a second pass, and back substitution along its trail."""
+        last, passages = len(self._up_to(size)) - 1, len(self._reducer.start.sums)
+        require_memory(8 * last * (passages + 1) ** 2)
+        trail = np.empty((last + 1, passages + 1, passages + 1))
+        self._reducer.advance(self._reducer.start, 0, last + 1, trail)
         slots = np.zeros(size + 1)
-        uses, slots[last] = trail[last, walks, :walks], trail[last, walks, walks]
+        uses, slots[last] = trail[last, passages, :passages], trail[last, passages, passages]
         for level in range(last - 1, -1, -1):
-            step = uses @ trail[level, :walks]
-            uses, slots[level] = step[:walks], step[walks]
+            step = uses @ trail[level, :passages]
+            uses, slots[level] = step[:passages], step[passages]
         return slots / slots.sum()
 
     def _settle(self, tolerance: float, size: int | None) -> int:
-        first = self._problem.traffic.table_rows
+        first = self._queue.traffic.table_rows
         while size is None or first < size:
             if (size is None or size > self._most) and (first > self._most // 8 or self._most < 32):
                 self._require_hope(32)
@@ -123,7 +133,7 @@ class Ladder:
         self._require(self._most >= levels)
         probe = self._most // 8
         # A geometric tail that ends in time fills under a fifth of the probe. A throttled one falls faster.
-        share = 0.4 if self._problem.traffic.feedback.fades else 0.22
+        share = 0.4 if self._queue.traffic.feedback.fades else 0.22
         self._require(self._up_to(probe)[-1, LENGTH] < share * probe)
 
     def _require(self, within_limits: bool) -> None:
@@ -135,35 +145,35 @@ class Ladder:
         with self._lock:
             known = len(self._results)
             if not known:
-                self._climber = _Climber(self._problem)
-                self._walks = self._climber.start
-            if size >= known and self._walks:
+                self._reducer = _Reducer(self._queue)
+                self._passages = self._reducer.start
+            if size >= known and self._passages:
                 # Going a little further keeps a rising run of sizes from costing a call each.
                 end = min(max(size, known + known // 4), self._most) + 1
-                walks, found = self._climber.climb(self._walks, known, end, np.empty((0, 0, 0)))
-                self._walks, self._results = walks, np.concatenate([self._results, *found])
-                self.memory = self._climber.memory + self._results.nbytes
+                passages, found = self._reducer.advance(self._passages, known, end, np.empty((0, 0, 0)))
+                self._passages, self._results = passages, np.concatenate([self._results, *found])
+                self.memory = self._reducer.memory + self._results.nbytes
             return self._results[: size + 1]
 
 
-_kept: OrderedDict[Problem, Ladder] = OrderedDict()
+_kept: OrderedDict[Subqueue, LevelReduction] = OrderedDict()
 _keeping = threading.Lock()
 
 
-def ladder(problem: Problem) -> Ladder:
-    """The problem's ladder, which is kept while it is among the latest."""
+def reduction_of(queue: Subqueue) -> LevelReduction:
+    """The queue's reduction, which is kept while it is among the latest."""
     with _keeping:
-        found = _kept.get(problem)
+        found = _kept.get(queue)
         if found:
-            _kept.move_to_end(problem)
+            _kept.move_to_end(queue)
             return found
         room = _KEPT_BYTES - sum(each.memory for each in _kept.values())
         while len(_kept) >= _KEPT or room < 0:
             room += _kept.popitem(last=False)[1].memory
-        return _kept.setdefault(problem, Ladder(problem))
+        return _kept.setdefault(queue, LevelReduction(queue))
 
 
 def forget() -> None:
-    """Drop every kept ladder, so that the next solution is a cold one."""
+    """Drop every kept reduction, so that the next solution is a cold one."""
     with _keeping:
         _kept.clear()

@@ -7,35 +7,36 @@ from typing import NamedTuple
 
 from dimension import limits
 from dimension.models.slotted.environment import Extent, Queue
-from dimension.models.slotted.traffic import Traffic
+from dimension.models.slotted.traffic import SlotTraffic
+from dimension.models.solver import Cost
 
 MOST_OPERATIONS = 1e11
 """For one class. Past this the model is simulated."""
 
-_LEVEL_OPERATIONS, _LEVEL_BYTES = 5000, 112
-"""What a level takes however few its phases."""
+_SETUP_OPERATIONS, _LEVEL_OPERATIONS, _LEVEL_BYTES = 2e6, 5000, 112
+"""What a class and each of its levels take, however few the phases."""
 
 
-class Problem(NamedTuple):
+class Subqueue(NamedTuple):
     """A class with its own buffer left open."""
 
-    traffic: Traffic
+    traffic: SlotTraffic
     service: float
     above: tuple[Queue, ...] | None
     """None where the higher classes never leave the server free."""
 
 
-def most_levels(problem: Problem) -> int:
-    """The longest queue that the limits on time and memory allow, or 0."""
+def estimate(queue: Subqueue) -> tuple[Cost, Cost]:
+    """What is spent once, and what on each level."""
     extent = Extent()
-    for queue in problem.above or ():
-        extent = extent.joined(*queue)
+    for higher in queue.above or ():
+        extent = extent.joined(*higher)
         if extent.states > limits.SOLVER_BYTES:
-            return 0
+            return Cost(math.inf, math.inf), Cost(_LEVEL_OPERATIONS, _LEVEL_BYTES)
     states, free, moves, below, above, _ = extent
-    traffic = problem.traffic
+    traffic = queue.traffic
     own, quiet, heights = len(traffic.chain.shares), traffic.quiet_states, traffic.largest_batch + 1
-    phases, walks = states * own, free * quiet + 1
+    phases, passages = states * own, free * quiet + 1
 
     # The full buffer's linear system has every state of the source. A level's has the quiet ones.
     def elimination(sources: int) -> float:
@@ -44,13 +45,18 @@ def most_levels(problem: Problem) -> int:
     def entries(sources: int) -> float:
         return states * (below + above) * sources**2
 
-    once = elimination(own) + (walks + 3) * entries(own)
-    each = 2 * walks * entries(quiet) + _LEVEL_OPERATIONS
-    each += walks * (4 * moves * own * quiet + phases * (own + heights * (walks + 4) + 4 * walks))
+    once = _SETUP_OPERATIONS + elimination(own) + (passages + 3) * entries(own)
+    each = 2 * passages * entries(quiet) + _LEVEL_OPERATIONS
+    each += passages * (4 * moves * own * quiet + phases * (own + heights * (passages + 4) + 4 * passages))
     if traffic.feedback.fades:
         each += elimination(quiet)
     else:
         once += elimination(quiet) * traffic.table_rows
-    memory = 8 * (entries(own) + phases * walks * (3 * heights + 8)) + 64 * moves * own**2
-    most = min((MOST_OPERATIONS - once) / each, (limits.SOLVER_BYTES - memory) / _LEVEL_BYTES, limits.BUFFER)
-    return max(math.floor(most), 0)
+    memory = 8 * (entries(own) + phases * passages * (3 * heights + 8)) + 64 * moves * own**2
+    return Cost(once, memory), Cost(each, _LEVEL_BYTES)
+
+
+def most_levels(once: Cost, each: Cost) -> int:
+    """The longest queue that the limits on time and memory allow, or 0."""
+    by_time = (MOST_OPERATIONS - once.operations) / each.operations
+    return int(max(min(by_time, (limits.SOLVER_BYTES - once.bytes) / each.bytes, limits.BUFFER), 0))

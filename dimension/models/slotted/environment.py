@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Flags, Floats, Integers
-from dimension.models.slotted.traffic import Traffic
+from dimension.models.slotted.traffic import SlotTraffic
 
-Queue = tuple[Traffic, int]
+Queue = tuple[SlotTraffic, int]
 """A class's traffic, and its buffer."""
 
 
@@ -26,7 +26,7 @@ class Extent(NamedTuple):
     outermost: bool = False
     """Whether the states are ordered by the last class's queue first."""
 
-    def joined(self, traffic: Traffic, size: int) -> Extent:
+    def joined(self, traffic: SlotTraffic, size: int) -> Extent:
         """With one more class below, in whichever order makes elimination cheaper."""
         chain, own = traffic.chain, len(traffic.chain.shares)
         controlled = traffic.largest_batch + 1 - chain.batches.shape[1]
@@ -62,7 +62,7 @@ class Environment(NamedTuple):
             environment = environment._joined(*queue, service, extent.outermost)
         return environment
 
-    def _joined(self, traffic: Traffic, size: int, service: float, outermost: bool) -> Environment:
+    def _joined(self, traffic: SlotTraffic, size: int, service: float, outermost: bool) -> Environment:
         """With one more class below. A state is (state of these classes, queue length, source state)."""
         chain = traffic.chain
         batches = traffic.batches(size + 1)
@@ -96,7 +96,7 @@ class Environment(NamedTuple):
 
 
 def _own_moves(
-    traffic: Traffic, batches: Floats, service: float
+    traffic: SlotTraffic, batches: Floats, service: float
 ) -> tuple[Integers, Integers, Integers, Integers, Floats]:
     """Each move of one queue and its source, while a service ends with this probability."""
     lengths, states, width = batches.shape

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Flags, Floats
-from dimension.models.slotted.sample_path import LONGEST_JUDGED, Watch
+from dimension.models.slotted.sample_path import LONGEST_JUDGED, SamplePath
 from dimension.notices import Code, Notice
 
 ENOUGH_BLOCKS = 6
@@ -46,7 +46,7 @@ _CORRELATED = Code(
 )
 
 
-class Ratio(NamedTuple):
+class RatioEstimate(NamedTuple):
     """A metric by buffer size from 1, with its 95% interval. NaN where it cannot be judged."""
 
     value: Floats
@@ -54,16 +54,16 @@ class Ratio(NamedTuple):
     high: Floats
 
 
-class Estimates(NamedTuple):
-    metrics: dict[str, Ratio]
+class BufferEstimates(NamedTuple):
+    metrics: dict[str, RatioEstimate]
     loss_limit: Floats
     """An upper limit on each size's loss, also where losses were too rare for an estimate."""
     warnings: list[Notice]
 
 
-def estimates(watch: Watch) -> Estimates:
-    sums, weights = watch.blocks()
-    slots, arrived, finished, length, capped, capped_net, overflow, visits, drawn = sums.transpose(1, 0, 2)
+def estimates(path: SamplePath) -> BufferEstimates:
+    sums, weights = path.blocks()
+    slots, arrived, finished, length, capped, increments, overflow, visits, drawn = sums.transpose(1, 0, 2)
     sizes = np.arange(1, sums.shape[2] + 1)
 
     # While the watched queue is longer than a buffer, its feedback is not what that buffer would draw. The
@@ -71,7 +71,7 @@ def estimates(watch: Watch) -> Estimates:
     seen = weights @ visits
     mean, share = (_divided(weights @ each, seen, 0.0) for each in (drawn, capped))
     redrawn = capped * mean + share * (drawn - mean * visits)
-    overflow = overflow + np.where(capped > 0, np.maximum(capped_net, 0), 0)
+    overflow = overflow + np.where(capped > 0, np.maximum(increments, 0), 0)
     lost, arrived = overflow + redrawn, arrived + redrawn
 
     judged = _blocks_with(slots > 0, weights) >= ENOUGH_BLOCKS
@@ -96,8 +96,8 @@ def estimates(watch: Watch) -> Estimates:
     rare = judged & (bursts < ENOUGH_BLOCKS)
     limit = np.where(counted, loss.high, np.where(rare, allowed, math.nan))
 
-    warnings = [*_gaps(watch, judged, counted), *_doubts(watch, present[:, -1], slots[:, -1])]
-    return Estimates(metrics, limit, warnings)
+    warnings = [*_gaps(path, judged, counted), *_doubts(path, present[:, -1], slots[:, -1])]
+    return BufferEstimates(metrics, limit, warnings)
 
 
 def _divided(top: Floats, bottom: Floats, otherwise: float) -> Floats:
@@ -111,7 +111,7 @@ def _blocks_with(events: Flags, weights: Floats) -> Floats:
 
 def _ratio(
     top: Floats, bottom: Floats, weights: Floats, judged: Flags, most: Floats | float = math.inf
-) -> Ratio:
+) -> RatioEstimate:
     """A ratio of sums, by batch means. Its interval is symmetric in logarithms, for the skew."""
     from scipy.special import stdtrit
 
@@ -121,17 +121,17 @@ def _ratio(
     variance = weights**2 @ (top - value * bottom) ** 2 * blocks / (blocks - 1)
     width = stdtrit(blocks - 1, 0.975) * _divided(np.sqrt(variance), total * value, 0.0)
     spread = np.exp(np.minimum(width, 50))
-    return Ratio(value, value / spread, np.minimum(value * spread, most))
+    return RatioEstimate(value, value / spread, np.minimum(value * spread, most))
 
 
-def _gaps(watch: Watch, judged: Flags, counted: Flags) -> Iterator[Notice]:
+def _gaps(path: SamplePath, judged: Flags, counted: Flags) -> Iterator[Notice]:
     if not judged.any():
-        yield _TOO_SHORT(slots=watch.seen)
+        yield _TOO_SHORT(slots=path.seen)
     elif not judged.all():
         yield _SELDOM_SHORT(sizes=_listed(~judged))
     if (judged & ~counted).any():
         yield _SELDOM_FULL(sizes=_listed(judged & ~counted))
-    if (watch.buffer or watch.longest) > LONGEST_JUDGED:
+    if (path.buffer or path.longest) > LONGEST_JUDGED:
         yield _TOO_LONG(size=LONGEST_JUDGED)
 
 
@@ -142,20 +142,20 @@ def _listed(chosen: Flags) -> str:
     return ", ".join(ranges if len(ranges) < 6 else [*ranges[:4], "...", ranges[-1]])
 
 
-def _doubts(watch: Watch, present: Floats, slots: Floats) -> Iterator[Notice]:
+def _doubts(path: SamplePath, present: Floats, slots: Floats) -> Iterator[Notice]:
     """Tests of what the method assumes."""
-    stayed, finished = map(int, watch.services)
-    tries, stated = stayed + finished, watch.service
+    stayed, finished = map(int, path.services)
+    tries, stated = stayed + finished, path.service
     if abs(finished - tries * stated) > _SURPRISE * math.sqrt(tries * stated * (1 - stated)) + 2:
         yield _OTHER_SERVICE(seen=finished / tries, stated=stated)
-    for counts, what in zip(watch.memories, ("uncontrolled arrival", "higher class present"), strict=True):
+    for counts, what in zip(path.memories, ("uncontrolled arrival", "higher class present"), strict=True):
         (a, b), (c, d) = counts.astype(float)
         margins = np.outer([a + b, c + d], [a + c, b + d])
         testable = margins.min() > 5 * counts.sum()
         if testable and (a * d - b * c) ** 2 * counts.sum() > _SURPRISE**2 * margins.diagonal().prod():
             yield _NO_REGENERATION(what=what)
-    means = _divided(present, slots, 0.0)[: watch.block]
-    if len(means) > 1 and np.ptp(means) > 0 and not watch.half_life:
+    means = _divided(present, slots, 0.0)[: path.block]
+    if len(means) > 1 and np.ptp(means) > 0 and not path.half_life:
         centred = means - means.mean()
         if centred[1:] @ centred[:-1] / (centred @ centred) > max(3 / math.sqrt(len(means)), 0.4):
             yield _CORRELATED()

@@ -10,14 +10,14 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.slotted.cache import Ladder, ladder
-from dimension.models.slotted.cost import Problem
+from dimension.models.slotted.cache import LevelReduction, reduction_of
+from dimension.models.slotted.cost import Subqueue
 from dimension.models.slotted.environment import Queue
 from dimension.models.slotted.reduction import CONTROLLED, EMPTY, FULL, LENGTH, LOST, SERVING
-from dimension.models.slotted.traffic import Traffic, pooled
+from dimension.models.slotted.traffic import SlotTraffic, pooled
 from dimension.models.solver import TooLarge
 
-Class = tuple[Traffic, int | None]
+Class = tuple[SlotTraffic, int | None]
 """A class's traffic, and its buffer, which is None if unlimited."""
 
 _TOLERANCES = (1e-17, 1e-23, 1e-31, 1e-47, 1e-71, 1e-111, 1e-181, 1e-300)
@@ -38,7 +38,7 @@ class Solved(NamedTuple):
     """Infinite where the queue grows without end."""
     empty: float
     """The probability that neither it nor a higher class is present."""
-    ladder: Ladder | None = None
+    reduction: LevelReduction | None = None
     size: int = 0
 
 
@@ -59,13 +59,13 @@ def solve_class(own: Class, classes: Sequence[Class], above: Sequence[Solved], s
     higher = _as_seen_from_below(classes[: len(above)])
     tolerance = _TOLERANCES[0]
     while True:
-        problem = Problem(traffic, service, _stand_ins(higher, service, tolerance) if free else None)
-        if size is None and _grows(problem, service * free):
+        queue = Subqueue(traffic, service, _truncated(higher, service, tolerance) if free else None)
+        if size is None and _grows(queue, service * free):
             return Solved(traffic.final_rate, 0.0, service * free, math.inf, 0.0)
-        steps = ladder(problem)
-        used = size or max(steps.settled(_TOLERANCES[0]), 1)
-        row = steps.at(used)
-        # A stand-in errs by about as much as it is full, so that must be small beside the loss.
+        reduction = reduction_of(queue)
+        used = size or max(reduction.settled(_TOLERANCES[0]), 1)
+        row = reduction.at(used)
+        # A truncated buffer errs by about as much as it is full, so that must be small beside the loss.
         needed = 1e-14 * row[LOST] if size and free else 1.0
         if tolerance <= max(needed, _TOLERANCES[-1]) or all(_kept_whole(places) for _, places in higher):
             break
@@ -73,7 +73,7 @@ def solve_class(own: Class, classes: Sequence[Class], above: Sequence[Solved], s
     controlled, serving, empty = (row[c] if row[c] > _NEVER else 0.0 for c in (CONTROLLED, SERVING, EMPTY))
     offered = traffic.uncontrolled_rate + controlled
     lost = min(row[LOST], offered) if size else 0.0
-    return Solved(offered, lost, service * serving, row[LENGTH], min(empty, 1.0), steps, used)
+    return Solved(offered, lost, service * serving, row[LENGTH], min(empty, 1.0), reduction, used)
 
 
 def _as_seen_from_below(classes: Sequence[Class]) -> list[Class]:
@@ -93,25 +93,25 @@ def _kept_whole(size: int | None) -> TypeGuard[int]:
     return size is not None and size <= _KEPT_WHOLE
 
 
-def _stand_ins(classes: Sequence[Class], service: float, tolerance: float) -> tuple[Queue, ...]:
+def _truncated(classes: Sequence[Class], service: float, tolerance: float) -> tuple[Queue, ...]:
     """The classes, with each long or unlimited buffer cut to the part of it that is ever used."""
     queues: tuple[Queue, ...] = ()
     for traffic, size in classes:
         if not _kept_whole(size):
-            size = max(ladder(Problem(traffic, service, queues)).settled(tolerance, size), 1)
+            size = max(reduction_of(Subqueue(traffic, service, queues)).settled(tolerance, size), 1)
         queues += ((traffic, size),)
     return queues
 
 
-def _grows(problem: Problem, capacity: float) -> bool:
+def _grows(queue: Subqueue, capacity: float) -> bool:
     """Whether an unlimited queue grows without end, where this many customers a slot can finish."""
-    traffic = problem.traffic
+    traffic = queue.traffic
     if traffic.final_rate < capacity * (1 - 1e-12):
         return False
     if traffic.feedback.fades or (traffic.least_rate > capacity * (1 + 1e-12)):
         return True
     # Regular traffic can match the service exactly, and a table can stop the queue short of its last row.
-    return ladder(problem).at(traffic.table_rows + 2 * traffic.largest_batch + 256)[FULL] > 0
+    return reduction_of(queue).at(traffic.table_rows + 2 * traffic.largest_batch + 256)[FULL] > 0
 
 
 def unstable(classes: Sequence[Class], service: float) -> list[bool]:
@@ -148,6 +148,6 @@ def metrics(names: Sequence[str], solutions: Sequence[Solved]) -> dict[str, floa
 
 def distribution(solved: Solved, size: int | None) -> Floats:
     """Of a stable queue's length. An unlimited one's ends where the rest is too rare to matter."""
-    if solved.ladder is None:
+    if solved.reduction is None:
         return np.eye(1, (size or 0) + 1)[0]
-    return solved.ladder.distribution(solved.size)
+    return solved.reduction.distribution(solved.size)

@@ -18,7 +18,7 @@ from dimension.models.classes import CustomerClass, PlacesOrUnlimited, bound_of,
 from dimension.models.evaluation import read_seed
 from dimension.models.slotted import exact, simulator
 from dimension.models.slotted.solver import SlottedSolver
-from dimension.models.slotted.traffic import Traffic
+from dimension.models.slotted.traffic import SlotTraffic
 from dimension.schema import fields
 from dimension.schema.table import Table, choose, fold, peek
 from dimension.simulation.run import Run, Tally
@@ -84,8 +84,8 @@ class Slotted(Model):
             raw["classes"] = [_with_fitting_table(each) for each in raw["classes"]]
 
     @property
-    def traffic(self) -> list[Traffic]:
-        return [Traffic.of(each.arrivals, each.feedback) for each in self.classes]
+    def traffic(self) -> list[SlotTraffic]:
+        return [SlotTraffic.of(each.arrivals, each.feedback) for each in self.classes]
 
     @property
     def arrival_rates(self) -> list[float]:
@@ -110,7 +110,9 @@ class Slotted(Model):
 
     @property
     def queues(self) -> list[exact.Class]:
-        return [(Traffic.of(each.arrivals, each.feedback), bound_of(each.buffer)) for each in self.classes]
+        return [
+            (SlotTraffic.of(each.arrivals, each.feedback), bound_of(each.buffer)) for each in self.classes
+        ]
 
     def unstable_classes(self) -> list[str]:
         if self.total_buffer < math.inf:

@@ -1,9 +1,19 @@
-"""One pass up the levels, which solves every buffer size on its way.
+"""Forward level reduction of an M/G/1-type chain, which solves every buffer size on its way.
 
-The pass follows one *walk* from each gate, and a last one from the empty start. A walk enters the present
-level from above and ends when it first rises past it. All that matters about it is where it lands and
-what it has summed by then, and neither depends on the buffer's size. Putting a full buffer on top of the
-walks gives that size's results. With one gate this is Ishizaki's proportional relation.
+It follows an upward first passage from each down-crossing phase, and a last one from the empty start. A
+passage enters level n from above, and ends when it first rises past n. All that matters about it is its
+overshoot distribution and what it has summed by then, and neither depends on the buffer's size. Putting a
+full buffer on top of the passages gives that size's results. With one crossing, that is the proportional
+relation of Ishizaki, "On-line concurrent estimation of priority queueing systems with feedback controlled
+and non-renewal input streams", Theorem 1.
+
+At level n, with rows over the phases:
+
+    b_k       the probability of a controlled batch of k
+    A_k       the moves that change the level by k, and N = (I - A_0)^-1
+    e_c, f_c  where crossing c leads, and each phase's probability of making it
+    O_w(h)    the overshoot of passage w over level n - 1: it ends at level n + h
+    S_w       its sums
 """
 
 from __future__ import annotations
@@ -14,9 +24,9 @@ from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.scaling import SMALLEST
 from dimension.markov.skyline import Skyline, factor, visits
-from dimension.models.slotted.blocks import END, Level
+from dimension.models.slotted.blocks import KILLING, Level
 
-# Columns of sums over slots. A result has them all, divided by the slots; a walk has the first five.
+# Columns of sums over slots. A result has them all, divided by the slots; a passage has the first five.
 SLOTS, LENGTH, SERVING, EMPTY, CONTROLLED, FULL, LOST = range(7)
 SUMS, RESULTS = 5, 7
 
@@ -25,33 +35,39 @@ _UNREACHED = 1e-40
 
 
 @kernel
-def climb(
+def reduce_levels(
     blocks: Level,
     top: Floats,
-    gates: Skyline,
+    crossings: Skyline,
     first: int,
     feedback: Floats,
-    landings: Floats,
+    overshoot: Floats,
     sums: Floats,
     results: Floats,
     trail: Floats,
 ) -> int:
-    """Take the walks up a level for each row of feedback, and return how many of them are ever reached.
+    """Forward level reduction, a level for each row of feedback. Returns how many are ever reached.
 
-    `landings[walk, height, phase]` and `sums[walk]` are updated in place. Each level fills a row of
-    `results`, for a buffer that ends there. If `trail` has rows they get, for each walk, how often it
-    takes each walk of the level below and then its slots at this level. A last row is for the full buffer.
+    With old_w = O_w(0) N and new_c = e_c N the slots at this level, and U from `_count_passages`:
+
+        t_w     = new_w + sum_v U_wv old_v
+        S_w    <- sum_v U_wv S_v + the rewards of t_w
+        O_w(h) <- sum_v U_wv O_v(h + 1) + t_w A_(h+1)
+
+    `overshoot[passage, height, phase]` and `sums[passage]` are updated in place. Each level fills a row of
+    `results`, for a buffer that ends there. If `trail` has rows they get U, and each passage's slots at this
+    level in a last column. A last row is for the full buffer.
     """
-    walks, _, phases = landings.shape
-    count = walks - 1
+    passages, _, phases = overshoot.shape
+    count = passages - 1
     factors, leaving = np.empty(blocks.shape.entries), np.empty(len(blocks.inner))
     rising, stays = np.empty(phases), np.empty(len(blocks.stay_from))
-    old, new = np.empty((walks, phases)), np.empty((walks, phases))
-    uses, ahead = np.zeros((walks + 1, walks + 1)), np.empty(landings.shape)
+    old, new = np.empty((passages, phases)), np.empty((passages, phases))
+    uses, ahead = np.zeros((passages + 1, passages + 1)), np.empty(overshoot.shape)
     restarts = np.empty((count, len(top)))
-    for gate in range(count):
+    for crossing in range(count):
         for row in range(len(top)):
-            restarts[gate, row] = _dot(blocks.entries[gate], top[row])
+            restarts[crossing, row] = _dot(blocks.entries[crossing], top[row])
 
     for step in range(len(feedback)):
         batch, level = feedback[step], first + step
@@ -60,40 +76,48 @@ def climb(
             changed |= batch[size] != feedback[step - 1, size]
             mean += size * batch[size]
         if changed:
-            _prepare(blocks, batch, factors, leaving, rising, stays)
-        reach = _close(top, restarts, gates, level, batch, landings, sums, results[step], uses[walks])
+            _factor_level(blocks, batch, factors, leaving, rising, stays)
+        reach = _top_boundary(
+            top, restarts, crossings, level, batch, overshoot, sums, results[step], uses[passages]
+        )
 
-        for walk in range(walks):
+        for passage in range(passages):
             for phase in range(phases):
-                old[walk, phase] = landings[walk, 0, phase]
-                new[walk, phase] = blocks.entries[walk, phase] if walk < count else 0.0
-            _linger(blocks, factors, stays, old[walk], leaving)
-            if walk < count:
-                _linger(blocks, factors, stays, new[walk], leaving)
-        _count_uses(blocks, gates, batch[0], rising, old, new, landings, sums, uses)
-        _combine(blocks, level, mean, old, new, landings, sums, uses, ahead)
-        _rise(blocks, batch, new, ahead, landings)
+                old[passage, phase] = overshoot[passage, 0, phase]
+                new[passage, phase] = blocks.entries[passage, phase] if passage < count else 0.0
+            _occupy(blocks, factors, stays, old[passage], leaving)
+            if passage < count:
+                _occupy(blocks, factors, stays, new[passage], leaving)
+        _count_passages(blocks, crossings, batch[0], rising, old, new, overshoot, sums, uses)
+        _combine(blocks, level, mean, old, new, overshoot, sums, uses, ahead)
+        _overshoot(blocks, batch, new, ahead, overshoot)
 
         if len(trail):
-            for walk in range(walks + 1):
-                for column in range(walks + 1):
-                    trail[step, walk, column] = uses[walk, column]
+            for passage in range(passages + 1):
+                for column in range(passages + 1):
+                    trail[step, passage, column] = uses[passage, column]
         if reach < _UNREACHED:
             return step
     return len(feedback)
 
 
 @kernel
-def _prepare(
+def _factor_level(
     blocks: Level, batch: Floats, factors: Floats, leaving: Floats, rising: Floats, stays: Floats
 ) -> None:
-    """Factor the moves within a level with this controlled batch, and find each phase's chance to rise."""
+    """GTH factorization of I - A_0, and each phase's probability of rising.
+
+    With P_d the moves whose increment is d, A_0 = b_1 P_-1 + b_0 P_0. A pivot is the sum of all that
+    leaves its phase: by rising, by falling, by being killed, or to a later phase.
+    """
     none, one, more = batch[0], _sum(batch[1:2]), _sum(batch[2:])
-    nets = blocks.nets
+    increments = blocks.increments
     for phase in range(len(rising)):
-        rising[phase] = nets[2, phase] + nets[1, phase] * (one + more) + nets[0, phase] * more
+        rising[phase] = (
+            increments[2, phase] + increments[1, phase] * (one + more) + increments[0, phase] * more
+        )
     for row, phase in enumerate(blocks.inner):
-        leaving[row] = rising[phase] + nets[0, phase] * none + END
+        leaving[row] = rising[phase] + increments[0, phase] * none + KILLING
     for at in range(len(factors)):
         factors[at] = 0.0
     for move, at in enumerate(blocks.stay_at):
@@ -104,8 +128,8 @@ def _prepare(
 
 
 @kernel
-def _linger(blocks: Level, factors: Floats, stays: Floats, flow: Floats, again: Floats) -> None:
-    """Turn a flow into the level into the slots spent in each phase before it leaves."""
+def _occupy(blocks: Level, factors: Floats, stays: Floats, flow: Floats, again: Floats) -> None:
+    """Expected visits, in place: flow <- flow N = flow + (flow A_0) N, which needs only the inner phases."""
     for row in range(len(again)):
         again[row] = 0.0
     for move in range(len(stays)):
@@ -116,32 +140,42 @@ def _linger(blocks: Level, factors: Floats, stays: Floats, flow: Floats, again: 
 
 
 @kernel
-def _count_uses(
+def _count_passages(
     blocks: Level,
-    gates: Skyline,
+    crossings: Skyline,
     none: float,
     rising: Floats,
     old: Floats,
     new: Floats,
-    landings: Floats,
+    overshoot: Floats,
     sums: Floats,
     uses: Floats,
 ) -> None:
-    """How often each new walk falls through each gate, and so takes that gate's old walk."""
+    """U_wc, how often new passage w falls by crossing c, and so takes the old passage c.
+
+    The crossings form a transient chain, whose fundamental matrix comes by GTH elimination:
+
+        Q_cd = b_0 old_c . f_d
+        U_w  = (b_0 new_w . f) (I - Q)^-1
+
+    The passage from the empty start has old_w in place of new_w, and takes its own old self once.
+    """
     count = len(blocks.falls)
     again, leaving = np.empty(count * count), np.empty(count)
-    for gate in range(count):
-        leaving[gate] = _dot(old[gate], rising) + END * (sums[gate, SLOTS] + _sum(old[gate]))
-        for height in range(1, landings.shape[1]):
-            leaving[gate] += _sum(landings[gate, height])
+    for crossing in range(count):
+        leaving[crossing] = _dot(old[crossing], rising) + KILLING * (
+            sums[crossing, SLOTS] + _sum(old[crossing])
+        )
+        for height in range(1, overshoot.shape[1]):
+            leaving[crossing] += _sum(overshoot[crossing, height])
         for other in range(count):
-            again[gate * count + other] = none * _dot(old[gate], blocks.falls[other])
-    factor(gates, again, leaving)
-    for walk in range(count + 1):
-        slots = new[walk] if walk < count else old[walk]
-        for gate in range(count):
-            uses[walk, gate] = none * _dot(slots, blocks.falls[gate])
-        visits(gates, again, uses[walk])
+            again[crossing * count + other] = none * _dot(old[crossing], blocks.falls[other])
+    factor(crossings, again, leaving)
+    for passage in range(count + 1):
+        slots = new[passage] if passage < count else old[passage]
+        for crossing in range(count):
+            uses[passage, crossing] = none * _dot(slots, blocks.falls[crossing])
+        visits(crossings, again, uses[passage])
     uses[count, count] = 1.0
 
 
@@ -152,39 +186,46 @@ def _combine(
     mean: float,
     old: Floats,
     new: Floats,
-    landings: Floats,
+    overshoot: Floats,
     sums: Floats,
     uses: Floats,
     ahead: Floats,
 ) -> None:
-    """Add the old walks into the new ones. `ahead` gets the landings that jump over this level."""
-    walks, heights, phases = landings.shape
+    """Add the old passages into the new ones, by the renewal-reward sums of `reduce_levels`.
+
+    new_w <- t_w,   S_w <- sum_v U_wv S_v + the rewards of t_w,   ahead_w(h) = sum_v U_wv O_v(h + 1)
+    """
+    passages, heights, phases = overshoot.shape
     before = sums.copy()
-    for walk in range(walks):
+    for passage in range(passages):
         for column in range(SUMS):
-            sums[walk, column] = 0.0
+            sums[passage, column] = 0.0
         for height in range(heights):
             for phase in range(phases):
-                ahead[walk, height, phase] = 0.0
-        for other in range(walks):
-            often = uses[walk, other]
+                ahead[passage, height, phase] = 0.0
+        for other in range(passages):
+            often = uses[passage, other]
             if often > 0:
-                _add(sums[walk], before[other], often)
-                _add(new[walk], old[other], often)
+                _add(sums[passage], before[other], often)
+                _add(new[passage], old[other], often)
                 for height in range(1, heights):
-                    _add(ahead[walk, height - 1], landings[other, height], often)
-        uses[walk, walks] = slots = _sum(new[walk])
-        sums[walk, SLOTS] += slots
-        sums[walk, LENGTH] += slots * level
-        sums[walk, CONTROLLED] += slots * mean
-        sums[walk, SERVING if level else EMPTY] += _dot(new[walk], blocks.free)
+                    _add(ahead[passage, height - 1], overshoot[other, height], often)
+        uses[passage, passages] = slots = _sum(new[passage])
+        sums[passage, SLOTS] += slots
+        sums[passage, LENGTH] += slots * level
+        sums[passage, CONTROLLED] += slots * mean
+        sums[passage, SERVING if level else EMPTY] += _dot(new[passage], blocks.free)
 
 
 @kernel
-def _rise(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, landings: Floats) -> None:
-    """The new landings: those in `ahead`, and the moves up from the slots spent at this level."""
+def _overshoot(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, overshoot: Floats) -> None:
+    """The overshoot distribution, O_w(h) = ahead_w(h) + t_w A_(h+1), without forming A.
+
+    A is applied as its Kronecker factors: the source moves, and then the environment. With g the convolution
+    of both batches, a rise of h + 1 has probability g(h + 1) if nobody finishes, and g(h + 2) otherwise.
+    """
     sources, targets, chances, _, _ = blocks.environment
-    walks, heights, phases = landings.shape
+    passages, heights, phases = overshoot.shape
     states, width = blocks.batches.shape
     size = phases // states
     for state in range(states):
@@ -192,11 +233,13 @@ def _rise(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, landings: 
         for own in range(width):
             if blocks.batches[state, own] > 0:
                 _add(both[own : own + len(batch)], batch, blocks.batches[state, own])
-        for walk in range(walks):
+        for passage in range(passages):
             moved, kept, served = np.zeros(size), np.zeros(size), np.zeros(size)
             for before in range(states):
                 _add(
-                    moved, slots[walk, before * size : (before + 1) * size], blocks.transitions[before, state]
+                    moved,
+                    slots[passage, before * size : (before + 1) * size],
+                    blocks.transitions[before, state],
                 )
             for move in range(len(chances)):
                 source, target = np.uint64(sources[move]), np.uint64(targets[move])
@@ -205,68 +248,77 @@ def _rise(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, landings: 
                 if finishing > 0:
                     served[target] += flow * finishing
             for height in range(heights):
-                landing, passing = landings[walk, height, state * size :], ahead[walk, height, state * size :]
+                reached, passing = (
+                    overshoot[passage, height, state * size :],
+                    ahead[passage, height, state * size :],
+                )
                 for at in range(size):
                     flow = passing[at] + kept[at] * both[height + 1] + served[at] * both[height + 2]
-                    landing[at] = flow if flow > SMALLEST else 0.0
+                    reached[at] = flow if flow > SMALLEST else 0.0
 
 
 @kernel
-def _close(
+def _top_boundary(
     top: Floats,
     restarts: Floats,
-    gates: Skyline,
+    crossings: Skyline,
     level: int,
     batch: Floats,
-    landings: Floats,
+    overshoot: Floats,
     sums: Floats,
     result: Floats,
     uses: Floats,
 ) -> float:
-    """The results of a buffer that is full at this level. Returns the probability that it ever is.
+    """Markov renewal-reward results of a buffer that is full at this level, and the chance that it ever is.
 
-    A round runs from one gate at the full buffer to the next. With no controlled arrival it falls through
-    the gate and takes its walk. Otherwise the buffer stays full.
+    A round runs from one crossing at the full buffer to the next. With no controlled arrival the queue falls,
+    and takes that crossing's passage. Otherwise it stays full. With T the rows of `full_buffer`:
+
+        P_c    = (b_0 sum_h O_c(h) + (1 - b_0) e_c) T     the next crossing, and the rewards while full
+        R_c    = b_0 S_c + those rewards                  the loss among them has b_0 sum_h h O_c(h)
+        result = R_start + P_start (I - P)^-1 R,          divided by its slots
     """
-    walks, heights, phases = landings.shape
-    count = walks - 1
+    passages, heights, phases = overshoot.shape
+    count = passages - 1
     some = mean = surplus = reach = 0.0
     for size in range(1, len(batch)):
         some += batch[size]
         mean += size * batch[size]
         surplus += (size - 1) * batch[size]
-    rounds, onward = np.zeros((walks, RESULTS)), np.empty((walks, len(top)))
+    rounds, onward = np.zeros((passages, RESULTS)), np.empty((passages, len(top)))
     again, leaving = np.empty(count * count), np.empty(count)
-    for walk in range(walks):
-        falls = batch[0] if walk < count else 1.0
+    for passage in range(passages):
+        falls = batch[0] if passage < count else 1.0
         landed, excess = np.zeros(phases), np.zeros(phases)
         for height in range(heights - 1, -1, -1):
             _add(excess, landed, 1.0)
-            _add(landed, landings[walk, height], 1.0)
+            _add(landed, overshoot[passage, height], 1.0)
         reach = _sum(landed)
-        then, own = onward[walk], rounds[walk]
+        then, own = onward[passage], rounds[passage]
         for row in range(len(top)):
-            then[row] = falls * _dot(landed, top[row]) + (some * restarts[walk, row] if walk < count else 0.0)
-        slots, free, gateless, nets = then[count], then[count + 1], then[count + 2], then[count + 3]
-        _add(own[:SUMS], sums[walk], falls)
+            then[row] = falls * _dot(landed, top[row]) + (
+                some * restarts[passage, row] if passage < count else 0.0
+            )
+        slots, free, uncrossed, increments = then[count], then[count + 1], then[count + 2], then[count + 3]
+        _add(own[:SUMS], sums[passage], falls)
         own[SLOTS] += slots
         own[LENGTH] += slots * level
         own[SERVING] += free
         own[CONTROLLED] += slots * mean
         own[FULL] = slots
-        own[LOST] = falls * _sum(excess) + nets + gateless * mean + _sum(then[:count]) * surplus
-        if walk < count:
-            leaving[walk] = END * own[SLOTS]
-            for gate in range(count):
-                again[walk * count + gate] = then[gate]
-    factor(gates, again, leaving)
-    visits(gates, again, onward[count])
+        own[LOST] = falls * _sum(excess) + increments + uncrossed * mean + _sum(then[:count]) * surplus
+        if passage < count:
+            leaving[passage] = KILLING * own[SLOTS]
+            for crossing in range(count):
+                again[passage * count + crossing] = then[crossing]
+    factor(crossings, again, leaving)
+    visits(crossings, again, onward[count])
 
     life = rounds[count]
-    for gate in range(count):
-        _add(life, rounds[gate], onward[count, gate])
-        uses[gate] = onward[count, gate] * batch[0]
-    uses[count], uses[walks] = 1.0, life[FULL]
+    for crossing in range(count):
+        _add(life, rounds[crossing], onward[count, crossing])
+        uses[crossing] = onward[count, crossing] * batch[0]
+    uses[count], uses[passages] = 1.0, life[FULL]
     for column in range(RESULTS):
         result[column] = life[column] / life[SLOTS]
     return reach
@@ -274,13 +326,14 @@ def _close(
 
 @kernel
 def _add(target: Floats, source: Floats, weight: float) -> None:
+    """axpy: target += weight * source."""
     for at in range(len(target)):
         target[at] += weight * source[at]
 
 
 @kernel
 def _dot(left: Floats, right: Floats) -> float:
-    # Two sums, so that each addition need not wait for the one before.
+    """The inner product, in two running sums, so that an addition need not wait for the one before."""
     even = odd = 0.0
     for pair in range(len(left) // 2):
         even += left[2 * pair] * right[2 * pair]
@@ -290,6 +343,7 @@ def _dot(left: Floats, right: Floats) -> float:
 
 @kernel
 def _sum(values: Floats) -> float:
+    """The total, in two running sums likewise."""
     even = odd = 0.0
     for pair in range(len(values) // 2):
         even += values[2 * pair]

@@ -3,7 +3,8 @@
 Call a slot *quiet* if no higher class is present and the next uncontrolled batch is empty. Only then can the
 queue fall, and under Ishizaki's Assumption 1 all traffic then starts afresh. So cut the record at its quiet
 slots. The pieces that open with a queue of at most K, joined up and capped at K, are a record of the queue
-with buffer K. This is the paper's Theorem 2 on the sample path, and it lets us count the overflow.
+with buffer K. This is Theorem 2 of Ishizaki, "On-line concurrent estimation of priority queueing systems with
+feedback controlled and non-renewal input streams", on the sample path, and it lets us count the overflow.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ BLOCKS = 64
 """The sums are kept by block of slots, for the intervals. Blocks merge in pairs when there are more."""
 
 # Sums by buffer size. All but the last three are kept as steps: a size's sum is that of the entries up to it.
-SLOTS, ARRIVED, FINISHED, LENGTH, CAPPED, CAPPED_NET, OVERFLOW, VISITS, DRAWN = range(9)
+SLOTS, ARRIVED, FINISHED, LENGTH, CAPPED, CAPPED_INCREMENT, OVERFLOW, VISITS, DRAWN = range(9)
 
 _SHORTEST_BLOCK = 16
 
@@ -36,7 +37,7 @@ class Slots(NamedTuple):
     controlled: Integers
 
 
-class Watch:
+class SamplePath:
     """Everything that is remembered of the observations."""
 
     def __init__(self, buffer: int | None, service: float, half_life: float | None):
@@ -136,6 +137,10 @@ class Watch:
 
 @kernel
 def _first_contradiction(slots: Slots, first: int, buffer: int, certain: bool) -> int:
+    """The first slot that breaks the Lindley recursion X_n = min(X_(n-1) - D + A_n + B_n, K), or -1.
+
+    D may be 1 only if X_(n-1) > 0 and no higher class is present. Then it must be, if service is `certain`.
+    """
     higher, queue, uncontrolled, controlled = slots
     for n in range(first, len(queue)):
         if queue[n] > buffer:
@@ -162,7 +167,17 @@ def _count(
     services: Integers,
     memories: Integers,
 ) -> int:
-    """Add the steps into these slots. `opening` is the queue with which the present piece opened."""
+    """Cut-and-paste estimation by Ishizaki's Theorem 2: add these slots to the sums of every buffer size.
+
+    `opening` is the queue with which the present piece opened, and is returned. For each K >= opening, with
+    X the queue before slot n, and A, B and D the slot's two batches and its departure:
+
+        slots_K += 1
+        K >= X    length_K += X,  overflow_K += max(X + A + B - D - K, 0)
+        K <  X    capped_K += 1,  capped_increment_K += A - D
+
+    Sums over a range of K are kept as differences, so only the overflow takes a loop.
+    """
     higher, queue, uncontrolled, controlled = slots
     beyond = sums.shape[1] - 1
     for n in range(first, end):
@@ -186,8 +201,8 @@ def _count(
         if least < whole:
             sums[CAPPED, least] += 1
             sums[CAPPED, whole] -= 1
-            sums[CAPPED_NET, least] += uncontrolled[n] - finished
-            sums[CAPPED_NET, whole] -= uncontrolled[n] - finished
+            sums[CAPPED_INCREMENT, least] += uncontrolled[n] - finished
+            sums[CAPPED_INCREMENT, whole] -= uncontrolled[n] - finished
         for size in range(whole, min(math.ceil(offered - finished), beyond)):
             sums[OVERFLOW, size] += offered - finished - size
         sums[VISITS, min(length, beyond)] += 1

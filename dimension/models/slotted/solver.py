@@ -11,7 +11,6 @@ from dimension import limits
 from dimension.arrays import Floats
 from dimension.metrics import Wanted
 from dimension.models.base import LowerBound
-from dimension.models.classes import sides
 from dimension.models.slotted import exact
 from dimension.models.solver import Cost, Solution, Solver, TooLarge
 
@@ -41,10 +40,9 @@ class SlottedSolver(Solver):
         return Solution(exact.metrics(self.model.names, self._solved()))
 
     def cost(self) -> Cost:
-        # Each class is solved in the states of those above it, which are seldom long.
-        *above, own = sides(self.model)
-        states = min(math.prod(min(side, 30) for side in above), 10_000)
-        return Cost(1e9 * (3.6e-3 + 9e-4 * len(self.model.classes) + 2e-6 * states * own), 0)
+        """The estimate behind the refusals, at the levels that `unsupported` found to be reached."""
+        costs = [each.reduction.cost(each.size) for each in self._solved() if each.reduction]
+        return Cost(sum(each.operations for each in costs), sum(each.bytes for each in costs))
 
     def solve_sizes(self, path: str, sizes: Sequence[int]) -> list[Solution] | None:
         """One pass serves every size of the last class's buffer."""
@@ -80,7 +78,7 @@ class SlottedSolver(Solver):
         active = [
             (name, *queue) for name, queue in zip(self.model.names, queues, strict=True) if queue[0].most_rate
         ]
-        floors = [
+        bounds = [
             LowerBound({f"{name}.delay": 1}, 1 / service) for name, traffic, _ in active if traffic.least_rate
         ]
         # What cannot be served is lost, however far feedback cuts the traffic.
@@ -92,9 +90,9 @@ class SlottedSolver(Solver):
         for count in range(1, len(least) + 1):
             weights = dict(list(least.items())[:count])
             if (excess := sum(weights.values()) * (1 - 1e-12) - service) > 0:
-                floors.append(LowerBound(weights, excess))
+                bounds.append(LowerBound(weights, excess))
         if all(size for _, size in queues) and (rate := sum(least.values()) * (1 - 1e-12)) > service:
-            floors.append(LowerBound({"loss": 1}, 1 - service / rate))
+            bounds.append(LowerBound({"loss": 1}, 1 - service / rate))
         # Without feedback, slot for slot, a class loses no less with a smaller buffer of its own, and no
         # more with smaller buffers above it. With feedback neither need hold.
         smallest: list[exact.Class] = []
@@ -104,6 +102,6 @@ class SlottedSolver(Solver):
                     break
                 if size:
                     *_, best = exact.solve([*smallest, (traffic, size)], service)
-                    floors.append(LowerBound({f"{name}.loss": 1}, best.lost / best.offered * (1 - 1e-11)))
+                    bounds.append(LowerBound({f"{name}.loss": 1}, best.lost / best.offered * (1 - 1e-11)))
                 smallest.append((traffic, 1))
-        return floors
+        return bounds

@@ -15,7 +15,7 @@ from dimension.traffic.feedback import Feedback, SourceFeedback, TableFeedback
 _NO_FEEDBACK = SourceFeedback.model_construct(sources=0, probability=0.0, decay=1.0)
 
 
-class Traffic:
+class SlotTraffic:
     """Equal traffic is one object, so all that is derived from it is worked out once."""
 
     def __init__(self, arrivals: BatchArrivals, feedback: Feedback | None):
@@ -23,19 +23,18 @@ class Traffic:
         self.feedback = (
             feedback.shortest() if isinstance(feedback, TableFeedback) else feedback or _NO_FEEDBACK
         )
-        shapes = [table.batches.shape for table in (arrivals, self.feedback) if hasattr(table, "batches")]
-        self._key: Hashable = (arrivals.identity(), self.feedback.identity(), *shapes)
+        self._key: Hashable = (arrivals.identity(), self.feedback.identity())
         self._hash = hash(self._key)
 
     @staticmethod
-    def of(arrivals: BatchArrivals, feedback: Feedback | None) -> Traffic:
-        return _first_equal(Traffic(arrivals, feedback))
+    def of(arrivals: BatchArrivals, feedback: Feedback | None) -> SlotTraffic:
+        return _first_equal(SlotTraffic(arrivals, feedback))
 
     def __hash__(self) -> int:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Traffic) and other._key == self._key
+        return isinstance(other, SlotTraffic) and other._key == self._key
 
     @cached_property
     def chain(self) -> BatchChain:
@@ -86,10 +85,10 @@ class Traffic:
         return sums
 
 
-class _Pooled(Traffic):
+class _Pooled(SlotTraffic):
     """Two streams without feedback, as one."""
 
-    def __init__(self, first: Traffic, second: Traffic):
+    def __init__(self, first: SlotTraffic, second: SlotTraffic):
         self.feedback, self._parts = _NO_FEEDBACK, (first, second)
         self._key, self._hash = self._parts, hash(self._parts)
 
@@ -102,7 +101,7 @@ class _Pooled(Traffic):
         )
 
 
-def pooled(first: Traffic, second: Traffic) -> Traffic | None:
+def pooled(first: SlotTraffic, second: SlotTraffic) -> SlotTraffic | None:
     """The sum of the two, unless either has feedback or their joint chain is too large."""
     states = len(first.chain.shares) * len(second.chain.shares)
     if first.controlled or second.controlled or states > limits.PHASES:
@@ -111,5 +110,5 @@ def pooled(first: Traffic, second: Traffic) -> Traffic | None:
 
 
 @lru_cache(maxsize=256)
-def _first_equal(traffic: Traffic) -> Traffic:
+def _first_equal(traffic: SlotTraffic) -> SlotTraffic:
     return traffic

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import textwrap
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from dimension.models.base import Model
+from dimension.report.sheets import width
 from dimension.report.style import COLOURS, literal
 from dimension.units import Measure, format_number, format_quantity
 
@@ -56,7 +56,7 @@ class Canvas:
 
     def finish(self, caption: str) -> Drawing:
         if self._keys:
-            widths = [_width(label) + 7 for label in self._keys]
+            widths = [width(label) + 7 for label in self._keys]
             columns = (
                 len(widths) if sum(widths) <= _LEGEND_LETTERS else max(_LEGEND_LETTERS // max(widths), 1)
             )
@@ -95,9 +95,9 @@ def series(index: int, points: int = 0) -> dict[str, Any]:
 def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
     """A log scale whose labels are plain text, such as 1e-6."""
     low, high = max(low, 1e-300), min(high, 1e300)
-    getattr(axes, f"set_{which}scale")("log")
-    getattr(axes, f"set_{which}lim")(low, high)
-    axis: Axis = getattr(axes, f"{which}axis")
+    axes.set(**{f"{which}scale": "log"})
+    axes.set(**{f"{which}lim": (low, high)})
+    axis = axes.xaxis if which == "x" else axes.yaxis
     decades = math.log10(high) - math.log10(low)
     if decades < 0.8:
         axis.set_major_locator(MaxNLocator(4))
@@ -137,13 +137,9 @@ def unit(model: Model, measure: Measure, typical: float) -> tuple[float, str]:
 def short(text: str, letters: int, lines: int = 1) -> str:
     """A user's text, cut or wrapped to fit."""
     text = " ".join(text.split())
-    fits = max(letters * len(text) // max(_width(text), 1), 4)
+    fits = max(letters * len(text) // max(width(text), 1), 4)
     if lines > 1 and len(text) > fits:
         return literal("\n".join(textwrap.wrap(text, fits, max_lines=lines, placeholder="…")))
     return literal(
         text if len(text) <= fits else f"{text[: fits // 2]}…{text[len(text) - (fits - 1) // 2 :]}"
     )
-
-
-def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)

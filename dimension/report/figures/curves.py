@@ -182,14 +182,11 @@ def _window_losses(plan: PlanRecord, model: Model, windows: Windows) -> Drawing 
     losses = {f"{name}.loss": column.tolist() for name, column in windows.losses.items()}
     if not (seen := positive(losses.values())):
         return None
-    scale, label = unit(model, "time", float(windows.edges[-1]))
-    canvas = Canvas("Loss through the trace", "time from the start" + label, "share of arrivals lost")
-    middles = (windows.edges[1:] + windows.edges[:-1]) / 2 / scale
+    canvas, middles = _through_the_trace(model, windows, "Loss", "share of arrivals lost")
     for name, column in losses.items():
         canvas.line(name, middles, gaps(column), **_look(model, list(losses), name) | {"markersize": 5})
     seen += _draw_targets(canvas, plan, model, list(losses), 1.0)
     logarithmic(canvas.axes, "y", min(seen) / 2, min(2 * max(seen), 1.5))
-    canvas.axes.set_xlim(0, windows.edges[-1] / scale)
     window = format_quantity(float(windows.edges[1]), "time")
     return canvas.finish(
         f"Among the arrivals of each window of {window}. A window without a mark lost nobody."
@@ -197,10 +194,16 @@ def _window_losses(plan: PlanRecord, model: Model, windows: Windows) -> Drawing 
 
 
 def _window_rates(model: Model, windows: Windows) -> Drawing:
-    scale, label = unit(model, "time", float(windows.edges[-1]))
-    canvas = Canvas("Traffic through the trace", "time from the start" + label, "arrivals per second")
-    middles = (windows.edges[1:] + windows.edges[:-1]) / 2 / scale
+    canvas, middles = _through_the_trace(model, windows, "Traffic", "arrivals per second")
     for index, (name, arrivals) in enumerate(windows.arrivals.items()):
         canvas.line(name, middles, arrivals / windows.edges[1], **series(index))
-    canvas.axes.set(xlim=(0, windows.edges[-1] / scale), ylim=(0, 1.05 * canvas.axes.get_ylim()[1]))
+    canvas.axes.set_ylim(0, 1.05 * canvas.axes.get_ylim()[1])
     return canvas.finish("The mean rate in the same windows. Bursts shorter than a window do not show.")
+
+
+def _through_the_trace(model: Model, windows: Windows, what: str, y: str) -> tuple[Canvas, Any]:
+    """A canvas over the trace's time, and the middle of each window on it."""
+    scale, label = unit(model, "time", float(windows.edges[-1]))
+    canvas = Canvas(f"{what} through the trace", "time from the start" + label, y)
+    canvas.axes.set_xlim(0, windows.edges[-1] / scale)
+    return canvas, (windows.edges[1:] + windows.edges[:-1]) / 2 / scale

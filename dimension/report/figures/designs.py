@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from dimension.arrays import Floats
 from dimension.models.base import Model
@@ -144,14 +145,12 @@ def _front(plan: PlanRecord, chosen: Design, index: int) -> Drawing:
         "designs on the front", x[:-1], y[:-1], **series(0), linestyle="-" if len(objectives) == 2 else ""
     )
     canvas.line("balanced", x[-1:], y[-1:], **_STAR | {"color": COLOURS[4]})
-    for which, column in zip("xy", columns, strict=True):
+    for which, axis, column in (("x", canvas.axes.xaxis, x), ("y", canvas.axes.yaxis, y)):
         seen = positive([column.tolist()])
         if len(seen) == len(column) and max(seen) > 30 * min(seen):
             logarithmic(canvas.axes, which, min(seen) / 2, 2 * max(seen))
         else:
-            getattr(canvas.axes, f"{which}axis").get_major_locator().set_params(
-                nbins=5, integer=not (column % 1).any()
-            )
+            axis.set_major_locator(MaxNLocator(5, integer=not (column % 1).any(), steps=[1, 2, 2.5, 5, 10]))
     rest = when(len(objectives) > 2, " The other objectives differ from point to point too.")
     return canvas.finish(
         f"Among these designs, doing better in one objective means doing worse in another.{rest}"
@@ -159,14 +158,9 @@ def _front(plan: PlanRecord, chosen: Design, index: int) -> Drawing:
 
 
 def _scenarios(plan: PlanRecord, shown: Design) -> Drawing | None:
-    drawn = [
-        v
-        for v in shown.verdicts
-        if "<" in v.requirement.symbol and v.check.limit > 0 and 0 <= v.check.limit_ratio < math.inf
-    ]
-    drawn = sorted(
-        (v for v in drawn if not math.isnan(v.check.value)), key=lambda verdict: -verdict.check.limit_ratio
-    )
+    ceilings = (v for v in shown.verdicts if "<" in v.requirement.symbol and v.check.limit > 0)
+    drawn = [v for v in ceilings if 0 <= v.check.limit_ratio < math.inf and not math.isnan(v.check.value)]
+    drawn.sort(key=lambda verdict: -verdict.check.limit_ratio)
     if not drawn:
         return None
     problem = plan.study.problem

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from dimension.report import values
-from dimension.report.blocks import Block, Cell, Grid, Paragraph
+from dimension.report.blocks import Block, Cell, CellTable, Paragraph
 from dimension.report.wording import when
 from dimension.search.goals import Requirement
 from dimension.study.evidence.findings import Neighbour
@@ -14,18 +14,20 @@ from dimension.study.plan import Design, PlanRecord, Verdict
 _MOST_COLUMNS = 4
 
 
-def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[str, Neighbour]]) -> Grid:
+def compared(
+    plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[str, Neighbour]]
+) -> CellTable:
     """By the objectives that take solving, and the requirements that come nearest to failing."""
     problem, model = plan.study.problem, shown.model
     designs: list[tuple[str, Design | Neighbour]] = [
         ("this plan" if plan.chosen else "the nearest miss", shown),
         *others,
     ]
-    strains = {
+    ratios = {
         each: max(_worst(d, each).check.limit_ratio for _, d in designs) for each in problem.requirements
     }
-    ranked = sorted(strains, key=lambda each: (_worst(shown, each).check.met, -strains[each]))
-    requirements = [each for each in strains if each in ranked[:_MOST_COLUMNS]]
+    ranked = sorted(ratios, key=lambda each: (_worst(shown, each).check.met, -ratios[each]))
+    requirements = [each for each in ratios if each in ranked[:_MOST_COLUMNS]]
     objectives = [
         (place, each)
         for place, each in enumerate(problem.objectives)
@@ -36,7 +38,7 @@ def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[
         for place, each in objectives:
             yield Cell(values.value_of(model, each.expression, design.objectives[place]), "number")
         for worst in (_worst(design, each) for each in requirements):
-            missed = not worst.check.met and worst not in getattr(design, "doubts", ())
+            missed = not worst.check.met and not (isinstance(design, Neighbour) and worst in design.doubts)
             yield Cell(
                 values.value_and_limit(model, worst)[0] + when(missed, " ✗"), "bad" if missed else "number"
             )
@@ -45,7 +47,7 @@ def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[
 
     header = [head, *(each.text for _, each in objectives), *(each.text for each in requirements)]
     rows = [[Cell(label), *cells(design)] for label, design in designs]
-    return Grid([*header, "Meets all"] if requirements else header, rows)
+    return CellTable([*header, "Meets all"] if requirements else header, rows)
 
 
 def how_to_read(plan: PlanRecord) -> Iterator[Block]:

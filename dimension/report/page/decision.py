@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from dimension.models.controlled import ControlledModel
 from dimension.report import policy_words, requirements, summary, values
-from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
+from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph
 from dimension.report.page.comparison import compared, how_to_read
 from dimension.report.wording import counted, listed, percent, when
 from dimension.search.axes import end_of
@@ -38,7 +38,7 @@ def headroom(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Bl
             [Cell(room.name or "all traffic"), Cell(summary.growth(room), "number"), _first(room.breaks)]
             for room in evidence.headroom
         ]
-        yield Grid(["Traffic", "Can grow by", "First to fail"], rows)
+        yield CellTable(["Traffic", "Can grow by", "First to fail"], rows)
         active = sum(map(bool, shown.model.arrival_rates))
         notes = {
             "The design is held as it is, and the growth is rounded down.": True,
@@ -127,7 +127,7 @@ def _policy(
             *(_needs(plan, shown, each.resized) for each in schemes),
         ]
         rows = [[*row, Cell(text, "number")] for row, text in zip(grid.rows, needs, strict=True)]
-        grid = Grid([*grid.header, f"Its own best {plan.study.problem.objectives[0].text}"], rows)
+        grid = CellTable([*grid.header, f"Its own best {plan.study.problem.objectives[0].text}"], rows)
     yield from (grid, *how_to_read(plan))
     if any(each.resized for each in schemes):
         yield Paragraph(
@@ -208,7 +208,7 @@ def _front(plan: PlanRecord) -> Iterator[Block]:
         ]
         for design in designs
     ]
-    yield Grid(["Design", *(each.text for each in problem.objectives), *paths], rows)
+    yield CellTable(["Design", *(each.text for each in problem.objectives), *paths], rows)
     some = when(stride > 1, f"These are {len(designs)} of the {len(plan.front):,}. ")
     yield Paragraph(
         f"{some}The balanced design is the one whose worst rank in any objective is best, and the rest of "

@@ -13,7 +13,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from dimension.report import summary
-from dimension.report.blocks import Block, Bullets, Gallery, Grid, Section
+from dimension.report.blocks import Block, Bullets, CellTable, Gallery, Section
 from dimension.report.figures.gallery import draw
 from dimension.report.page import decision, record
 from dimension.report.style import to_svg
@@ -83,7 +83,7 @@ def _sections(plan: PlanRecord, evidence: Evidence, figures: Mapping[str, str]) 
 
 
 def _is_empty(block: Block) -> bool:
-    return isinstance(block, Grid | Bullets | Gallery) and not block[-1]
+    return isinstance(block, CellTable | Bullets | Gallery) and not block[-1]
 
 
 def _prose(quoted: list[str], text: str) -> Markup:

@@ -5,17 +5,15 @@ from __future__ import annotations
 import math
 import shlex
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome
 from dimension.report import values
-from dimension.report.blocks import Block, Bullets, Cell, Gallery, Grid, Heading, Paragraph
+from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph
 from dimension.report.page.comparison import meets_all
 from dimension.report.wording import counted, describe_buffers, listed, percent, when
-from dimension.schema.table import keys_of
 from dimension.search.axes import Axis, Choices, Steps, end_of
 from dimension.study.evidence.findings import Evidence, Neighbour, Simulation, Windows
 from dimension.study.plan import Design, PlanRecord
@@ -75,7 +73,7 @@ def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
         ]
         for each in run.comparisons
     ]
-    yield Grid(["Metric", "Exact", "Simulated", "95% interval", "Result"], rows)
+    yield CellTable(["Metric", "Exact", "Simulated", "95% interval", "Result"], rows)
     chance = ["By chance, one interval in twenty misses, and related metrics tend to miss together."]
     if notes := chance * ("outside" in results) + run.warnings:
         yield Paragraph(" ".join(notes), aside=True)
@@ -125,7 +123,7 @@ def _contrast(plan: PlanRecord, shown: Design, replayed: Neighbour | None) -> It
         if design
     ]
     yield Heading("The replay beside the Poisson answer" if plan.poisson else "The fit beside the replay")
-    yield Grid(["Design", "Places", *names, "Meets all"], rows)
+    yield CellTable(["Design", "Places", *names, "Meets all"], rows)
 
 
 def _variation(windows: Windows) -> Iterator[str]:
@@ -140,7 +138,7 @@ def _variation(windows: Windows) -> Iterator[str]:
             yield f"The losses of {name} are too few to compare."
 
 
-def _metrics(model: Model, outcome: Outcome) -> Grid:
+def _metrics(model: Model, outcome: Outcome) -> CellTable:
     rows = [
         [
             Cell(name, "code"),
@@ -153,7 +151,7 @@ def _metrics(model: Model, outcome: Outcome) -> Grid:
         if not math.isnan(outcome.metrics[name])
         and (len(model.classes) <= 6 or "." not in name or name.endswith((".loss", ".delay")))
     ]
-    return Grid(["Metric", "Value", *["95% interval"] * (len(rows[0]) > 3), "Meaning"], rows)
+    return CellTable(["Metric", "Value", *["95% interval"] * (len(rows[0]) > 3), "Meaning"], rows)
 
 
 def _interval(model: Model, name: str, ends: tuple[float, float] | None) -> str:
@@ -175,9 +173,13 @@ def basis(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
     if evidence.left_out:
         yield from (Heading("Left out of this report"), Bullets(list(_omissions(evidence.left_out))))
     yield Heading("The study")
-    yield Grid(["Key", "Value"], [[Cell(key), Cell(value, "code")] for key, value in _question(plan, model)])
+    yield CellTable(
+        ["Key", "Value"], [[Cell(key), Cell(value, "code")] for key, value in _question(plan, model)]
+    )
     yield Heading("The model" + (" as chosen" if plan.chosen else " of the nearest miss"))
-    yield Grid(["Path", "Value"], [[Cell(path), Cell(value, "code")] for path, value in _settings(model)])
+    yield CellTable(
+        ["Path", "Value"], [[Cell(path), Cell(value, "code")] for path, value in _settings(model)]
+    )
     yield Heading("To reproduce it")
     file = plan.study.file
     how = (
@@ -186,7 +188,7 @@ def basis(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
         else "The study was given in Python."
     )
     yield Paragraph(f"Made by Dimension {VERSION} with seed {problem.seed}. {how}")
-    yield Grid(
+    yield CellTable(
         ["Input", "SHA-256"], [[Cell(name), Cell(digest, "digest")] for name, digest in evidence.inputs]
     )
 
@@ -236,14 +238,7 @@ def _range(plan: PlanRecord, model: Model, axis: Axis) -> str:
 
 
 def _settings(model: Model) -> Iterator[tuple[str, str]]:
-    def own(table: Any) -> Mapping[str, Any]:
-        return {
-            key: getattr(table, key)
-            for key in keys_of(type(table))
-            if key not in ("format", "classes", "name")
-        }
-
-    entries = {**own(model), **{f"{c.name}.{key}": v for c in model.classes for key, v in own(c).items()}}
-    yield from (
-        (path, values.setting(model, path, value)) for path, value in entries.items() if value is not None
-    )
+    for prefix, table in [("", model), *((f"{each.name}.", each) for each in model.classes)]:
+        for key, value in table.given.items():
+            if key not in ("format", "classes", "name"):
+                yield prefix + key, values.setting(model, prefix + key, value)

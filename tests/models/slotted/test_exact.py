@@ -5,8 +5,8 @@ import pytest
 
 import dimension
 from dimension.models.paths import assign
-from dimension.models.slotted.cache import forget, ladder
-from dimension.models.slotted.cost import Problem
+from dimension.models.slotted.cache import forget, reduction_of
+from dimension.models.slotted.cost import Subqueue
 from tests.support.reference import close
 from tests.support.slotted import generic, independent, ishizaki, markov, on_off, slotted, throttled
 
@@ -89,6 +89,17 @@ def test_bernoulli_traffic_matches_its_closed_form(rate, service, size):
     assert found["a.loss"] == close(shares[-1] * (1 - service))
     assert found["a.occupancy"] == close(shares @ np.arange(size + 1))
     assert found["idle"] == close(shares[0])
+
+
+def test_the_cost_is_the_estimate_by_which_a_model_is_refused(monkeypatch):
+    model = slotted((300, independent(0.55, 0, 0.45)))
+    cost = model.solver.cost()
+    assert 0.2 < cost.bytes / reduction_of(Subqueue(model.traffic[0], 1.0, ())).memory < 5
+    for share, supported in ((1.001, True), (0.5, False)):
+        monkeypatch.setattr("dimension.models.slotted.cost.MOST_OPERATIONS", share * cost.operations)
+        forget()
+        assert (model.unsupported is None) == supported
+    forget()
 
 
 def test_a_buffer_that_is_never_filled_costs_nothing():
@@ -233,5 +244,5 @@ def test_a_queue_that_outruns_the_limit_is_given_up_early(size, monkeypatch):
     forget()
     model = dimension.load_model(slotted((size, independent(0.5000001, 0, 0.4999999))))
     assert "too many" in model.unsupported
-    assert ladder(Problem(model.traffic[0], 1.0, ())).memory < 30_000
+    assert reduction_of(Subqueue(model.traffic[0], 1.0, ())).memory < 30_000
     forget()
