@@ -155,27 +155,25 @@ class OnlineEstimator:
     def __init__(
         self,
         watched_buffer: int | str,
-        service_probability: float | str = 1,
+        service_probability: float = 1,
         *,
-        loss_target: float | str | None = None,
-        half_life: float | str | None = None,
+        loss_target: float | None = None,
+        half_life: float | None = None,
     ):
         mistakes: list[Mistake] = []
         share = fields.number(high=1, positive=True)
         with collected(mistakes, "watched_buffer"):
             endless = isinstance(watched_buffer, float) and watched_buffer == math.inf
-            size = fields.integer(1, limits.BUFFER, unlimited=True)(
-                "unlimited" if endless else watched_buffer
-            )
+            size = fields.integer(1, limits.BUFFER, unlimited=True)("inf" if endless else watched_buffer)
         with collected(mistakes, "service_probability"):
             service = share(service_probability)
         with collected(mistakes, "loss_target"):
             self._target = None if loss_target is None else share(loss_target)
         with collected(mistakes, "half_life"):
-            memory = None if half_life is None else fields.number(low=100)(half_life)
+            half_life = None if half_life is None else fields.number(low=100)(half_life)
         if mistakes:
             raise InputError(mistakes)
-        self._path = SamplePath(None if size == "unlimited" else size, service, memory)
+        self._path = SamplePath(None if size == "unlimited" else size, service, half_life)
 
     def update(self, observations: Columns | None = None, /, **columns: ArrayLike) -> None:
         """Take the next slot, or arrays of the next slots, as keywords or as one table.
@@ -227,10 +225,10 @@ class OnlineEstimator:
 def estimate(
     observations: str | os.PathLike[str] | Columns,
     watched_buffer: int | str,
-    service_probability: float | str = 1,
+    service_probability: float = 1,
     *,
-    loss_target: float | str | None = None,
-    half_life: float | str | None = None,
+    loss_target: float | None = None,
+    half_life: float | None = None,
 ) -> Estimate:
     """The loss, occupancy and delay of every buffer up to the watched one, from a record of its slots.
 

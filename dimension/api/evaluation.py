@@ -98,12 +98,12 @@ def load_model(model: Source | Model) -> Model:
 def evaluate(
     model: Source | Model,
     method: str | None = None,
-    customers: int | str | None = None,
+    customers: int | None = None,
     seed: int | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
     observations: str | os.PathLike[str] | None = None,
-    slots: int | str = 1_000_000,
+    slots: int = 1_000_000,
     workers: int | None = None,
     cluster: str | None = None,
     scheduler: str | None = None,
@@ -145,15 +145,14 @@ def evaluate(
     loaded = loader.load_model(model, settings)
     if observations:
         _write_observations(loaded, Path(observations), slots, seed)
-    count: Any = customers
     with Workers(workers, cluster_address(cluster, scheduler)) as pool, located(file=source_name(model)):
-        outcome = evaluation.evaluate(loaded, method, count, seed, workers=pool)
+        outcome = evaluation.evaluate(loaded, method, customers, seed, workers=pool)
     metrics, intervals = outcome.stored_metrics(), outcome.stored_intervals()
     warnings = list(map(str, outcome.warnings))
     return Evaluation(outcome.method, metrics, intervals, loaded.convention, warnings, loaded)
 
 
-def _write_observations(model: Model, file: Path, slots: Any, seed: int | None) -> None:
+def _write_observations(model: Model, file: Path, slots: int, seed: int | None) -> None:
     from dimension.models.slotted.model import Slotted
 
     if not isinstance(model, Slotted):

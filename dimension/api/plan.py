@@ -14,7 +14,7 @@ from dimension.api.result import Result, cluster_address, to_json
 from dimension.errors import InputError
 from dimension.files.outputs import check_outputs, write_outputs
 from dimension.models.evaluation import read_seed
-from dimension.report import summary, tables, text
+from dimension.report import summary, tables
 from dimension.report.sheets import csv_files
 from dimension.schema.source import Source
 from dimension.search.journal import Journal
@@ -207,7 +207,7 @@ class Plan(Result):
         return f"{summary.status(self._plan)}. {summary.recommendation(self._plan)}"
 
     def _lines(self) -> Iterator[str]:
-        return text.of_plan(self._plan, vars(self).get("_evidence"))  # printing gathers no evidence
+        return summary.lines(self._plan, vars(self).get("_evidence"))  # printing gathers no evidence
 
     def _repr_html_(self, lead: str = "") -> str:
         sentences = " ".join([*summary.explanation(self._plan, None), self.convention])

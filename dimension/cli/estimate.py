@@ -22,7 +22,4 @@ def estimate(
     as_json: options.Json = False,
 ) -> None:
     """From one watched queue, estimate what each smaller buffer would do."""
-    result = dimension.estimate(
-        observations, watched_buffer, service_probability, loss_target=loss_target, half_life=half_life
-    )
-    terminal.show(result, as_json)
+    terminal.show(dimension.estimate(**options.keywords(locals())), as_json)

@@ -26,15 +26,6 @@ def evaluate(
     slots: Annotated[str, flag("N", "How many slots of observations.")] = "1000000",
 ) -> None:
     """Give the metrics of one design."""
-    result = dimension.evaluate(
-        model,
-        method,
-        customers,
-        seed,
-        settings=options.assignments(settings, "--set"),
-        observations=observations,
-        slots=slots,
-        workers=workers,
-        cluster=cluster,
-    )
+    keywords = options.keywords(locals(), settings=options.assignments(settings, "--set"))
+    result = dimension.evaluate(**keywords)
     terminal.show(result, as_json)

@@ -33,20 +33,18 @@ def fit(
 
     The table for a model file, CSV tables and figures go to reports/<trace>-fit/, or to --out.
     """
-    # A flag is passed on as the keyword of its name, so a new trace option needs no line here.
-    keywords = {name: value for name, value in locals().items() if name != "as_json"}
-    folder = out or options.default_folder(trace, "fit")
-    keywords |= {
-        "time": time[0] if time and len(time) == 1 else time or None,
-        "where": _conditions(where or []) or None,
-        "start": _number_or_text(start),
-        "end": _number_or_text(end),
-        "out": folder,
-    }
+    keywords = options.keywords(
+        locals(),
+        time=time[0] if time and len(time) == 1 else time or None,
+        where=_conditions(where or []) or None,
+        start=_number_or_text(start),
+        end=_number_or_text(end),
+        out=out or options.default_folder(trace, "fit"),
+    )
     result = dimension.fit(**keywords)
     terminal.tell(result.reading)
     terminal.show(result, as_json)
-    terminal.tell(f"Wrote the table and the figures to {folder}.")
+    terminal.tell(f"Wrote the table and the figures to {keywords['out']}.")
 
 
 def _conditions(texts: list[str]) -> dict[str, list[Any]]:

@@ -40,6 +40,11 @@ def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
     return values
 
 
+def keywords(flags: dict[str, Any], **changed: Any) -> dict[str, Any]:
+    """A command's parameters, as the keywords of the same names. A new flag then needs no other line."""
+    return {name: value for name, value in flags.items() if name != "as_json"} | changed
+
+
 def default_folder(file: str, command: str) -> Path:
     """Named after the input, which may be written with either slash."""
     return Path("reports", f"{PureWindowsPath(file.removesuffix('.gz')).stem}-{command}")

@@ -28,21 +28,11 @@ def sweep(
 
     The whole table and the figures go to reports/<model>-sweep/, or to --out.
     """
+    keywords = options.keywords(locals(), settings=options.assignments(settings, "--set"), as_frame=False)
     ranges = options.assignments(vary, "--vary")
     if len(ranges) < len(vary):
         raise InputError("names a path twice. Give all its values at once, as in 1..10,20,50.", "--vary")
     folder = out or options.default_folder(model, "sweep")
-    result = dimension.sweep(
-        model,
-        ranges,
-        method=method,
-        customers=customers,
-        seed=seed,
-        settings=options.assignments(settings, "--set"),
-        out=folder,
-        as_frame=False,
-        workers=workers,
-        cluster=cluster,
-    )
-    terminal.show(result, as_json)
+    keywords.update(vary=ranges, out=folder)
+    terminal.show(dimension.sweep(**keywords), as_json)
     terminal.tell(f"Wrote every metric at every point to {folder / 'sweep.csv'}, with figures beside it.")

@@ -119,10 +119,6 @@ def _span(name: str, low: int, high: int, least: int, most: int) -> str:
         return ""
     if low == high:
         return f"{name} = {low}"
-    return (
-        f"{name} ≤ {high}"
-        if low == least
-        else f"{name} ≥ {low}"
-        if high == most
-        else f"{low} ≤ {name} ≤ {high}"
-    )
+    if low == least:
+        return f"{name} ≤ {high}"
+    return f"{name} ≥ {low}" if high == most else f"{low} ≤ {name} ≤ {high}"

@@ -62,11 +62,7 @@ def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:
 def _used(verdict: Verdict) -> float | None:
     """The share of its limit that a value takes up, where that is a meaningful picture."""
     check = verdict.check
-    return (
-        min(check.limit_ratio, 1.0)
-        if "<" in verdict.requirement.symbol and check.limit > 0 and check.value >= 0
-        else None
-    )
+    return min(check.limit_ratio, 1.0) if values.is_ceiling(verdict) and check.value >= 0 else None
 
 
 def _verdict(verdict: Verdict, mark: str | None) -> Cell:

@@ -33,16 +33,12 @@ def _cell(value: Any) -> Any:
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Rows in aligned columns."""
     widths = [max(map(width, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell + " " * (width - width(cell)) for cell, width in zip(row, widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    padded = ((cell + " " * (n - width(cell)) for cell, n in zip(row, widths, strict=True)) for row in rows)
+    return ["  ".join(row).rstrip() for row in padded]
 
 
 def width(text: str) -> int:
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asianwidth(c) in "WF") for c in text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
 def tabulated(records: Mapping[str, Iterable[Mapping[str, Any]]]) -> dict[str, Rows]:

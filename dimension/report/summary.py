@@ -9,15 +9,39 @@ from dimension.expressions.tree import Name
 from dimension.models.base import Model
 from dimension.models.continuous import ContinuousModel
 from dimension.models.paths import value_at
-from dimension.report import values
-from dimension.report.wording import counted, listed, percent, when
+from dimension.report import requirements, values
+from dimension.report.sheets import aligned
+from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.schema.table import peek
 from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_quantity
 
+_MOST_ROWS = 16
 _TELLING_GAP = 0.3
 """A bound further off than this share says little more than the ranges do."""
+
+
+def lines(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
+    """The whole answer as plain text."""
+    yield f"{plan.study.title}: {plan.status}"
+    yield recommendation(plan)
+    yield from explanation(plan, evidence)
+    if plan.shown and plan.shown.verdicts:
+        table = requirements.grid(plan.study.problem, plan.shown, requirements.binding(plan, evidence))
+        body = list(table.rows)
+        if len(body) > _MOST_ROWS:  # those that decide the answer come first
+            body.sort(key=lambda row: row[-1].look == "good")
+        yield from ("", *(f"  {line}" for line in aligned(table._replace(rows=body[:_MOST_ROWS]).texts())))
+        yield from [f"  and {len(body) - _MOST_ROWS} more, in requirements.csv"] * (len(body) > _MOST_ROWS)
+        yield ""
+    if evidence:
+        yield from filter(None, [headroom(evidence)])
+        if fixes := list(remedies(plan, evidence)):
+            yield from (fix_heading(fixes), *(f"  {sentence}" for sentence in fixes))
+    model = plan.shown.model if plan.shown else plan.study.problem.model
+    yield model.convention
+    yield from list(describe_buffers(model))[:_MOST_ROWS]
 
 
 def status(plan: PlanRecord) -> str:

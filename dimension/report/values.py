@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,11 +35,8 @@ def measure_in(model: Model, expression: Expression) -> Measure:
     scaled = len(parts) == 1 and (
         expression.symbol == "*" or (expression.symbol == "/" and parts[0] is expression.operands[0])
     )
-    return (
-        measures.pop()
-        if len(measures) == 1 and (scaled or expression.symbol not in ("*", "/", "**"))
-        else "number"
-    )
+    keeps_measure = scaled or expression.symbol not in ("*", "/", "**")
+    return measures.pop() if len(measures) == 1 and keeps_measure else "number"
 
 
 def value_of(model: Model, expression: Expression | str, value: float, digits: int = 3) -> str:
@@ -62,17 +60,10 @@ def _in_units(model: Model, value: float, measure: Measure, digits: int) -> str:
 def value_and_limit(model: Model, verdict: Verdict) -> tuple[str, str]:
     """With enough digits to tell a miss from its limit."""
     value, limit, met, _ = verdict.check
-    digits = 3
-    while (
-        not met
-        and digits < 12
-        and value != limit
-        and format_number(value, digits) == format_number(limit, digits)
-    ):
-        digits += 1
-    return _as_written(model, verdict.requirement, value, digits), _as_written(
-        model, verdict.requirement, limit, max(digits, 4)
-    )
+    apart = (n for n in range(3, 12) if format_number(value, n) != format_number(limit, n))
+    digits = 3 if met or value == limit else next(apart, 12)
+    written = partial(_as_written, model, verdict.requirement)
+    return written(value, digits), written(limit, max(digits, 4))
 
 
 def _as_written(model: Model, requirement: Requirement, value: float, digits: int) -> str:
@@ -86,6 +77,11 @@ def interval(model: Model, requirement: Requirement, ends: tuple[float, float]) 
     return " to ".join(_as_written(model, requirement, end, 3) for end in ends)
 
 
+def is_ceiling(verdict: Verdict) -> bool:
+    """Whether the limit is a positive one from above, so that a value is a share of it."""
+    return "<" in verdict.requirement.symbol and verdict.check.limit > 0
+
+
 def margin(verdict: Verdict) -> str:
     """Relative to the limit, and for a simulated value from the worse end of its interval."""
     requirement, (value, limit, met, limit_ratio) = verdict.requirement, verdict.check
@@ -95,7 +91,7 @@ def margin(verdict: Verdict) -> str:
         return "equal"
     if limit == 0 or not math.isfinite(limit_ratio):
         return "met" if met else "missed"
-    ceiling = "<" in requirement.symbol and limit > 0
+    ceiling = is_ceiling(verdict)
     if not met:
         if requirement.holds(value, limit) and limit_ratio != 1:
             return "not confirmed"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +18,8 @@ from dimension.models.solver import Cost, TooLarge, require_memory
 _KEPT, _KEPT_BYTES = 512, 200 * 2**20
 _STRIDE = 4096
 
-
-class _Passages(NamedTuple):
-    overshoot: Floats
-    sums: Floats
+_Passages = tuple[Floats, Floats]
+"""The overshoot distributions, and the sums."""
 
 
 class _Reducer:
@@ -40,7 +37,7 @@ class _Reducer:
         self._crossings = Skyline.dense(crossings)
         overshoot = np.zeros((crossings + 1, max(self._traffic.largest_batch, 1), phases))
         overshoot[crossings, 0] = np.outer(chain.shares, environment.start).ravel()
-        self.start = _Passages(overshoot, np.zeros((crossings + 1, SUMS)))
+        self.start = (overshoot, np.zeros((crossings + 1, SUMS)))
         arrays = (*self._level, *self._bottom, *environment, self._top, overshoot, overshoot)
         self.memory = sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
 
@@ -48,7 +45,7 @@ class _Reducer:
         self, passages: _Passages, first: int, end: int, trail: Floats
     ) -> tuple[_Passages | None, list[Floats]]:
         """The passages after these levels, or None if no higher one is ever reached, and the results."""
-        passages = _Passages(*map(np.copy, passages))  # an interruption leaves the old ones whole
+        passages = passages[0].copy(), passages[1].copy()  # an interruption leaves the old ones whole
         found: list[Floats] = []
         while first < end:
             count = min(end - first, _STRIDE) if first else 1
@@ -100,7 +97,7 @@ class LevelReduction:
 
     def distribution(self, size: int) -> Floats:
         """Of the queue's length. This takes a second pass, and back substitution along its trail."""
-        last, passages = len(self._up_to(size)) - 1, len(self._reducer.start.sums)
+        last, passages = len(self._up_to(size)) - 1, len(self._reducer.start[0])
         require_memory(8 * last * (passages + 1) ** 2)
         trail = np.empty((last + 1, passages + 1, passages + 1))
         self._reducer.advance(self._reducer.start, 0, last + 1, trail)

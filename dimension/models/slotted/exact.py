@@ -7,9 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple, TypeGuard
 
-import numpy as np
-
-from dimension.arrays import Floats
 from dimension.models.slotted.cache import LevelReduction, reduction_of
 from dimension.models.slotted.cost import Subqueue
 from dimension.models.slotted.environment import Queue
@@ -144,10 +141,3 @@ def metrics(names: Sequence[str], solutions: Sequence[Solved]) -> dict[str, floa
         found[f"{name}.delay"] = each.occupancy / each.throughput if each.throughput else unserved
     found["loss"] = lost / offered if offered else math.nan
     return found
-
-
-def distribution(solved: Solved, size: int | None) -> Floats:
-    """Of a stable queue's length. An unlimited one's ends where the rest is too rare to matter."""
-    if solved.reduction is None:
-        return np.eye(1, (size or 0) + 1)[0]
-    return solved.reduction.distribution(solved.size)

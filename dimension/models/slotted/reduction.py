@@ -111,13 +111,11 @@ def _factor_level(
     leaves its phase: by rising, by falling, by being killed, or to a later phase.
     """
     none, one, more = batch[0], _sum(batch[1:2]), _sum(batch[2:])
-    increments = blocks.increments
+    down, same, up = blocks.increments[0], blocks.increments[1], blocks.increments[2]
     for phase in range(len(rising)):
-        rising[phase] = (
-            increments[2, phase] + increments[1, phase] * (one + more) + increments[0, phase] * more
-        )
+        rising[phase] = up[phase] + same[phase] * (one + more) + down[phase] * more
     for row, phase in enumerate(blocks.inner):
-        leaving[row] = rising[phase] + increments[0, phase] * none + KILLING
+        leaving[row] = rising[phase] + down[phase] * none + KILLING
     for at in range(len(factors)):
         factors[at] = 0.0
     for move, at in enumerate(blocks.stay_at):
@@ -163,9 +161,8 @@ def _count_passages(
     count = len(blocks.falls)
     again, leaving = np.empty(count * count), np.empty(count)
     for crossing in range(count):
-        leaving[crossing] = _dot(old[crossing], rising) + KILLING * (
-            sums[crossing, SLOTS] + _sum(old[crossing])
-        )
+        killed = KILLING * (sums[crossing, SLOTS] + _sum(old[crossing]))
+        leaving[crossing] = _dot(old[crossing], rising) + killed
         for height in range(1, overshoot.shape[1]):
             leaving[crossing] += _sum(overshoot[crossing, height])
         for other in range(count):
@@ -236,11 +233,8 @@ def _overshoot(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, overs
         for passage in range(passages):
             moved, kept, served = np.zeros(size), np.zeros(size), np.zeros(size)
             for before in range(states):
-                _add(
-                    moved,
-                    slots[passage, before * size : (before + 1) * size],
-                    blocks.transitions[before, state],
-                )
+                source_slots = slots[passage, before * size : (before + 1) * size]
+                _add(moved, source_slots, blocks.transitions[before, state])
             for move in range(len(chances)):
                 source, target = np.uint64(sources[move]), np.uint64(targets[move])
                 flow, finishing = moved[source] * chances[move], blocks.finishing[source]
@@ -248,10 +242,8 @@ def _overshoot(blocks: Level, batch: Floats, slots: Floats, ahead: Floats, overs
                 if finishing > 0:
                     served[target] += flow * finishing
             for height in range(heights):
-                reached, passing = (
-                    overshoot[passage, height, state * size :],
-                    ahead[passage, height, state * size :],
-                )
+                reached = overshoot[passage, height, state * size :]
+                passing = ahead[passage, height, state * size :]
                 for at in range(size):
                     flow = passing[at] + kept[at] * both[height + 1] + served[at] * both[height + 2]
                     reached[at] = flow if flow > SMALLEST else 0.0

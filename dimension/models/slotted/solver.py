@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dimension import limits
 from dimension.arrays import Floats
 from dimension.metrics import Wanted
@@ -65,12 +67,11 @@ class SlottedSolver(Solver):
         return [Solution(exact.metrics(names, [*above, own[size]])) for size in sizes]
 
     def distributions(self) -> dict[str, Floats]:
+        """Of the stable queues. An unlimited one's ends where the rest is too rare to matter."""
         return {
-            name: exact.distribution(solved, size)
-            for name, solved, (_, size) in zip(
-                self.model.names, self._solved(), self.model.queues, strict=True
-            )
-            if solved.occupancy < math.inf
+            name: own.reduction.distribution(own.size) if own.reduction else np.eye(1, (size or 0) + 1)[0]
+            for name, own, (_, size) in zip(self.model.names, self._solved(), self.model.queues, strict=True)
+            if own.occupancy < math.inf
         }
 
     def lower_bounds(self) -> list[LowerBound]:

@@ -158,7 +158,7 @@ def _front(plan: PlanRecord, chosen: Design, index: int) -> Drawing:
 
 
 def _scenarios(plan: PlanRecord, shown: Design) -> Drawing | None:
-    ceilings = (v for v in shown.verdicts if "<" in v.requirement.symbol and v.check.limit > 0)
+    ceilings = filter(values.is_ceiling, shown.verdicts)
     drawn = [v for v in ceilings if 0 <= v.check.limit_ratio < math.inf and not math.isnan(v.check.value)]
     drawn.sort(key=lambda verdict: -verdict.check.limit_ratio)
     if not drawn:

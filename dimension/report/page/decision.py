@@ -67,13 +67,9 @@ def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
         yield Heading("The requirements in conflict")
         several = len(conflict.requirements) > 1
         subject = "these together" if several else "this one, even on its own"
-        claim = (
-            f"No design within the ranges meets {subject}"
-            if conflict.proved
-            else f"No design was found that meets {subject}"
-        )
+        claim = "No design within the ranges meets" if conflict.proved else "No design was found that meets"
         rest = when(several and conflict.minimal, ". Without any one of them, the others can be met")
-        yield Paragraph(f"{claim}{rest}:")
+        yield Paragraph(f"{claim} {subject}{rest}:")
         yield Bullets([each.text for each in conflict.requirements])
     if evidence.wider and not evidence.wider.found and evidence.wider.proved:
         yield Paragraph("Buffers ten times as large as the study allows would not help. That is proved too.")

@@ -95,14 +95,11 @@ def _how_simulated(shown: Design) -> str:
 def _contrast(plan: PlanRecord, shown: Design, replayed: Neighbour | None) -> Iterator[Block]:
     own, model = "This plan" if plan.chosen else "The nearest miss", shown.model
     traffic = "the trace" if model.replays else "the fitted process"
+    differs = model.replays or any(t.fit == "map" for t in model.traces.values())
     cases: list[tuple[str, str, Design | Neighbour | None]] = [
         (own, traffic, shown),
         (own, "the trace", plan.replay),
-        (
-            "The Poisson answer",
-            "Poisson arrivals",
-            plan.poisson if model.replays or any(t.fit == "map" for t in model.traces.values()) else None,
-        ),
+        ("The Poisson answer", "Poisson arrivals", plan.poisson if differs else None),
         ("The Poisson answer", "the trace", replayed),
     ]
     names = [name for name in model.catalogue if name in plan.study.problem.metrics - {"total_buffer"}][:4]

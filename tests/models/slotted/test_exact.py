@@ -92,7 +92,8 @@ def test_bernoulli_traffic_matches_its_closed_form(rate, service, size):
 
 
 def test_the_cost_is_the_estimate_by_which_a_model_is_refused(monkeypatch):
-    model = slotted((300, independent(0.55, 0, 0.45)))
+    forget()
+    model = dimension.load_model(slotted((3000, independent(0.5, 0, 0.5))))
     cost = model.solver.cost()
     assert 0.2 < cost.bytes / reduction_of(Subqueue(model.traffic[0], 1.0, ())).memory < 5
     for share, supported in ((1.001, True), (0.5, False)):
@@ -234,7 +235,7 @@ def test_a_model_that_is_too_large_is_simulated():
     assert result.method == "simulation"
     assert any("too many to solve exactly" in warning for warning in result.warnings)
     assert result.metrics["e.occupancy"] is None
-    with pytest.raises(dimension.InputError, match="simulat"):
+    with pytest.raises(dimension.InputError, match="Simulate the model"):
         dimension.load_model(model).solver.solve()
 
 
