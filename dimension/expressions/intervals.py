@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -13,12 +13,12 @@ Interval = tuple[float, float]
 ANYTHING: Interval = (-math.inf, math.inf)
 
 
-def enclose(expression: Expression, interval_of: Callable[[str], Interval]) -> Interval:
-    """An interval that holds every value of the expression. For single points it is that value exactly."""
-    return interpret(expression, interval_of, _INTERVALS)
+def enclose(expression: Expression, known: Mapping[str, Interval]) -> Interval:
+    """The natural interval extension: it holds every value of the expression, and is exact for points."""
+    return interpret(expression, lambda name: known.get(name, ANYTHING), _INTERVALS)
 
 
-def _hull(values: Iterable[float]) -> Interval:
+def hull(values: Iterable[float]) -> Interval:
     ends = list(values)
     return ANYTHING if any(map(math.isnan, ends)) else (min(ends), max(ends))
 
@@ -26,7 +26,7 @@ def _hull(values: Iterable[float]) -> Interval:
 def _divide(a: Interval, b: Interval) -> Interval:
     if b[0] == 0 and a[0] >= 0:
         return (a[0] / b[1] if 0 < b[1] < math.inf else 0.0, math.inf)
-    return ANYTHING if b[0] <= 0 <= b[1] else _hull(x / y for x in a for y in b)
+    return ANYTHING if b[0] <= 0 <= b[1] else hull(x / y for x in a for y in b)
 
 
 def _power(a: Interval, b: Interval) -> Interval:
@@ -34,14 +34,14 @@ def _power(a: Interval, b: Interval) -> Interval:
         return ANYTHING
     bases = (*a, 0.0) if a[0] < 0 < a[1] else a
     with np.errstate(all="ignore"):
-        return _hull(float(np.float_power(x, y)) for x in bases for y in b)
+        return hull(float(np.float_power(x, y)) for x in bases for y in b)
 
 
 _INTERVALS: Algebra = {
     "number": lambda value: (value, value),
-    "+": lambda a, b: _hull((a[0] + b[0], a[1] + b[1])),
-    "-": lambda a, b: _hull((a[0] - b[1], a[1] - b[0])),
-    "*": lambda a, b: _hull(x * y if x and y else 0.0 for x in a for y in b),
+    "+": lambda a, b: hull((a[0] + b[0], a[1] + b[1])),
+    "-": lambda a, b: hull((a[0] - b[1], a[1] - b[0])),
+    "*": lambda a, b: hull(x * y if x and y else 0.0 for x in a for y in b),
     "/": _divide,
     "**": _power,
     "neg": lambda a: (-a[1], -a[0]),

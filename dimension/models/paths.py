@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -56,6 +57,19 @@ def value_at(model: Model, path: str) -> Any:
             )
             raise InputError(f"{shown(path)} is not a path of this model, at {shown(step)}. {remedy}")
     return node.item() if isinstance(node, np.generic) else node
+
+
+def interacts(model: Model, path: str, other: str) -> bool:
+    """Whether setting one resolved path can change the value at the other.
+
+    The keys of one table, such as a service or a class's arrivals, may all follow from one another.
+    """
+    names = model.names
+
+    def table(steps: list[str]) -> list[str]:
+        return ["classes", *steps[:2]] if steps[0] in names else steps[:1]
+
+    return all(map(operator.eq, table(path.split(".")), table(other.split("."))))
 
 
 def assign(model: Kind, values: Mapping[str, Any]) -> Kind:

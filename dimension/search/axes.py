@@ -10,6 +10,8 @@ from typing import Any
 from dimension.expressions.intervals import ANYTHING, Interval
 
 Point = tuple[float, ...]
+Box = tuple[tuple[int, int], ...]
+"""The first and last coordinate on each axis."""
 
 
 @dataclass(frozen=True)

@@ -1,95 +1,92 @@
-"""What can be proved about a whole box of points, without solving any of them."""
+"""Lower bounds on the costs of a whole box of points, without solving any of them.
+
+The goals are evaluated in interval arithmetic. A path takes the interval that the box gives it. A metric
+starts from its natural range, and each valid inequality of the kind, sum_k w_k m_k >= b, raises it to
+
+    m_i >= (b - sum_{k != i} w_k u_k) / w_i,
+
+where u_k is the most that the requirements allow m_k to be. A metric with no value needs no interval: it only
+fails a requirement or makes a cost infinite, and so never undercuts a bound.
+"""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 
 from dimension.errors import InputError
-from dimension.expressions.intervals import ANYTHING, Interval, enclose
+from dimension.expressions import tree
+from dimension.expressions.intervals import Interval, enclose
 from dimension.models.base import LowerBound
-from dimension.models.paths import value_at
-from dimension.search.axes import Point, as_number, end_of
-from dimension.search.goals import Requirement, absent_names
+from dimension.search import tolerances
+from dimension.search.axes import Box, Point, end_of
+from dimension.search.enclosures import Enclosures
+from dimension.search.goals import Requirement
 from dimension.search.problem import Problem
+from dimension.search.silence import remainder
 from dimension.search.trials import LARGEST
 
-Box = tuple[tuple[int, int], ...]
-"""The first and last coordinate on each axis."""
-
-Facts = list[tuple[list[LowerBound], tuple[str, ...]]]
-"""For each scenario, the floors and the metrics that mean nothing."""
-
 _QUICK = 0.02
-"""Seconds. A design that solves this fast is not worth floors of its own."""
-_ROUNDING = 1e-10
-"""Floors are lowered by this share, so that rounding never rules out a design that just fits."""
+"""Seconds. A design that solves this fast is not worth inequalities of its own."""
 
 
 class Bounds:
-    """Interval arithmetic on the goals, with the kind's floors for the metrics."""
+    """The bounding step of branch and bound, which local search uses too."""
 
     def __init__(self, problem: Problem):
         self.problem = problem
         self.whole: Box = tuple((0, end_of(axis)) for axis in problem.axes)
-        self._first = problem.models(problem.design(lowest(self.whole)))
-        catalogue = problem.model.catalogue
+        self._enclosures = [Enclosures(problem, scenario) for scenario in problem.scenarios]
         self._natural = {
-            name: (0.0, 1.0 if m.quantity == "probability" else math.inf) for name, m in catalogue.items()
+            name: (0.0, 1.0 if metric.quantity == "probability" else math.inf)
+            for name, metric in problem.model.catalogue.items()
         }
-        # Floors hold for any policy and any smaller buffers. The other axes must be fixed first.
+        self._policy = [p for p, axis in enumerate(problem.axes) if axis.path.split(".")[0] == "policy"]
         self.non_monotone = [
-            place
-            for place, axis in enumerate(problem.axes)
-            if not (axis.path in problem.model.buffers and axis.ordered)
-            and axis.path.split(".")[0] != "policy"
+            p for p in range(len(self.whole)) if p not in (*problem.buffer_axes, *self._policy)
         ]
-        self._unfloored = [
-            place for place, axis in enumerate(problem.axes) if axis.path.split(".")[0] == "policy"
-        ]
-        self._exact = {*self.non_monotone, *self._unfloored}
-        self._facts_at: dict[Point, tuple[Facts, float]] = {}
+        """A kind's inequalities hold for any policy and any smaller buffers. These axes must be fixed."""
+        self._none: list[list[LowerBound]] = [[] for _ in problem.scenarios]
+        self._at: dict[Point, tuple[list[list[LowerBound]], float]] = {}
 
-    def least_costs(self, box: Box, *, floors: bool = True) -> tuple[float, ...] | None:
-        """A lower limit on each cost in the box, or None if nothing in it can meet the requirements."""
-        problem = self.problem
-        costs: tuple[float, ...] = ()
-        for index, (facts, absent) in enumerate(
-            self._floors(box) if floors else [([], ())] * len(problem.scenarios)
-        ):
-            binding = [
-                each for each in problem.requirements if not any(name in absent for name in each.names)
+    def least_costs(self, box: Box, *, inequalities: bool = True) -> tuple[float, ...] | None:
+        """A lower bound on each cost in the box, or None if nothing in it can meet the requirements."""
+        problem, costs = self.problem, list[float]()
+        valid = self._inequalities(box) if inequalities else self._none
+        for enclosures, own in zip(self._enclosures, valid, strict=True):
+            absent, certain = enclosures.absent(box)
+            # Where a class is silent in only a part of the box, nothing is claimed of the goals that name it.
+            unknown = set(() if certain else absent)
+            judged = [
+                rest
+                for each in problem.requirements
+                if unknown.isdisjoint(each.names) and (rest := each.without(absent))
             ]
-            known = self._natural | self._stated(box, index)
-            interval_of = _lookup(_raised(known, facts, binding) if facts else known)
-            for each in binding:
-                if not each.can_hold(enclose(each.subject, interval_of), enclose(each.limit, interval_of)):
-                    return None
-            if index == 0:
-                costs = tuple(min(enclose(each.cost, interval_of)[0], LARGEST) for each in problem.objectives)
-        return costs
+            known = _tightened(self._natural | enclosures.values(box), own, judged)
+            if not all(each.can_hold(*each.sides(known)) for each in judged):
+                return None
+            for objective in problem.objectives if enclosures is self._enclosures[0] else ():
+                if unknown and unknown.intersection(tree.names(objective.cost)):
+                    costs.append(-math.inf)
+                else:
+                    cost = remainder(objective.cost, absent)
+                    costs.append(min(enclose(cost, known)[0], LARGEST) if cost else LARGEST)
+        return tuple(costs)
 
     def count(self, most: int) -> int:
         """How many points the requirements on the ranges themselves leave, counted to just past `most`."""
-        design_only = [
-            each for each in self.problem.requirements if self.problem.design_only.issuperset(each.names)
-        ]
+        on_ranges = [each for each in self.problem.requirements if each not in self.problem.on_metrics]
         found, boxes = 0, [self.whole]
         for _ in range(200_000):
             if not boxes or found > most:
                 return found
             box = boxes.pop()
-            if self.least_costs(box, floors=False) is None:
+            if self.least_costs(box, inequalities=False) is None:
                 continue
-            interval_of = _lookup(self._stated(box, 0))
-            size = _size(box)
-            sides = (
-                (each, enclose(each.subject, interval_of), enclose(each.limit, interval_of))
-                for each in design_only
-            )
-            if size == 1 or all(each.holds(*each.worst(value, limit)) for each, value, limit in sides):
-                found += size
+            known = self._enclosures[0].values(box)
+            if _size(box) == 1 or all(each.holds(*each.worst(*each.sides(known))) for each in on_ranges):
+                found += _size(box)
             else:
                 boxes += self.split(box, ())
         return most + 1
@@ -101,7 +98,7 @@ class Bounds:
             if left <= most or _size(boxes[0][1]) == 1:
                 break
             for half in self.split(heapq.heappop(boxes)[1], ()):
-                costs = self.least_costs(half, floors=False)
+                costs = self.least_costs(half, inequalities=False)
                 if costs is None or costs[0] > cost:
                     left -= _size(half)
                 else:
@@ -109,93 +106,57 @@ class Bounds:
         return left <= most
 
     def split(self, box: Box, first: Iterable[int] | None = None) -> list[Box]:
-        """Halve the widest axis, taking these before the others."""
-        places = [
-            place
-            for place in (self.non_monotone if first is None else first)
-            if box[place][0] < box[place][1]
-        ]
+        """Halve the widest axis, taking these before the others: by default, the non-monotone ones."""
+        places = [p for p in (self.non_monotone if first is None else first) if box[p][0] < box[p][1]]
         place = max(places or range(len(box)), key=lambda place: box[place][1] - box[place][0])
         low, high = box[place]
         middle = (low + high) // 2
         return [(*box[:place], half, *box[place + 1 :]) for half in ((low, middle), (middle + 1, high))]
 
-    def _stated(self, box: Box, index: int) -> dict[str, Interval]:
-        problem, model = self.problem, self._first[index]
-        overridden = problem.scenarios[index].values
-        spans = {
-            axis.path: axis.span(*ends)
-            for axis, ends in zip(problem.axes, box, strict=True)
-            if not any(f"{axis.path}.".startswith(f"{path}.") for path in overridden)
-        }
-
-        def span(path: str) -> Interval:
-            return spans.get(path) or (as_number(value_at(model, path)),) * 2
-
-        design_only = {name: span(name) for name in problem.design_only if name != "total_buffer"}
-        if "total_buffer" in problem.design_only:
-            lows, highs = zip(*map(span, model.buffers), strict=True)
-            design_only["total_buffer"] = (sum(lows), sum(highs))
-        return design_only
-
-    def _floors(self, box: Box) -> Facts:
+    def _inequalities(self, box: Box) -> list[list[LowerBound]]:
+        """For each scenario, those of the box's largest design."""
         if any(box[place][0] < box[place][1] for place in self.non_monotone):
-            return [([], absent_names(model)) for model in self._first]
-        corner = tuple(0 if place in self._unfloored else last for place, (_, last) in enumerate(box))
+            return self._none
+        corner = tuple(0 if place in self._policy else last for place, (_, last) in enumerate(box))
         if self.problem.open_policy or self.problem.simulated:  # no design is quick
-            return self._facts(corner)[0]
-        # Floors hold for smaller buffers too. Where designs are quick, neighbours share a larger one's.
+            return self._of_corner(corner)[0]
+        # They hold for smaller buffers too. Where designs are quick, neighbours share a larger one's.
         shared = tuple(
-            at if place in self._exact else min(at | 3, self.whole[place][1])
+            min(at | 3, self.whole[place][1]) if place in self.problem.buffer_axes else at
             for place, at in enumerate(corner)
         )
-        facts, seconds = self._facts(shared)
-        return facts if seconds < _QUICK else self._facts(corner)[0]
+        valid, seconds = self._of_corner(shared)
+        return valid if seconds < _QUICK else self._of_corner(corner)[0]
 
-    def _facts(self, corner: Point) -> tuple[Facts, float]:
+    def _of_corner(self, corner: Point) -> tuple[list[list[LowerBound]], float]:
         """With about how long the corner takes to solve."""
-        if corner not in self._facts_at:
-            if len(self._facts_at) > 50_000:
-                self._facts_at.clear()
+        if corner not in self._at:
+            if len(self._at) > 50_000:
+                self._at.clear()
             try:
                 models = self.problem.models(self.problem.design(corner))
                 seconds = math.inf if self.problem.simulated else models[0].solver.cost().seconds
-                self._facts_at[corner] = (
-                    [(model.lower_bounds(), absent_names(model)) for model in models],
-                    seconds,
-                )
+                self._at[corner] = [model.lower_bounds() for model in models], seconds
             except InputError:  # the corner itself may be past a limit, while points inside are not
-                self._facts_at[corner] = [([], absent_names(model)) for model in self._first], math.inf
-        return self._facts_at[corner]
-
-
-def lowest(box: Box) -> Point:
-    return tuple(first for first, _ in box)
+                self._at[corner] = self._none, math.inf
+        return self._at[corner]
 
 
 def _size(box: Box) -> int:
     return math.prod(last - first + 1 for first, last in box)
 
 
-def _lookup(known: Mapping[str, Interval]) -> Callable[[str], Interval]:
-    return lambda name: known.get(name, ANYTHING)
-
-
-def _raised(
-    known: dict[str, Interval], floors: list[LowerBound], requirements: list[Requirement]
+def _tightened(
+    known: dict[str, Interval], inequalities: list[LowerBound], requirements: list[Requirement]
 ) -> dict[str, Interval]:
-    """The least that each metric can be, with the others in its floor as large as is allowed."""
+    """The least that each metric can be, with the others in its inequality as large as is allowed."""
     ceilings: dict[str, float] = {}
     for name, limit in filter(None, (each.ceiling for each in requirements)):
         ceilings[name] = min(limit, ceilings.get(name, math.inf))
-    for weights, least in floors:
-        for name, weight in weights.items():
-            if weight > 0:
-                others = sum(
-                    w * min(known[n][1], ceilings.get(n, math.inf))
-                    for n, w in weights.items()
-                    if n != name and w
-                )
-                low, high = known[name]
-                known[name] = (min(max(low, (least * (1 - _ROUNDING) - others) / weight), high), high)
+    for weights, least in inequalities:
+        most = {n: w * min(known[n][1], ceilings.get(n, math.inf)) for n, w in weights.items() if w > 0}
+        for name in most:
+            rest = least * (1 - tolerances.ACCURACY) - sum(term for n, term in most.items() if n != name)
+            low, high = known[name]
+            known[name] = (min(max(low, rest / weights[name]), high), high)
     return known

@@ -1,25 +1,25 @@
-"""Runs the chosen search, and says exactly what it proved."""
+"""Runs the chosen search, and gathers its result."""
 
 from __future__ import annotations
 
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
-from dimension.search import trials
+from dimension.search import proof, tolerances
 from dimension.search.axes import Point, end_of
 from dimension.search.bounds import Bounds
 from dimension.search.branch_and_bound import BranchAndBound
 from dimension.search.evaluator import Evaluator
 from dimension.search.journal import Journal
 from dimension.search.local import LocalSearch
-from dimension.search.methods import choose_method, effort
+from dimension.search.methods import Effort, choose_method, effort
 from dimension.search.policy import knots
 from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion, Stopped
-from dimension.search.trials import LARGEST, BackOff, Sampling, ScoredTrial, score
+from dimension.search.trials import BackOff, Sampling, ScoredTrial, best, front, score
 from dimension.workers import Workers
 
 
@@ -30,8 +30,14 @@ class SearchResult:
     closest: ScoredTrial | None
     bound: float
     """No design that meets the requirements costs less. Infinite when there is proved to be none."""
-    complete: bool
-    """Whether every point was settled, which is what proves a front."""
+    optimal: bool
+    examined: int
+    too_large: int
+    """How many of those could not be solved."""
+    cut_short: bool
+    """By the stop criterion."""
+    gave_up: bool
+    """Branch and bound used up its effort."""
 
 
 class Search:
@@ -43,16 +49,14 @@ class Search:
         workers: Workers | None = None,
         journal: Journal | None = None,
         stop: StopCriterion | None = None,
-        *,
-        quiet: bool = False,
-        share: float = 1.0,
+        side_effort: Effort | None = None,
     ):
-        """A side question may take only a `share` of the usual effort."""
-        self.problem, self.bounds, self.effort = problem, Bounds(problem), effort(problem, share)
-        self.stop = stop or StopCriterion(problem.time_limit)
+        """A side question is given an effort of its own, and logs nothing."""
+        self.problem, self.bounds, self.effort = problem, Bounds(problem), side_effort or effort(problem)
+        self.stop, quiet = stop or StopCriterion(problem.time_limit), side_effort is not None
         self.evaluator = Evaluator(problem, self.stop, workers or Workers(), journal or Journal(), quiet)
         self.method, self.reason = choose_method(problem, self.bounds, self.effort.enumerated)
-        self.cut_short = self.gave_up = False
+        self._cut_short = self._gave_up = False
         self._tree: BranchAndBound | None = None
         self._shortlist: set[Point] | None = None
         if not quiet:
@@ -66,7 +70,7 @@ class Search:
 
     def run(self, starts: Sequence[Point] = (), stages: Sequence[Sampling] = (Sampling(),)) -> SearchResult:
         """Search from these starts. Each later stage polishes the result with a longer simulation."""
-        self.evaluator.use(stages[-1] if self.method == "enumeration" or self._is_front else stages[0])
+        self.evaluator.use(stages[-1] if self.method == "enumeration" or self.problem.is_front else stages[0])
         try:
             self._explore(self._all_starts(starts))
             for sampling in stages[1:]:
@@ -74,9 +78,9 @@ class Search:
             if self.evaluator.incumbent and not self.evaluator.incumbent.met:
                 self._find_nearest_miss()
         except Stopped:
-            self.cut_short = True
+            self._cut_short = True
         except KeyboardInterrupt:  # it may have struck between two steps of the proof
-            self.cut_short = self.stop.interrupted = True
+            self._cut_short = self.stop.interrupted = True
             self._tree = None
             if not self.evaluator.incumbent:
                 raise
@@ -90,15 +94,11 @@ class Search:
             if self._tree:  # it stopped at designs that may now fail
                 self._tree = BranchAndBound(self.evaluator, self.bounds)
                 self._tree.run(until=self.evaluator.spent + self.effort.enumerated)
-            elif start and not self._is_front:
+            elif start and not self.problem.is_front:
                 self._local().polish(self._local().grow(start.trial.point))
         except Stopped:
-            self.cut_short = True
+            self._cut_short = True
         return self._result()
-
-    @property
-    def _is_front(self) -> bool:
-        return len(self.problem.objectives) > 1
 
     def _all_starts(self, starts: Sequence[Point]) -> list[Point]:
         count = len(self.problem.axes)
@@ -121,16 +121,12 @@ class Search:
         if self.method == "optuna":
             from dimension.search.sampler import sample
 
-            corners = [
-                tuple(
-                    end_of(axis) if place in self.bounds.non_monotone else at
-                    for place, (axis, at) in enumerate(zip(evaluator.axes, grown[0], strict=True))
-                )
-            ]
-            sample(evaluator, list(dict.fromkeys(grown + corners)), self.problem.trials or self.effort.trials)
-        if evaluator.incumbent and not (self._is_front and evaluator.incumbent.met):
+            ends = {place: end_of(evaluator.axes[place]) for place in self.bounds.non_monotone}
+            grown.append(tuple(ends.get(place, at) for place, at in enumerate(grown[0])))
+            sample(evaluator, list(dict.fromkeys(grown)), self.problem.trials or self.effort.trials)
+        if evaluator.incumbent and not (self.problem.is_front and evaluator.incumbent.met):
             self._local().polish(evaluator.incumbent)
-        if self._is_front:
+        if self.problem.is_front:
             self._shortlist = self._local().polish_front()
         elif evaluator.incumbent and self._can_be_proved(evaluator.incumbent):
             self.method, self.reason = "enumeration", "Optuna's best design left few others that could win"
@@ -153,17 +149,13 @@ class Search:
         self._local().grow(start)
         if tree.run(until=self.effort.polished if not problem.simulated else 20):
             return
-        if evaluator.incumbent and not self._is_front:
+        if evaluator.incumbent and not self.problem.is_front:
             self._local().polish(evaluator.incumbent)
-        unlimited = (
-            problem.method == "enumeration"
-            or problem.time_limit
-            or not problem.cost_is_design_only
-            or problem.noisy
-        )
-        if not tree.run(until=math.inf if unlimited else self.effort.enumerated):
-            self.cut_short = self.stop.expired
-            self.gave_up = not self.cut_short
+        asked = problem.method == "enumeration" or problem.time_limit
+        limited = problem.cost_is_design_only and not (asked or problem.noisy)
+        if not tree.run(until=self.effort.enumerated if limited else math.inf):
+            self._cut_short = self.stop.expired
+            self._gave_up = not self._cut_short
 
     def _refine(self, sampling: Sampling) -> None:
         start, before = self.evaluator.incumbent, self.evaluator.sampling
@@ -185,67 +177,28 @@ class Search:
                 self._local(0.2).polish(self.evaluator.incumbent)
 
     def _result(self) -> SearchResult:
-        scored_trials = self.evaluator.scored_trials
-        incumbent = trials.best(scored_trials)
-        if incumbent and self.problem.solves_policy and self.problem.axes and not self._is_front:
-            incumbent = self._thorough(incumbent)
-            scored_trials.append(incumbent)
-        chosen = (
-            self._front(scored_trials)
-            if self._is_front
-            else [incumbent]
-            if incumbent and incumbent.met
-            else []
-        )
-        bound, complete = self._proof(scored_trials)
-        return SearchResult(chosen, None if chosen else incumbent, bound, complete)
+        problem, seen = self.problem, self.evaluator.scored_trials
+        incumbent, too_large = best(seen), sum(not each.trial.measurements for each in seen)
+        if problem.is_front:
+            chosen = front(each for each in seen if each.trial.point in (self._shortlist or ())) or front(
+                seen
+            )
+        else:
+            if incumbent and incumbent.trial.measurements and problem.solves_policy and problem.axes:
+                seen.append(incumbent := self._final_pass(incumbent))
+            chosen = [incumbent] if incumbent and incumbent.met else []
+        bound, complete = proof.lower_bound(self.bounds, self._tree, seen)
+        optimal = proof.is_optimal(problem, chosen, bound, complete and not self._cut_short)
+        counts = self.evaluator.examined, too_large, self._cut_short, self._gave_up
+        return SearchResult(chosen, None if chosen else incumbent, bound, optimal, *counts)
 
-    def _front(self, scored_trials: list[ScoredTrial]) -> list[ScoredTrial]:
-        listed = (each for each in scored_trials if each.trial.point in (self._shortlist or ()))
-        return trials.front(listed) or trials.front(scored_trials)
-
-    def _thorough(self, incumbent: ScoredTrial) -> ScoredTrial:
+    def _final_pass(self, incumbent: ScoredTrial) -> ScoredTrial:
         """The winner's policy once more, now made fit to deploy."""
         from dimension.search.policy.optimizer import best_policy
 
-        if not incumbent.trial.measurements:
-            return incumbent
-        stop = self.stop.with_grace()
-        again = score(self.problem, best_policy(self.problem, incumbent.trial.point, stop, True))
-        no_worse = again.met and (
-            not incumbent.met or again.cost <= incumbent.cost + 5e-7 * abs(incumbent.cost)
-        )
-        return (
-            again if no_worse or (not incumbent.met and again.violation <= incumbent.violation) else incumbent
-        )
-
-    def _proof(self, scored_trials: list[ScoredTrial]) -> tuple[float, bool]:
-        """The least cost that is not ruled out, and whether no point is left in doubt."""
-        whole = self.bounds.least_costs(self.bounds.whole)
-        if whole is None:
-            return math.inf, True
-        if self._tree is None:
-            return (whole[0] if len(whole) == 1 else -math.inf), False
-        unseen = self._tree.open_bound
-        bound, complete = math.inf if unseen is None else unseen, unseen is None
-        for limit, settled in map(self._limit, scored_trials):
-            bound, complete = min(bound, limit), complete and settled
-        return bound, complete
-
-    def _limit(self, scored: ScoredTrial) -> tuple[float, bool]:
-        """The least cost possible at an examined point, and whether that settles the point."""
-        trial = scored.trial
-        if trial.measurements and trial.bound is None and not trial.sampled and not self.problem.noisy:
-            return (min(scored.cost, LARGEST) if scored.met else math.inf), True
-        costs = self.bounds.least_costs(tuple((int(at), int(at)) for at in trial.point))
-        if costs is None or trial.bound == math.inf:
-            return (scored.cost if scored.met else math.inf), True
-        proved = -math.inf if trial.bound is None else trial.bound
-        moved = [o for o in self.problem.objectives if not self.problem.is_design_only(o.expression)]
-        alone = replace(self.problem, objectives=tuple(moved))
-        settled = (
-            scored.met
-            and trial.bound is not None
-            and (not moved or trials.gap_is_closed(alone, score(alone, trial), proved))
-        )
-        return (max(costs[0], proved) if len(costs) == 1 else -math.inf), settled
+        trial = best_policy(self.problem, incumbent.trial.point, self.stop.with_grace(), True)
+        again = score(self.problem, trial)
+        if not incumbent.met:
+            return again if again.met or again.violation <= incumbent.violation else incumbent
+        allowed = incumbent.cost + tolerances.FINAL_PASS * abs(incumbent.cost)
+        return again if again.met and again.cost <= allowed else incumbent

@@ -1,9 +1,8 @@
-"""Examines points for a search: each only once, on any workers, until the clock runs out."""
+"""Evaluates the points of a search: each only once, on any workers, until it must stop."""
 
 from __future__ import annotations
 
 import logging
-import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,21 +10,16 @@ from functools import partial
 from typing import Any
 
 from dimension.errors import InputError
-from dimension.models.base import Model
-from dimension.models.evaluation import measure
 from dimension.models.solver import TooLarge
-from dimension.search.axes import Axis, Point, as_number
-from dimension.search.goals import MetricValues
+from dimension.search.axes import Axis, Point
 from dimension.search.journal import Journal
 from dimension.search.policy import knots
 from dimension.search.policy.codec import unpack
 from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion, Stopped
-from dimension.search.trials import BackOff, Sampling, ScoredTrial, Trial, best, score
+from dimension.search.trials import BackOff, Sampling, ScoredTrial, Trial, best, measurements, score
 from dimension.units import format_number
 from dimension.workers import Workers
-
-_USUAL_STATES = 25_000
 
 
 class Evaluator:
@@ -44,7 +38,6 @@ class Evaluator:
         self.incumbent: ScoredTrial | None = None
         self._trials: dict[Sampling, dict[Point, list[Trial]]] = {}
         self._scored: dict[Point, list[ScoredTrial]] = {}
-        self._buffers = problem.model.buffers
         self._progress = None if quiet else _ProgressLine(problem)
 
     def use(self, sampling: Sampling, back_off: BackOff | None = None) -> None:
@@ -65,7 +58,7 @@ class Evaluator:
         return self._scored[point][0]
 
     def evaluate(self, points: Iterable[Point]) -> None:
-        """Raises Stopped when the clock has run out, but never before there is one result."""
+        """Raises Stopped when the stop criterion is met, but never before there is one result."""
         new = [point for point in dict.fromkeys(points) if point not in self._scored]
         kept = {point: self.journal.recall(self.sampling, point) for point in new}
         missing = [point for point in new if kept[point] is None]
@@ -80,9 +73,10 @@ class Evaluator:
                     self.journal.keep(self.sampling, point, trials)
             self.stop.start()
             self.examined += 1
-            self.spent += self._weight(point)
+            self.spent += trials[0].weight or 1
             self._trials.setdefault(self.sampling, {})[point] = trials
             self._record(point, trials)
+            self.stop.count(self.examined, bool(self.incumbent and self.incumbent.met))
             if self._progress:
                 self._progress.show(self.examined, self.incumbent)
             if self.stop.expired and kept[point] is None:
@@ -92,13 +86,6 @@ class Evaluator:
         task = partial(evaluate_point, self.problem, self.sampling, self.stop)
         return [task(points[0], self.workers)] if len(points) == 1 else self.workers.map(task, points)
 
-    def _weight(self, point: Point) -> float:
-        if self.problem.simulated:
-            return 1.0
-        design = self.problem.design(point)
-        sizes = (as_number(design.get(path, size)) for path, size in self._buffers.items())
-        return max(math.prod(sorted(size + 1 for size in sizes if size < math.inf)[-2:]) / _USUAL_STATES, 1.0)
-
     def _record(self, point: Point, trials: list[Trial]) -> None:
         self._scored[point] = found = [score(self.problem, trial, self.back_off) for trial in trials]
         self.incumbent = best([self.incumbent, *found] if self.incumbent else found)
@@ -107,26 +94,24 @@ class Evaluator:
 def evaluate_point(
     problem: Problem, sampling: Sampling, stop: StopCriterion, point: Point, workers: Workers | None = None
 ) -> list[Trial]:
-    """One trial, or several where a point has a whole front of policies."""
+    """The pure function that workers run. It gives one trial, or a point's whole front of policies."""
+    weight = 1.0
     try:
+        models = problem.models(design_of(problem, Trial(point, ())))
+        weight = problem.weight(models[0])
         if problem.solves_policy:
             from dimension.search.policy.optimizer import best_policies
 
-            return best_policies(problem, point, stop)
-        trial = Trial(point, ())
-        models = problem.models(design_of(problem, trial))
-        return [replace(trial, measurements=[read(problem, model, sampling, workers) for model in models])]
+            found = best_policies(problem, point, stop)
+        else:
+            found = [Trial(point, measurements(problem, models, sampling, workers))]
     except TooLarge as error:
-        return [Trial(point, (), note=error.mistakes[0].message.partition(". ")[0])]
+        found = [Trial(point, (), note=error.mistakes[0].message.partition(". ")[0])]
     except InputError as error:
         place = ", ".join(f"{path} = {value}" for path, value in problem.design(point).items())
         where = f" (In the design {place}.)" if place else ""
         raise InputError([replace(each, message=each.message + where) for each in error.mistakes]) from None
-
-
-def read(problem: Problem, model: Model, sampling: Sampling, workers: Workers | None = None) -> MetricValues:
-    outcome = measure(model, problem.metrics, False, sampling.customers, sampling.seed, workers=workers)
-    return problem.metric_values(model, outcome)
+    return [replace(each, weight=weight) for each in found] if weight > 1 else found
 
 
 def design_of(problem: Problem, trial: Trial) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,10 +11,8 @@ from typing import NamedTuple
 from dimension.expressions import tree
 from dimension.expressions.intervals import Interval, enclose
 from dimension.expressions.tree import Expression, Operation
-from dimension.models.base import Model
-
-EQUAL_WITHIN = 1e-9
-"""The relative difference that `==` lets pass, since computed doubles are seldom identical."""
+from dimension.search import tolerances
+from dimension.search.silence import live_metrics, metrics_in, remainder
 
 
 class MetricValues(NamedTuple):
@@ -25,9 +23,28 @@ class MetricValues(NamedTuple):
     absent: tuple[str, ...] = ()
     """The names that mean nothing, because their class has no arrivals."""
 
-    def spread(self, expression: Expression) -> Interval:
-        """The values that an expression takes over the intervals of its metrics."""
-        return enclose(expression, lambda name: self.intervals.get(name, (self.values[name],) * 2))
+    def value(self, expression: Expression) -> float:
+        """Of what remains of an expression. NaN if nothing does, or if a metric in it has no value.
+
+        An infinite metric has none: its class is unstable, or is all but never served.
+        """
+        rest = remainder(expression, self.absent)
+        if rest is None or any(
+            not math.isfinite(self.values[n]) and n != "total_buffer" for n in metrics_in(rest)
+        ):
+            return math.nan
+        return tree.compute(rest, self.values)
+
+    def spread(self, expression: Expression, back_off: float = 1.0) -> Interval:
+        """The values that it takes over the intervals of its metrics, each widened by this factor."""
+        known = {name: (value, value) for name, value in self.values.items()}
+        for name, (low, high) in self.intervals.items():
+            middle, more = self.values[name], (back_off - 1) * (low < high)
+            known[name] = (
+                (low - more * (middle - low), high + more * (high - middle)) if more else (low, high)
+            )
+        rest = remainder(expression, self.absent)
+        return enclose(rest, known) if rest else (math.nan, math.nan)
 
 
 class Check(NamedTuple):
@@ -85,7 +102,7 @@ class Requirement:
                 return value >= limit
             case ">":
                 return value > limit
-        return math.isclose(value, limit, rel_tol=EQUAL_WITHIN)
+        return math.isclose(value, limit, rel_tol=tolerances.EQUALITY)
 
     def worst(self, value: Interval, limit: Interval) -> tuple[float, float]:
         """The ends of two intervals that come nearest to failing."""
@@ -97,32 +114,37 @@ class Requirement:
             return True
         return self.holds(value[0], limit[1]) or self.holds(value[1], limit[0])
 
+    def without(self, absent: Collection[str]) -> Requirement | None:
+        """What is left to judge when these metrics are absent, or None if the requirement is waived."""
+        if not absent:
+            return self
+        subject, limit = remainder(self.subject, absent), remainder(self.limit, absent)
+        left = subject and limit and Requirement(self.text, subject, self.symbol, limit)
+        return left if left and left.names else None
+
+    def overlooks(self, absent: Collection[str]) -> bool:
+        """Whether a metric of a class with arrivals goes unjudged, as in a ratio to a silent class's."""
+        left = self.without(absent)
+        return live_metrics(self.excess, absent) != (live_metrics(left.excess, absent) if left else [])
+
+    def sides(self, known: Mapping[str, Interval]) -> tuple[Interval, Interval]:
+        return enclose(self.subject, known), enclose(self.limit, known)
+
     def check(self, measured: MetricValues, back_off: float = 1.0) -> Check:
-        """A simulated requirement must hold over its whole interval, widened by `caution`."""
-        if measured.absent and any(name in measured.absent for name in self.names):
+        """A simulated requirement must hold over its whole interval, widened by `back_off`."""
+        if not self.without(measured.absent):
             return Check(math.nan, math.nan, True, 0.0)
-        value, limit = (float(tree.compute(side, measured.values)) for side in (self.subject, self.limit))
+        ends = value, limit = float(measured.value(self.subject)), float(measured.value(self.limit))
         if math.isnan(value) or math.isnan(limit):
             return Check(value, limit, False, math.inf)
-        if not measured.intervals:
-            return Check(value, limit, self.holds(value, limit), self._limit_ratio(value, limit))
-
-        def interval_of(name: str) -> Interval:
-            middle = measured.values[name]
-            low, high = measured.intervals.get(name, (middle, middle))
-            if low == high or back_off == 1:
-                return low, high
-            return middle - back_off * (middle - low), middle + back_off * (high - middle)
-
-        ends = self.worst(enclose(self.subject, interval_of), enclose(self.limit, interval_of))
+        if measured.intervals:
+            ends = self.worst(measured.spread(self.subject, back_off), measured.spread(self.limit, back_off))
         return Check(value, limit, self.holds(*ends), self._limit_ratio(*ends))
 
     def _limit_ratio(self, value: float, limit: float) -> float:
         if "<" in self.symbol and 0 < limit < math.inf:
             return value / limit  # keeps its digits when the value is tiny
-        excess = (
-            abs(value - limit) if self.symbol == "==" else (value - limit) * (1 if "<" in self.symbol else -1)
-        )
+        excess = {"<": value - limit, ">": limit - value, "=": abs(value - limit)}[self.symbol[0]]
         limit_ratio = 1 + excess / (abs(limit) or 1)
         return limit_ratio if not math.isnan(limit_ratio) else 0.0 if self.holds(value, limit) else math.inf
 
@@ -140,12 +162,3 @@ class Objective:
 
     def from_cost(self, cost: float) -> float:
         return (-cost if self.maximize else cost) + 0
-
-
-def absent_names(model: Model) -> tuple[str, ...]:
-    """The metrics of classes with no arrivals. A requirement on one holds, as no customer can break it."""
-    if model.replays or all(rates := model.arrival_rates):
-        return ()
-    keys = [key for key, metric in model.class_metrics.items() if metric.per_arrival]
-    own = (f"{name}.{key}" for name, rate in zip(model.names, rates, strict=True) if not rate for key in keys)
-    return (*own, *(() if any(rates) else ("loss",)))

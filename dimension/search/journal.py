@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 import os
 import time
 from collections.abc import Mapping
@@ -17,12 +18,20 @@ from typing import Any, Self
 from dimension.errors import InputError
 from dimension.files.outputs import check_outputs
 from dimension.files.writer import write_files
+from dimension.notices import Code, Notice
 from dimension.search.axes import Point
 from dimension.search.goals import MetricValues
 from dimension.search.trials import Sampling, Trial
 
+_log = logging.getLogger("dimension")
+
 FOLDER = "journal"
 _MARK = "dimension search journal"
+_AFRESH = "Run again without --resume, which starts afresh."
+_RULES = 2
+"""Of judging. Under the first, a silent class waived more, so the trials that it touched are not kept."""
+
+UNRECORDED = Code("unrecorded", "The search's progress could not be recorded ({cause}).")
 
 
 class Journal:
@@ -31,7 +40,7 @@ class Journal:
     def __init__(self, out: Path | None = None, study: Mapping[str, str] | None = None, resume: bool = False):
         """`study` has a digest of each part of the study, by the name that a refusal should give."""
         self.folder = out and out / FOLDER
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self._kept: dict[tuple[Sampling, Point], list[Trial]] = {}
         self._pending: list[str] = []
         self._flushed = time.monotonic()
@@ -42,15 +51,14 @@ class Journal:
         check_outputs(self.folder, [] if header else [designs.name, trials.name])
         if resume and header:
             _refuse_changes(header, study or {}, designs)
-            self._load(designs)
+            self._load(designs, header.get("rules") == _RULES)
             _drop_torn_line(trials)
         else:
             if resume:
-                logging.getLogger("dimension").info(
-                    "There is nothing to resume, so the search starts afresh."
-                )
+                _log.info("There is nothing to resume, so the search starts afresh.")
             trials.unlink(missing_ok=True)
-            write_files({designs: json.dumps({"format": 1, "is": _MARK, "study": study}) + "\n"})
+            header = {"format": 1, "is": _MARK, "study": study, "rules": _RULES}
+            write_files({designs: json.dumps(header) + "\n"})
         trials.with_name("trials.log.lock").unlink(missing_ok=True)
 
     def __enter__(self) -> Self:
@@ -68,17 +76,8 @@ class Journal:
 
     def keep(self, sampling: Sampling, point: Point, trials: list[Trial]) -> None:
         if self.folder:
-            found = [
-                {
-                    "readings" if key == "measurements" else key: value
-                    for key, value in vars(trial).items()
-                    if key != "point" and value not in (None, "")
-                }
-                for trial in trials
-            ]
-            self._pending.append(
-                json.dumps([sampling.customers, sampling.seed, point, found], separators=(",", ":")) + "\n"
-            )
+            line = [sampling.customers, sampling.seed, point, list(map(_stored, trials))]
+            self._pending.append(json.dumps(line, separators=(",", ":")) + "\n")
             if time.monotonic() - self._flushed > 0.1:
                 self.flush()
 
@@ -93,22 +92,26 @@ class Journal:
 
     def abandon(self, error: OSError) -> None:
         """A full disk costs the journal, and not the search."""
-        self.warnings.append(f"The search's progress could not be recorded ({error.strerror}).")
+        self.warnings.append(UNRECORDED(cause=error.strerror))
         self.folder = None
 
-    def _load(self, designs: Path) -> None:
+    def _load(self, designs: Path, current: bool) -> None:
         _drop_torn_line(designs)
         for number, line in enumerate(designs.read_bytes().splitlines()[1:], 2):
             try:
                 customers, seed, point, found = json.loads(line)
-                self._kept[Sampling(customers, seed), tuple(point)] = [
-                    _trial(tuple(point), **each) for each in found
-                ]
+                trials = [_trial(tuple(point), **each) for each in found]
+                values = (value for t in trials for each in t.measurements for value in each.values.values())
+                if current or not any(map(math.isnan, values)):
+                    self._kept[Sampling(customers, seed), tuple(point)] = trials
             except (ValueError, TypeError):
-                raise InputError(
-                    f"is damaged at line {number}. Run again without --resume.", file=designs
-                ) from None
-        logging.getLogger("dimension").info(f"Resuming, with {len(self._kept):,} designs already examined.")
+                raise InputError(f"is damaged at line {number}. {_AFRESH}", file=designs) from None
+        _log.info(f"Resuming, with {len(self._kept):,} designs already examined.")
+
+
+def _stored(trial: Trial) -> dict[str, Any]:
+    rest = {key: value for key, value in vars(trial).items() if key not in ("point", "measurements")}
+    return {"readings": trial.measurements} | {k: v for k, v in rest.items() if v not in (None, "")}
 
 
 def _trial(point: Point, readings: list[Any], **rest: Any) -> Trial:
@@ -129,14 +132,15 @@ def _header(designs: Path) -> dict[str, Any] | None:
 
 
 def _refuse_changes(header: Mapping[str, Any], study: Mapping[str, str], designs: Path) -> None:
-    remedy = "Run again without --resume, which starts afresh."
     if header.get("format") != 1:
-        raise InputError(f"has format {header.get('format')!r}, from a later version. {remedy}", file=designs)
+        raise InputError(
+            f"has format {header.get('format')!r}, from a later version. {_AFRESH}", file=designs
+        )
     before = header.get("study") or {}
     changed = [part for part in {**before, **study} if before.get(part) != study.get(part)]
     if changed:
         raise InputError(
-            f"cannot be resumed, because the study has changed since: its {' and '.join(changed)}. {remedy}",
+            f"cannot be resumed, because the study has changed since: its {' and '.join(changed)}. {_AFRESH}",
             file=designs,
         )
 

@@ -7,6 +7,7 @@ import time
 from itertools import permutations, product
 from operator import le
 
+from dimension.search import tolerances
 from dimension.search.axes import Continuum, Point, end_of
 from dimension.search.bounds import Bounds
 from dimension.search.evaluator import Evaluator
@@ -25,14 +26,9 @@ class LocalSearch:
     def grow(self, start: Point) -> ScoredTrial:
         """Double the buffers together, until the design fits or that stops helping."""
         here = self.evaluator.at(start)
-        buffers = [
-            p
-            for p, axis in enumerate(self.axes)
-            if axis.path in self.evaluator.problem.model.buffers and axis.ordered
-        ]
         point, failures, seconds = start, 0, 0.0
         while not here.met and failures < 2 and not self._spent:
-            for place in buffers:
+            for place in self.evaluator.problem.buffer_axes:
                 point = self._moved(point, place, max(point[place], 3))
             # Twice the buffers can take sixteen times as long, and one solution cannot be interrupted.
             if self.evaluator.stop.would_overrun(16 * seconds):
@@ -47,23 +43,23 @@ class LocalSearch:
         """Improve until no move along one axis, or slide along two, helps."""
         ordered = [place for place, axis in enumerate(self.axes) if axis.ordered and end_of(axis)]
         here = self._each_axis(here, 0.25)
-        reach = 0.25
+        radius = 0.25
         while not self._spent and len(ordered) > 1:
             before = here
             for pushed, follows in permutations(ordered, 2):
                 for sign in (-1, 1):
-                    point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, reach))
+                    point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, radius))
                     if point != here.trial.point and not self._spent:
-                        there = self._along(self.evaluator.at(point), follows, reach, reach / 64)
+                        there = self._along(self.evaluator.at(point), follows, radius, radius / 64)
                         here = there if _better(there, here) else here
             if here is before and len(ordered) > 2:
-                here = self._slide_together(here, ordered, reach)
+                here = self._slide_together(here, ordered, radius)
             if here is not before:
-                here = self._each_axis(here, reach)
-            elif all(self._step(here, place, reach) <= max(self._least(place), 1e-4) for place in ordered):
+                here = self._each_axis(here, radius)
+            elif all(self._step(here, place, radius) <= max(self._least(place), 1e-4) for place in ordered):
                 break
             else:
-                reach /= 3
+                radius /= 3
         return here
 
     def polish_front(self) -> set[Point] | None:
@@ -82,25 +78,25 @@ class LocalSearch:
             done |= moved | {each.trial.point for each in waiting}
         return None
 
-    def _slide_together(self, here: ScoredTrial, ordered: list[int], reach: float) -> ScoredTrial:
+    def _slide_together(self, here: ScoredTrial, ordered: list[int], radius: float) -> ScoredTrial:
         """Push one axis and let all the others follow, as both buffers do when the server is faster."""
         for pushed, sign in product(ordered, (-1, 1)):
-            point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, reach))
+            point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, radius))
             if point == here.trial.point or self._spent:
                 continue
             there = self.evaluator.at(point)
             others = [place for place in ordered if place != pushed]
             for place in [*others, *others[:-1], pushed]:
-                there = self._along(there, place, reach, reach / 64)
+                there = self._along(there, place, radius, radius / 64)
             here = there if _better(there, here) else here
         return here
 
-    def _each_axis(self, here: ScoredTrial, reach: float) -> ScoredTrial:
+    def _each_axis(self, here: ScoredTrial, radius: float) -> ScoredTrial:
         for _ in range(4):
             before = here
             for place, axis in enumerate(self.axes):
                 if axis.ordered:
-                    here = self._along(here, place, reach, 0)
+                    here = self._along(here, place, radius, 0)
                     continue
                 for choice in range(end_of(axis) + 1):
                     point = self._moved(here.trial.point, place, choice - here.trial.point[place])
@@ -110,9 +106,9 @@ class LocalSearch:
                 break
         return here
 
-    def _along(self, here: ScoredTrial, place: int, reach: float, finest: float) -> ScoredTrial:
+    def _along(self, here: ScoredTrial, place: int, radius: float, finest: float) -> ScoredTrial:
         """Steps that double while they help and then halve, which ends in a bisection at an edge."""
-        step, least = self._step(here, place, reach), max(self._least(place), finest)
+        step, least = self._step(here, place, radius), max(self._least(place), finest)
         growing, sign = True, -1
         while step >= least and not self._spent:
             for direction in (sign, -sign):
@@ -127,31 +123,28 @@ class LocalSearch:
         return here
 
     def _at(self, point: Point, rival: ScoredTrial | None = None) -> ScoredTrial | None:
-        """The standing at a point, unless its coordinates alone show that it loses."""
+        """The score of a point, unless its lower bound shows that it loses."""
         if self._spent:
             return None
-        if rival and not rival.violation[0] and not self.evaluator.known(point):
+        if rival and rival.met and not self.evaluator.known(point):
             box = tuple((coordinate, coordinate) for coordinate in point[: len(self.bounds.whole)])
-            costs = self.bounds.least_costs(box, floors=rival.met)  # type: ignore[arg-type]
-            if (costs is None and rival.met) or (costs and rival.met and clearly_less(rival.cost, costs[0])):
+            costs = self.bounds.least_costs(box)  # type: ignore[arg-type]
+            if costs is None or (costs and clearly_less(rival.cost, costs[0])):
                 return None
         return self.evaluator.at(point)
 
-    def _step(self, here: ScoredTrial, place: int, reach: float) -> float:
+    def _step(self, here: ScoredTrial, place: int, radius: float) -> float:
         """On a stepped axis a share of the coordinate, since a range may be far wider than the answer."""
         if isinstance(self.axes[place], Continuum):
-            return reach
-        return max(round(reach * (here.trial.point[place] + 4)), 1)
+            return radius
+        return max(round(radius * (here.trial.point[place] + 4)), 1)
 
     def _least(self, place: int) -> float:
         return self._finest if isinstance(self.axes[place], Continuum) else 1
 
     def _moved(self, point: Point, place: int, step: float) -> Point:
-        return (
-            *point[:place],
-            min(max(point[place] + step, 0), end_of(self.axes[place])),
-            *point[place + 1 :],
-        )
+        coordinate = min(max(point[place] + step, 0), end_of(self.axes[place]))
+        return (*point[:place], coordinate, *point[place + 1 :])
 
     @property
     def _spent(self) -> bool:
@@ -163,11 +156,9 @@ def _better(a: ScoredTrial, b: ScoredTrial, by: float = 1e-11) -> bool:
     if a.met != b.met:
         return a.met
     if not a.met:
-        return a.violation[0] < b.violation[0] or (
-            a.violation[0] == b.violation[0] and a.violation[2] < b.violation[2] - by
-        )
+        return (a.violation[0], a.violation[2]) < (b.violation[0], b.violation[2] - by)
     if len(a.costs) > 1:
         return all(map(le, a.costs, b.costs)) and any(map(clearly_less, a.costs, b.costs))
-    if not math.isclose(a.cost, b.cost, rel_tol=1e-12):
+    if not math.isclose(a.cost, b.cost, rel_tol=tolerances.TIE):
         return a.cost < b.cost
     return a.cost <= b.cost and a.limit_ratio < b.limit_ratio - max(by, 1e-9) * abs(b.limit_ratio)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -11,10 +11,13 @@ from typing import Any, Literal
 from dimension.errors import located
 from dimension.expressions import tree
 from dimension.models.base import Model
+from dimension.models.controlled import ControlledModel
 from dimension.models.evaluation import DEFAULT_SEED, Outcome, needs_simulation
 from dimension.models.paths import assign, value_at
 from dimension.search.axes import Axis, Choices, Continuum, Point, as_number, end_of
-from dimension.search.goals import MetricValues, Objective, Requirement, absent_names
+from dimension.search.goals import MetricValues, Objective, Requirement
+
+_USUAL_STATES = 25_000
 
 
 @dataclass(frozen=True)
@@ -58,29 +61,37 @@ class Problem:
 
     @cached_property
     def design_only(self) -> frozenset[str]:
-        """The names whose values can be read off a point, with no model built or solved."""
-        paths = [axis.path for axis in self.axes] + ["policy"] * bool(self.open_policy)
+        """The names whose values follow from a point, with nothing solved."""
+        found = {name for name in self.names if name.startswith("policy.")} if self.open_policy else set()
+        return frozenset(self.names) - (self.metrics - {"total_buffer"}) - found
 
-        def follows_another(name: str) -> bool:  # as service.mean follows service.rate
-            owner, _, key = name.rpartition(".")
-            return any(
-                name.startswith(f"{path}.")
-                or (path != name and key in ("rate", "mean") and path.startswith(f"{owner}."))
-                for path in paths
-            )
-
-        return frozenset(
-            name
-            for name in self.names
-            if name == "total_buffer" or not (name in self.metrics or follows_another(name))
-        )
-
-    def is_design_only(self, *expressions: tree.Expression) -> bool:
-        return self.design_only.issuperset(tree.names(*expressions))
+    def is_design_only(self, expression: tree.Expression) -> bool:
+        return self.design_only.issuperset(tree.names(expression))
 
     @cached_property
+    def on_metrics(self) -> tuple[Requirement, ...]:
+        """The requirements that take a solution to judge. The others are limits on the ranges."""
+        return tuple(each for each in self.requirements if not self.is_design_only(each.excess))
+
+    @cached_property
+    def metric_objectives(self) -> tuple[Objective, ...]:
+        """The objectives that take a solution to judge."""
+        return tuple(each for each in self.objectives if not self.is_design_only(each.expression))
+
+    @property
     def cost_is_design_only(self) -> bool:
-        return self.is_design_only(*(objective.expression for objective in self.objectives))
+        return not self.metric_objectives
+
+    @property
+    def is_front(self) -> bool:
+        return len(self.objectives) > 1
+
+    @cached_property
+    def buffer_axes(self) -> dict[int, Axis]:
+        """The ranges of buffer sizes, by their places."""
+        return {
+            p: axis for p, axis in enumerate(self.axes) if axis.path in self.model.buffers and axis.ordered
+        }
 
     @property
     def discrete(self) -> bool:
@@ -97,14 +108,9 @@ class Problem:
         points = [first]
         for place, axis in enumerate(self.axes):
             if not axis.path.endswith("buffer"):
-                others = (
-                    range(axis.count)
-                    if isinstance(axis, Choices)
-                    else (0.5 if isinstance(axis, Continuum) else 1, end_of(axis))
-                )
-                points += [
-                    (*first[:place], min(other, end_of(axis)), *first[place + 1 :]) for other in others
-                ]
+                last, second = end_of(axis), 0.5 if isinstance(axis, Continuum) else 1
+                others = range(axis.count) if isinstance(axis, Choices) else (min(second, last), last)
+                points += [(*first[:place], other, *first[place + 1 :]) for other in others]
         return [model for point in points for model in self.models(self.design(point))]
 
     @cached_property
@@ -114,9 +120,7 @@ class Problem:
     @cached_property
     def noisy(self) -> bool:
         """Whether random numbers enter the metrics. A deterministic replay is exact for its trace."""
-        return any(
-            needs_simulation(model, self.metrics) and not model.deterministic for model in self.samples
-        )
+        return any(needs_simulation(each, self.metrics) and not each.deterministic for each in self.samples)
 
     @property
     def varies(self) -> bool:
@@ -145,9 +149,42 @@ class Problem:
         paths = {name: as_number(value_at(model, name)) for name in self.names if name not in self.metrics}
         return paths | {"total_buffer": model.total_buffer} if "total_buffer" in self.metrics else paths
 
-    def metric_values(self, model: Model, outcome: Outcome) -> MetricValues:
-        values = {name: outcome.metrics.get(name, math.nan) for name in sorted(self.metrics)} | self.paths_in(
-            model
+    def absent(self, silent: Collection[str]) -> tuple[str, ...]:
+        """The named metrics that describe no customer, if these classes have no arrivals."""
+        if not silent:
+            return ()
+        keys = [key for key, metric in self.model.class_metrics.items() if metric.per_arrival]
+        found = [f"{name}.{key}" for name in silent for key in keys] + ["loss"] * (
+            len(silent) == len(self.model.classes)
         )
+        return tuple(name for name in found if name in self.metrics)
+
+    def absent_in(self, model: Model) -> tuple[str, ...]:
+        return self.absent([name for name, rate in offered_rates(model).items() if not rate])
+
+    def metric_values(self, model: Model, outcome: Outcome) -> MetricValues:
+        values = {name: outcome.metrics.get(name, math.nan) for name in sorted(self.metrics)}
         intervals = {name: outcome.intervals[name] for name in values if name in outcome.intervals}
-        return MetricValues(values, intervals, tuple(name for name in absent_names(model) if name in values))
+        return MetricValues(values | self.paths_in(model), intervals, self.absent_in(model))
+
+    def weight(self, model: Model) -> float:
+        """How many designs this one counts as, by the solver's estimate of its cost."""
+        if self.simulated or model.unsupported:
+            return 1.0
+        return max(model.solver.cost().operations / self._usual_operations, 1.0)
+
+    @cached_property
+    def _usual_operations(self) -> float:
+        """Of the first design, with buffers of the largest size that counts as one design."""
+        model = self.samples[0]
+        size = math.ceil(_USUAL_STATES ** (1 / min(len(model.buffers), 2))) - 1
+        values: dict[str, Any] = dict.fromkeys(model.buffers, size)
+        if isinstance(model, ControlledModel):  # a table might not stretch so far
+            values["policy"] = next(iter(model.standard_policies().values()))
+        return type(model.solver)(assign(model, values)).cost().operations
+
+
+def offered_rates(model: Model) -> dict[str, float]:
+    """By class, and 0 only for one with no arrivals. A trace has some, even if it has no rate to measure."""
+    rates = zip(model.names, model.arrival_rates, strict=True)
+    return {name: rate or float(name in model.traces) for name, rate in rates}

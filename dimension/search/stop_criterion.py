@@ -1,4 +1,4 @@
-"""When a search must stop: at its time limit, or at Ctrl-C."""
+"""When a search must stop: at its time limit, after a quota of designs, or at Ctrl-C."""
 
 from __future__ import annotations
 
@@ -16,12 +16,15 @@ class Stopped(Exception):
 
 
 class StopCriterion:
-    """It travels to workers, so it keeps wall time."""
+    """It travels to workers, so it keeps wall time. A quota of designs stops every run at the same one."""
 
-    def __init__(self, limit: float | None = None):
-        self.limit = limit
+    def __init__(self, limit: float | None = None, designs: float = math.inf, first_feasible: bool = False):
+        self.limit, self.designs, self.first_feasible = limit, designs, first_feasible
         self.deadline = math.inf
-        self.interrupted = False
+        self.interrupted = self._has_enough = False
+
+    def count(self, examined: int, feasible: bool) -> None:
+        self._has_enough = examined >= self.designs or (feasible and self.first_feasible)
 
     def start(self) -> None:
         """Called once the kernels are loaded, so that compiling uses none of the limit."""
@@ -30,13 +33,13 @@ class StopCriterion:
 
     @property
     def expired(self) -> bool:
-        return self.interrupted or time.time() >= self.deadline
+        return self.interrupted or self._has_enough or time.time() >= self.deadline
 
     def with_grace(self) -> StopCriterion:
         """For finishing the best design, which is worth a moment more."""
         if not self.expired:
             return self
-        grace = StopCriterion(2.0)
+        grace = StopCriterion(None if self._has_enough else 2.0)
         grace.start()
         return grace
 

@@ -1,23 +1,23 @@
-"""A design that has been examined, and the order of designs."""
+"""An evaluated design, its score against the goals, and the order of designs."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dimension.expressions import tree
-from dimension.expressions.intervals import enclose
+from dimension.models.base import Model
+from dimension.models.evaluation import measure
+from dimension.search import tolerances
 from dimension.search.axes import Point
 from dimension.search.goals import MetricValues, Requirement
 from dimension.search.problem import Problem
+from dimension.workers import Workers
 
-OPTIMAL_WITHIN = 1e-6
-SAME = 1e-12
-"""The relative difference below which two computed values are a tie."""
 LARGEST = 1e308
 """Stands for an infinite cost in a bound, where infinity itself means that nothing meets the requirements."""
 
@@ -35,7 +35,7 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Trial:
-    """What examining a point showed. It is all that a journal needs to keep."""
+    """What evaluating a point showed. It is all that a journal needs to keep."""
 
     point: Point
     measurements: Sequence[MetricValues]
@@ -45,11 +45,21 @@ class Trial:
     bound: float | None = None
     """With an open policy, a proved limit on the cost here; infinite if none meets the requirements."""
     note: str = ""
+    weight: float | None = None
+    """How many designs it counts as, if more than one."""
 
     @property
     def sampled(self) -> bool:
         """Whether random numbers entered it, so that it proves nothing."""
         return any(low < high for measured in self.measurements for low, high in measured.intervals.values())
+
+
+def measurements(
+    problem: Problem, models: Iterable[Model], sampling: Sampling, workers: Workers | None = None
+) -> list[MetricValues]:
+    """Solve or simulate one design in each scenario, for the metrics that the goals name."""
+    solve = partial(measure, customers=sampling.customers, seed=sampling.seed, workers=workers)
+    return [problem.metric_values(model, solve(model, problem.metrics)) for model in models]
 
 
 class ScoredTrial(NamedTuple):
@@ -62,6 +72,8 @@ class ScoredTrial(NamedTuple):
     """Of the tightest inequality, or of the worst miss."""
     violation: tuple[bool, float, float]
     """Smaller is nearer: whether a limit on the ranges is broken, the worst limit_ratio, and all of them."""
+    valued: bool = True
+    """Whether every objective has a value. One that has none costs infinitely much."""
 
     @property
     def cost(self) -> float:
@@ -70,9 +82,8 @@ class ScoredTrial(NamedTuple):
 
 def score(problem: Problem, trial: Trial, back_off: BackOff | None = None) -> ScoredTrial:
     if not trial.measurements:
-        return ScoredTrial(
-            trial, False, (math.inf,) * len(problem.objectives), math.inf, (True, math.inf, math.inf)
-        )
+        worst = (math.inf,) * len(problem.objectives)
+        return ScoredTrial(trial, False, worst, math.inf, (True, math.inf, math.inf), False)
     met, outside, limit_ratio, total = True, False, -math.inf, 0.0
     for measured in trial.measurements:
         for requirement in problem.requirements:
@@ -82,57 +93,38 @@ def score(problem: Problem, trial: Trial, back_off: BackOff | None = None) -> Sc
                 outside = outside or problem.design_only.issuperset(requirement.names)
             if requirement.symbol != "==" or not check.met:
                 limit_ratio = max(limit_ratio, check.limit_ratio)
-    costs = tuple(
-        float(tree.compute(objective.cost, trial.measurements[0].values)) for objective in problem.objectives
-    )
-    costs = tuple(math.inf if math.isnan(cost) else cost for cost in costs)
-    return ScoredTrial(trial, met, costs, limit_ratio, (outside, limit_ratio, total))
+    values = [float(trial.measurements[0].value(objective.cost)) for objective in problem.objectives]
+    costs = tuple(math.inf if math.isnan(value) else value for value in values)
+    valued = not any(map(math.isnan, values))
+    return ScoredTrial(trial, met, costs, limit_ratio, (outside, limit_ratio, total), valued)
 
 
 def clearly_less(a: float, b: float) -> bool:
-    return a < b and not math.isclose(a, b, rel_tol=SAME)
+    return a < b and not math.isclose(a, b, rel_tol=tolerances.TIE)
 
 
-def gap_is_closed(problem: Problem, scored: ScoredTrial, bound: float | None) -> bool:
-    """Whether a cost is within a relative 1e-6 of its bound, or within the rounding of its own terms."""
-    if bound is None or not problem.objectives:
-        return False
-    values = scored.trial.measurements[0].values
-    cost = problem.objectives[0].cost
-    low, high = enclose(cost, lambda name: (values[name] * (1 - 1e-10), values[name] * (1 + 1e-10)))
-    rounding = high - low if math.isfinite(high - low) else 0.0
-    return (
-        scored.cost <= bound
-        or (bound == LARGEST and problem.cost_is_design_only)
-        or scored.cost - bound <= OPTIMAL_WITHIN * abs(scored.cost) + rounding < math.inf
-    )
-
-
-def best(scored_trials: Iterable[ScoredTrial]) -> ScoredTrial | None:
+def best(candidates: Iterable[ScoredTrial]) -> ScoredTrial | None:
     """The least cost, then the most slack, then the smallest values. Failing that, the nearest miss."""
-    found = list(scored_trials)
+    found = list(candidates)
     met = [each for each in found if each.met]
-    keys = (
-        (lambda s: s.cost, lambda s: s.limit_ratio)
-        if met
-        else (lambda s: s.violation[0], lambda s: s.violation[1], lambda s: s.violation[2])
-    )
-    found = met or found
-    for key in keys if found else ():
-        least = min(map(key, found))
-        found = [each for each in found if not clearly_less(least, key(each))]
-    return min(found, key=lambda each: each.trial.point, default=None)
+    ranked = [((each.cost, each.limit_ratio) if met else each.violation, each) for each in met or found]
+    for place in range(len(ranked[0][0]) if ranked else 0):
+        least = min(keys[place] for keys, _ in ranked)
+        ranked = [(keys, each) for keys, each in ranked if not clearly_less(least, keys[place])]
+    return min((each for _, each in ranked), key=lambda each: each.trial.point, default=None)
 
 
-def front(scored_trials: Iterable[ScoredTrial]) -> list[ScoredTrial]:
-    """Those that meet the requirements and that no other beats in every objective, in order of the first."""
-    met = sorted(
-        (each for each in scored_trials if each.met), key=lambda each: (each.costs, each.trial.point)
-    )
+def front(candidates: Iterable[ScoredTrial]) -> list[ScoredTrial]:
+    """The Pareto front of those that meet the requirements, in order of the first objective.
+
+    A design with no value for an objective is on it only if every design lacks one.
+    """
+    met = sorted((each for each in candidates if each.met), key=lambda each: (each.costs, each.trial.point))
+    met = [each for each in met if each.valued] or met
     if not met:
         return []
     costs = np.clip([each.costs for each in met], -LARGEST, LARGEST)
-    lenient = costs + SAME * abs(costs)
+    lenient = costs + tolerances.TIE * abs(costs)
     kept: list[int] = []
     for index, each in enumerate(met):
         as_good = (costs[kept] <= lenient[index]).all(axis=1)

@@ -16,6 +16,7 @@ from dimension.schema.fields import is_list
 from dimension.schema.table import keys_of, peek
 from dimension.search.axes import as_number
 from dimension.search.goals import Objective, Requirement
+from dimension.search.silence import Setting
 from dimension.units import BitRate, Measure
 
 
@@ -89,7 +90,7 @@ def _resolved(expression: Expression, text: str, model: Model) -> Expression:
                 f"{shown(written)} in {shown(text)} is not a number in this model. Name a metric, or "
                 f"a path to a number."
             )
-        return Name(name)
+        return Setting(name)
 
     return tree.substitute(expression, standard)
 

@@ -18,6 +18,7 @@ from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.models.base import Model
 from dimension.models.loader import open_model, read_model
 from dimension.models.paths import assign, resolve, typed_here, value_at
+from dimension.notices import Code, Notice
 from dimension.schema.source import Source
 from dimension.schema.table import plain, relative_to
 from dimension.search.axes import Continuum
@@ -27,6 +28,7 @@ from dimension.units import NUMBER
 MOST_POINTS = 250_000
 UNSTEPPED = 21
 """The values taken from a continuous range that has no step."""
+NO_STEP = Code("no-step", "{path} has no step, so it takes {count} values from end to end.")
 
 _END = rf"([-+]?{NUMBER})\s*([^\d\s.:][^:]*?)?"
 _SPAN = re.compile(rf"{_END}\s*\.\.(?![.\d]*\.\.)\s*{_END}(?:\s*:\s*{_END})?")
@@ -47,7 +49,7 @@ class SweepGrid:
 
     model: Model
     axes: list[Varied]
-    warnings: list[str]
+    warnings: list[Notice]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -80,7 +82,7 @@ def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping
             ]
     if mistakes:
         raise InputError(mistakes)
-    axes, warnings = list[Varied](), list[str]()
+    axes, warnings = list[Varied](), list[Notice]()
     with relative_to(file):
         with located(file=file or ""):
             first = {parts[0].path: parts[0].values[0] for parts in ranges.values()}
@@ -172,7 +174,7 @@ def _starting_model(document: Mapping[str, Any], settings: Mapping[str, Any], fi
     return read_model(document, {**settings, **first})
 
 
-def _values(model: Model, part: Range, warnings: list[str]) -> Iterator[tuple[Any, float | str]]:
+def _values(model: Model, part: Range, warnings: list[Notice]) -> Iterator[tuple[Any, float | str]]:
     """Each value in the model's own type, and as a cell."""
     if part.listed:
         for written in part.values:
@@ -185,7 +187,7 @@ def _values(model: Model, part: Range, warnings: list[str]) -> Iterator[tuple[An
         return
     axis = axis_of(model, part)
     if isinstance(axis, Continuum):
-        warnings.append(f"{part.path} has no step, so it takes {UNSTEPPED} values from end to end.")
+        warnings.append(NO_STEP(path=part.path, count=UNSTEPPED))
         shares = (index / (UNSTEPPED - 1) for index in range(UNSTEPPED))
         values = [type(axis.low)(f"{axis.value(share):.15g}") for share in shares]
     else:

@@ -77,8 +77,8 @@ class _Reader:
             with collected(mistakes, f"vary.{each.path}"):
                 assert model
                 axes.append(axis_of(model, each))
-        for key in ("minimize", "maximize"):
-            for text in getattr(document, key):
+        for key, texts in (("minimize", document.minimize), ("maximize", document.maximize)):
+            for text in texts:
                 with collected(mistakes, key):
                     objectives.append(read_objective(text, key == "maximize", model))
                     check_names([] if model else [objectives[-1].expression], self.written)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from dimension.expressions import tree
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.schema.table import plain
-from dimension.search.goals import Check, Requirement
+from dimension.search.goals import Check, MetricValues, Requirement
 from dimension.search.problem import Problem
 from dimension.search.trials import Sampling
 from dimension.study.study import Study
@@ -26,6 +26,15 @@ class Verdict(NamedTuple):
     requirement: Requirement
     scenario: str | None
     check: Check
+    in_doubt: bool = False
+    """Whether it is unmet only because its interval reaches both sides of the limit."""
+
+    @classmethod
+    def of(cls, requirement: Requirement, scenario: str | None, measured: MetricValues) -> Verdict:
+        check = requirement.check(measured)
+        unsure = bool(measured.intervals) and not (check.met or math.isnan(check.value - check.limit))
+        sides = map(measured.spread, (requirement.subject, requirement.limit))
+        return cls(requirement, scenario, check, unsure and requirement.can_hold(*sides))
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -44,7 +53,8 @@ class Design:
     values: dict[str, Any]
     models: list[Model]
     outcomes: list[Outcome]
-    """Models and outcomes are by scenario, the base first."""
+    measurements: list[MetricValues]
+    """These three are by scenario, the base first."""
     verdicts: list[Verdict]
     objectives: list[float]
     sampling: Sampling
@@ -58,16 +68,25 @@ class Design:
             evaluate(m, None, sampling.customers, sampling.seed, named=problem.metrics, workers=workers)
             for m in models
         ]
+        return cls.judged(problem, values, models, outcomes, sampling)
+
+    @classmethod
+    def judged(
+        cls,
+        problem: Problem,
+        values: dict[str, Any],
+        models: list[Model],
+        outcomes: list[Outcome],
+        on: Sampling,
+    ) -> Design:
         measurements = list(map(problem.metric_values, models, outcomes))
         verdicts = [
-            Verdict(requirement, scenario.name, requirement.check(measured))
+            Verdict.of(requirement, scenario.name, measured)
             for scenario, measured in zip(problem.scenarios, measurements, strict=True)
             for requirement in problem.requirements
         ]
-        objectives = [
-            tree.compute(objective.expression, measurements[0].values) for objective in problem.objectives
-        ]
-        return cls(values, models, outcomes, verdicts, objectives, sampling)
+        objectives = [measurements[0].value(objective.expression) for objective in problem.objectives]
+        return cls(values, models, outcomes, measurements, verdicts, objectives, on)
 
     @property
     def model(self) -> Model:
@@ -78,8 +97,26 @@ class Design:
         return self.outcomes[0]
 
     @property
+    def total_buffer(self) -> float:
+        return self.model.total_buffer
+
+    @property
+    def unmet(self) -> list[Verdict]:
+        """The worst first."""
+        return sorted((v for v in self.verdicts if not v.check.met), key=lambda v: -v.check.limit_ratio)
+
+    @property
+    def doubts(self) -> list[Verdict]:
+        return [each for each in self.verdicts if each.in_doubt]
+
+    @property
+    def broken(self) -> list[Verdict]:
+        """Unmet beyond doubt."""
+        return [each for each in self.unmet if not each.in_doubt]
+
+    @property
     def met(self) -> bool:
-        return all(verdict.check.met for verdict in self.verdicts)
+        return not self.unmet
 
     def to_dict(self, folder: Folder = None) -> dict[str, Any]:
         return {
@@ -136,7 +173,7 @@ class PlanRecord:
                 else {"design": None, "model": None, "metrics": None, "requirements": []}
             ),
             "closest": self.closest and self.closest.to_dict(folder),
-            "front": [each.to_dict(folder) for each in self.front] if len(problem.objectives) > 1 else None,
+            "front": [each.to_dict(folder) for each in self.front] if problem.is_front else None,
             **({"poisson": self.poisson.to_dict(folder)} if self.poisson else {}),
             **({"replay": self.replay.to_dict(folder)} if self.replay else {}),
             "method": self.method,

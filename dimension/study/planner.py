@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,16 +17,16 @@ from dimension.search.driver import Search, SearchResult
 from dimension.search.evaluator import design_of
 from dimension.search.goals import Requirement
 from dimension.search.journal import Journal
+from dimension.search.methods import effort
 from dimension.search.policy import knots
 from dimension.search.problem import Problem, Scenario
 from dimension.search.stop_criterion import StopCriterion
-from dimension.search.trials import LARGEST, Sampling, ScoredTrial, gap_is_closed
+from dimension.search.trials import LARGEST, Sampling, ScoredTrial
 from dimension.study import sampling
+from dimension.study.caveats import of_plan
 from dimension.study.plan import Design, PlanRecord
 from dimension.study.study import Study
 from dimension.study.surrogate import exact_problem, poisson_problem
-from dimension.traffic.fitting import drift_warning
-from dimension.units import format_number
 from dimension.workers import Workers, one_thread
 
 _BACK_OFF = (1.0, 1.5, 2.25, 3.5, 6.0)
@@ -44,8 +43,9 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         result, designs, closest = _confirmed(search, result, workers)
         chosen = _balanced(problem, designs) if designs else None
         replay = _replayed(problem, chosen, workers) if chosen else None
-    status = _status(problem, result, bool(designs), search)
-    bound = None
+    status, bound = "infeasible" if result.bound == math.inf else "unknown", None
+    if chosen:
+        status = "optimal" if result.optimal else "feasible"
     if len(problem.objectives) == 1 and abs(result.bound) < LARGEST:
         objective = problem.objectives[0]
         reached = objective.from_cost(chosen.objectives[0]) if chosen else math.inf
@@ -55,22 +55,23 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         status,
         chosen,
         closest,
-        front=designs if len(problem.objectives) > 1 else [],
+        front=designs if problem.is_front else [],
         bound=bound,
         method=search.name,
         reason=search.reason,
-        examined=search.evaluator.examined,
+        examined=result.examined,
         warnings=[],
-        cut_short=search.cut_short or (stop.expired and status in ("feasible", "unknown")),
+        cut_short=result.cut_short or (stop.expired and status in ("feasible", "unknown")),
         poisson=poisson,
         replay=replay,
     )
-    return replace(plan, warnings=list(dict.fromkeys(_warnings(plan, search, result))))
+    notices = [*of_plan(plan, result, stop.interrupted), *(journal.warnings if journal else ())]
+    return replace(plan, warnings=list(dict.fromkeys(map(str, notices))))
 
 
 def _poisson_answer(problem: Problem, stop: StopCriterion) -> tuple[Design | None, list[Point]]:
     """What a Poisson model of the traces asks for, and where a simulated search should start."""
-    if len(problem.objectives) > 1 or not (problem.simulated or problem.model.traces):
+    if problem.is_front or not (problem.simulated or problem.model.traces):
         return None, []
     design, starts = _side_search(exact_problem(problem), [], stop)
     if design and problem.tunes_policy:
@@ -88,7 +89,7 @@ def _side_search(
         return None, []
     # It may take a fifth of the time limit. Without one, an interrupt ends this search and the main one.
     own_stop = StopCriterion(problem.time_limit / 5) if problem.time_limit else stop
-    search = Search(problem, stop=own_stop, quiet=True, share=0.05)
+    search = Search(problem, stop=own_stop, side_effort=effort(problem, 0.05))
     for scored in search.run(starts, [Sampling(problem.customers, problem.seed + 1)]).chosen:
         design = _design(problem, scored, sampling.confirmation(problem, 0), None)
         return design if design.met else None, [scored.trial.point]
@@ -112,7 +113,7 @@ def _confirmed(
         failed = designs[0] if designs else failed
         if not any(each.trial.sampled for each in result.chosen):
             break
-        failures.update({v.requirement for design in designs for v in design.verdicts if not v.check.met})
+        failures.update({verdict.requirement for design in designs for verdict in design.unmet})
     if result.closest and not result.closest.trial.measurements:
         remedy = "Use smaller buffers, or a fixed policy." if problem.open_policy else "Use smaller buffers."
         raise TooLarge(f"{result.closest.trial.note}. {remedy}", "vary" if problem.axes else "model")
@@ -134,12 +135,7 @@ def _balanced(problem: Problem, designs: list[Design]) -> Design:
     """On a front, the design whose worst rank in any objective is the best."""
     if len(designs) == 1:
         return designs[0]
-    costs = np.array(
-        [
-            [o.from_cost(value) for o, value in zip(problem.objectives, d.objectives, strict=True)]
-            for d in designs
-        ]
-    )
+    costs = np.array([each.objectives for each in designs]) * [o.from_cost(1) for o in problem.objectives]
     return designs[int(costs.argsort(axis=0, kind="stable").argsort(axis=0).max(axis=1).argmin())]
 
 
@@ -148,61 +144,5 @@ def _replayed(problem: Problem, chosen: Design, workers: Workers | None) -> Desi
     if not fitted:
         return None
     on_trace = replace(problem, model=assign(chosen.model, fitted), scenarios=(Scenario(),))
-    return replace(
-        Design.evaluated(on_trace, {}, Sampling(problem.customers, problem.seed), workers),
-        values=chosen.values,
-    )
-
-
-def _status(problem: Problem, result: SearchResult, found: bool, search: Search) -> str:
-    if not found:
-        return "infeasible" if result.bound == math.inf else "unknown"
-    if problem.noisy or not result.chosen or any(each.trial.sampled for each in result.chosen):
-        return "feasible"
-    if len(problem.objectives) > 1:
-        return "optimal" if result.complete and not search.cut_short else "feasible"
-    return "optimal" if gap_is_closed(problem, result.chosen[0], result.bound) else "feasible"
-
-
-def _warnings(plan: PlanRecord, search: Search, result: SearchResult) -> Iterator[str]:
-    problem, shown = plan.study.problem, plan.shown
-    if plan.cut_short:
-        cause = (
-            "was interrupted"
-            if search.stop.interrupted or not problem.time_limit
-            else "reached its time limit"
-        )
-        yield f"The search {cause}, so this is the best that it had found. --resume goes on from there."
-    if search.gave_up:
-        yield (
-            f"The search stopped after {plan.examined:,} designs. To go on, narrow the ranges, or "
-            f"under [search] "
-            'set a time_limit or method = "enumeration".'
-        )
-    if too_large := sum(not each.trial.measurements for each in search.evaluator.scored_trials):
-        yield f"{too_large:,} designs were too large to solve, and are not ruled out."
-    if plan.status != "optimal":
-        yield from (each.trial.note for each in result.chosen[:1] if each.trial.note)
-    for scenario, outcome in zip(problem.scenarios, shown.outcomes if shown else (), strict=False):
-        own = (
-            each
-            for each in outcome.warnings
-            if scenario.name is None or (shown and each not in shown.outcome.warnings)
-        )
-        yield from (f"In {scenario.name}: {each}" if scenario.name else str(each) for each in own)
-    if plan.closest and (load := max(model.load for model in plan.closest.models)) > 1:
-        yield (
-            f"At a load of {format_number(load)}, work arrives faster than it is served. "
-            "No buffer makes up for that: it needs a faster server, or less traffic."
-        )
-    for name, trace in problem.model.traces.items():
-        yield from (f"{name}: {each}" for each in filter(None, [drift_warning(trace.data)]))
-    yield from sampling.resolution_warnings(problem)
-    for verdict in plan.replay.verdicts if plan.replay else ():
-        if not verdict.check.met:
-            yield (
-                f"This plan was made on a fitted process, and fails when the trace itself is replayed: "
-                f"{verdict.requirement.text} comes to {format_number(verdict.check.value)}. Remove "
-                f"`fit` to plan on the replay."
-            )
-    yield from search.evaluator.journal.warnings
+    design = Design.evaluated(on_trace, {}, Sampling(problem.customers, problem.seed), workers)
+    return replace(design, values=chosen.values)

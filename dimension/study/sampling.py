@@ -7,12 +7,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from dimension import limits
+from dimension.models.base import Model
+from dimension.notices import Code, Notice
 from dimension.search.problem import Problem
 from dimension.search.trials import Sampling
-from dimension.units import format_number
 
 _USUAL, _MOST = 1_000_000, 10_000_000
 _LOSSES_TO_SEE = 100
+
+FINER_THAN_TRACE = Code(
+    "finer-than-trace",
+    "The target of {limit} for {name} is finer than the trace can resolve: its {rows:,} arrivals show no "
+    "loss below about {least:2}.",
+)
+TOO_RARE = Code(
+    "too-rare",
+    "The target of {limit} for {name} is too rare to confirm with {customers:,} simulated customers. Raise "
+    "customers under [search], or use a model with an exact solution.",
+)
 
 
 def stages(problem: Problem) -> list[Sampling]:
@@ -30,26 +42,15 @@ def confirmation(problem: Problem, attempt: int) -> Sampling:
     return Sampling(customers, problem.seed if attempt == 0 else _seed(problem, attempt))
 
 
-def resolution_warnings(problem: Problem) -> Iterator[str]:
+def resolution_warnings(problem: Problem) -> Iterator[Notice]:
     """For each loss target that is finer than the trace, or the simulation, can resolve."""
     model = problem.model
     for name, limit in _loss_targets(problem):
-        rows = [len(t.data.times) for own, t in model.traces.items() if name in ("loss", f"{own}.loss")]
-        if rows and limit * sum(rows) < 3:
-            yield (
-                f"The target of {format_number(limit)} for {name} is finer than the trace can resolve: its "
-                f"{sum(rows):,} arrivals show no loss below about {format_number(3 / sum(rows), 2)}."
-            )
-        elif (
-            model.unsupported
-            and not model.replays
-            and limit * _share(problem, name) * _customers(problem) < 3
-        ):
-            yield (
-                f"The target of {format_number(limit)} for {name} is too rare to confirm with "
-                f"{_customers(problem):,} "
-                "simulated customers. Raise customers under [search], or use a model with an exact solution."
-            )
+        rows = sum(len(t.data.times) for own, t in model.traces.items() if name in ("loss", f"{own}.loss"))
+        if rows and limit * rows < 3:
+            yield FINER_THAN_TRACE(limit=limit, name=name, rows=rows, least=3 / rows)
+        elif model.unsupported and not model.replays and limit * share(model, name) * _customers(problem) < 3:
+            yield TOO_RARE(limit=limit, name=name, customers=_customers(problem))
 
 
 def _customers(problem: Problem) -> int:
@@ -65,8 +66,8 @@ def _needed(problem: Problem) -> float:
     """The customers that it takes to see enough losses, for each target within reach."""
     if problem.model.replays or not problem.model.unsupported:
         return 0
-    shares = [limit * _share(problem, name) for name, limit in _loss_targets(problem)]
-    return max((min(_LOSSES_TO_SEE / share, _MOST) for share in shares if share * _MOST >= 3), default=0)
+    shares = [limit * share(problem.model, name) for name, limit in _loss_targets(problem)]
+    return max((min(_LOSSES_TO_SEE / each, _MOST) for each in shares if each * _MOST >= 3), default=0)
 
 
 def _loss_targets(problem: Problem) -> list[tuple[str, float]]:
@@ -74,8 +75,9 @@ def _loss_targets(problem: Problem) -> list[tuple[str, float]]:
     return [(name, limit) for name, limit in ceilings if name.rpartition(".")[2] == "loss"]
 
 
-def _share(problem: Problem, name: str) -> float:
-    rates = dict(zip(problem.model.names, problem.model.arrival_rates, strict=True))
+def share(model: Model, name: str) -> float:
+    """Of all arrivals, those that a metric describes."""
+    rates = dict(zip(model.names, model.arrival_rates, strict=True))
     return (rates.get(name.partition(".")[0]) or sum(rates.values())) / (sum(rates.values()) or 1)
 
 

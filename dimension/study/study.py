@@ -43,14 +43,8 @@ class Study:
     @property
     def inputs(self) -> list[Path]:
         """Every file that the study reads."""
-        problem = self.problem
-        return list(
-            dict.fromkeys(
-                filter(
-                    None, [self.file, self.model_file, *(p for m in problem.models({}) for p in _files(m))]
-                )
-            )
-        )
+        data = (path for model in self.problem.models({}) for path in _files(model))
+        return list(dict.fromkeys(filter(None, [self.file, self.model_file, *data])))
 
     def digests(self) -> dict[str, str]:
         """Of each part that decides the search. The title, the time limit and where files lie do not."""
@@ -69,22 +63,23 @@ class Study:
         }
         digests = {name: hashlib.sha256(text.encode()).hexdigest() for name, text in texts.items()}
         data = [path for path in self.inputs if path not in (self.file, self.model_file)]
-        return digests | {"trace data": " ".join(map(_file_digest, data))}
+        return digests | {"trace data": " ".join(map(file_digest, data))}
+
+
+def _given(table: Table) -> dict[str, Any]:
+    return {key: value for key in keys_of(type(table)) if (value := vars(table)[key]) is not None}
 
 
 def _files(value: Any) -> Iterator[Path]:
     if isinstance(value, Path):
         yield value
     elif isinstance(value, Table | tuple):
-        for part in (
-            value if isinstance(value, tuple) else (getattr(value, key) for key in keys_of(type(value)))
-        ):
+        for part in value if isinstance(value, tuple) else _given(value).values():
             yield from _files(part)
 
 
 def _without_paths(value: Any) -> Any:
-    if isinstance(value, Table):
-        value = {key: getattr(value, key) for key in keys_of(type(value)) if getattr(value, key) is not None}
+    value = _given(value) if isinstance(value, Table) else value
     if isinstance(value, Mapping):
         return {key: _without_paths(entry) for key, entry in value.items()}
     if isinstance(value, tuple | list):
@@ -92,6 +87,6 @@ def _without_paths(value: Any) -> Any:
     return value.name if isinstance(value, Path) else value
 
 
-def _file_digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -8,7 +8,7 @@ from typing import Any
 
 from dimension.errors import InputError
 from dimension.models.base import Model
-from dimension.models.continuous import streams_of
+from dimension.models.continuous import ContinuousModel, streams_of
 from dimension.models.paths import assign
 from dimension.search.problem import Problem
 from dimension.traffic.arrivals import poisson_rate
@@ -33,11 +33,8 @@ def with_poisson(model: Model) -> Model:
 
 def exact_problem(problem: Problem) -> Problem | None:
     """The nearest problem with an exact answer, if there is one. It leaves out what needs percentiles."""
-
-    def exact(names: list[str]) -> bool:
-        return all(problem.model.solvers[-1](problem.model).gives(name) for name in names)
-
-    requirements = tuple(each for each in problem.requirements if exact(each.names))
+    solver = problem.model.solvers[-1](problem.model)
+    requirements = tuple(each for each in problem.requirements if all(map(solver.gives, each.names)))
     simpler = _changed(problem, _solvable, requirements=requirements)
     return simpler if simpler and not simpler.simulated else None
 
@@ -52,12 +49,13 @@ def poisson_problem(problem: Problem) -> Problem | None:
 def _solvable(model: Model) -> Model:
     """Poisson arrivals, and exponential service too if the solver needs it."""
     model = with_poisson(model)
-    streams, rate = streams_of(model), sum(model.arrival_rates)
-    if not (streams and rate and model.unsupported):
+    rate = sum(model.arrival_rates)
+    if not (isinstance(model, ContinuousModel) and rate and model.unsupported):
         return model
-    if hasattr(model, "service"):
-        return assign(model, {"service": {"mean": sum(stream.load for stream in streams) / rate}})
-    return assign(model, {f"{stream.name}.service": {"mean": stream.service.mean_time} for stream in streams})
+    shared = sum(stream.load for stream in model.streams) / rate
+    pairs = zip(model.service_paths, model.streams, strict=True)
+    means = {path: shared if path == "service" else stream.service.mean_time for path, stream in pairs}
+    return assign(model, {path: {"mean": mean} for path, mean in means.items()})
 
 
 def _changed(problem: Problem, change: Callable[[Model], Model], **others: Any) -> Problem | None:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +15,7 @@ from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.models.paths import assign
 from dimension.models.solver import TooLarge
-from dimension.notices import Code
+from dimension.notices import Code, Notice
 from dimension.study.grid import SweepGrid
 from dimension.units import format_number
 from dimension.workers import Workers
@@ -53,14 +52,14 @@ class Sweep:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """Those of many points are given once, even where their numbers differ."""
-        alike: dict[str, list[tuple[int, str]]] = {}
+        """Those that share a code are given once, even where their figures differ."""
+        alike: dict[tuple[Code, int], dict[int, Notice]] = {}
         for index, outcome in enumerate(self.outcomes):
-            for text in map(str, outcome.warnings):
-                opening = " ".join(re.sub(r"[-+]?\d[\d.,e+-]*", "", text).split()[:8])
-                alike.setdefault(opening, []).append((index, text))
+            for place, notice in enumerate(outcome.warnings):
+                repeats = sum(each.code == notice.code for each in outcome.warnings[:place])
+                alike.setdefault((notice.code, repeats), {})[index] = notice
         cells = self.grid.cells() if alike else []
-        return [*self.grid.warnings, *(line for group in alike.values() for line in _summary(group, cells))]
+        return [*map(str, self.grid.warnings), *(_summary(group, cells) for group in alike.values())]
 
 
 def run_sweep(
@@ -123,15 +122,13 @@ def _all_sizes_at_once(grid: SweepGrid, job: partial[Outcome]) -> list[Outcome] 
     ]
 
 
-def _summary(group: list[tuple[int, str]], cells: list[dict[str, Any]]) -> Iterator[str]:
-    places: dict[str, list[int]] = {}
-    for index, text in group:
-        places.setdefault(text, []).append(index)
-    yield from (text for text, indices in places.items() if len(indices) == len(cells))
-    if local := [(index, text) for index, text in group if len(places[text]) < len(cells)]:
-        (index, text), more = local[0], len({index for index, _ in local}) - 1
-        likewise = f" (and likewise at {more:,} more point{'s' * (more > 1)})" if more else ""
-        yield f"At {_place(cells[index])}{likewise}: {text}"
+def _summary(group: dict[int, Notice], cells: list[dict[str, Any]]) -> str:
+    """Of one warning's notices, by the index of their points."""
+    (index, first), more = next(iter(group.items())), len(group) - 1
+    if len(group) == len(cells) and len(set(map(str, set(group.values())))) == 1:
+        return str(first)
+    likewise = f" (and likewise at {more:,} more point{'s' * (more > 1)})" if more else ""
+    return f"At {_place(cells[index])}{likewise}: {first}"
 
 
 def _place(point: Mapping[str, Any]) -> str:

@@ -72,7 +72,7 @@ def test_agrees_with_python_and_lies_in_its_enclosure(text):
     expression = parse_expression(text)
     assert compute(expression, VALUES) == pytest.approx(expected)
     for ranges in ({"a": (-1, 2), "b": (5, math.inf)}, {"a": (2, 2), "b": (0, 6)}):
-        low, high = enclose(expression, ranges.get)
+        low, high = enclose(expression, ranges)
         assert low - 1e-9 * abs(low) <= expected <= high + 1e-9 * abs(high)
 
 

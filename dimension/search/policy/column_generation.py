@@ -1,8 +1,14 @@
-"""The best randomized policy under linear constraints, by column generation.
+"""The best randomized policy under linear constraints, by Dantzig-Wolfe column generation.
 
-The master mixes the deterministic policies found so far. Its prices turn the costs and constraints into
-one sum of averages, which policy iteration minimizes over all policies. That minimum is a Lagrangian
-bound whatever the prices are, and the policy that reaches it is the next column.
+The averages x of any policy are a mixture of those of deterministic ones, the columns x_k. The restricted
+master problem finds the shares s >= 0, with sum 1, that
+
+    minimize max_i c_i x   subject to   A x <= 0,   where x = sum_k s_k x_k.
+
+With its duals y for the costs and z for the constraints, pricing minimizes (y C + z A) x over all policies,
+by policy iteration. That minimum is a Lagrangian lower bound whatever the duals are, and the policy that
+reaches it is the next column. A cost that is a ratio n x / d x enters as n - level * d, as in
+Dinkelbach's method.
 """
 
 from __future__ import annotations
@@ -19,14 +25,7 @@ from dimension.models.decision import DecisionProcess, PolicyEvaluation
 from dimension.search.policy.fractional import Fractional
 from dimension.search.policy.master import MasterSolution, solve_master
 from dimension.search.stop_criterion import StopCriterion
-
-ROUNDING = 1e-13
-"""How far rounding may move a sum, relative to the size of its terms."""
-GAP = 2e-8
-MARGIN = 2e-11
-"""Limits are met with this share to spare, so that a fresh evaluation meets them with no tolerance."""
-NARROW_MARGIN = 5e-14
-"""For where the cost is so steep at a limit that the usual margin keeps it from its bound."""
+from dimension.search.tolerances import DUALITY_GAP, MARGIN, OPTIMAL, ROUNDING, TIE
 
 _MOST_ROUNDS = 400
 _MOST_IMPROVEMENTS = 500
@@ -102,27 +101,23 @@ class ColumnGeneration:
         hopeless: float = math.inf,
         margin: float = MARGIN,
     ) -> PolicyMixture:
-        """Minimize the largest cost, with each limit @ averages <= 0.
+        """Minimize the largest cost, with each constraint @ averages <= 0.
 
         It stops early at a value of `enough` or less, or with a bound above `hopeless`.
         """
-        numerator, denominator = (
-            np.array([form.numerator for form in costs]),
-            np.array([form.denominator for form in costs]),
-        )
+        numerator, denominator = stacked = _stacked(costs)
         exact = np.reshape(constraints, (len(constraints), numerator.shape[1]))
-        paired = np.array(
-            [(row == -exact).all(axis=1).any() for row in exact], bool
-        )  # an equality has no margin
+        # An equality is a pair of opposite rows, and has no margin.
+        paired = np.array([(row == -exact).all(axis=1).any() for row in exact], bool)
         tight = exact + margin * abs(exact) * ~paired[:, None]
         sums = all(form.is_sum for form in costs)
         bound, shortfall, averages = -math.inf, math.inf, self.pool[-1].averages
         for _ in range(_MOST_ROUNDS):
-            mix, averages, level, scales = self._mix(numerator, denominator, tight, averages, sums)
+            mix, averages, level, scales = self._master(stacked, tight, averages, sums)
             used = np.flatnonzero(mix.shares)
             columns = [self.pool[index] for index in used]
-            value = _largest(numerator, denominator, averages) if mix.feasible else math.inf
-            close = GAP * abs(value) + rounding(costs, averages) if mix.feasible else 0.0
+            value = _largest(stacked, averages) if mix.feasible else math.inf
+            close = DUALITY_GAP * abs(value) + rounding(costs, averages) if mix.feasible else 0.0
             if value <= enough or value - bound <= close or bound > hopeless or self.stop.expired:
                 break
             duals = mix.cost_duals / scales
@@ -134,11 +129,11 @@ class ColumnGeneration:
             if not self._keep(self._latest, used) or (not sums and shortfall <= close / 100):
                 break
         if not sums and shortfall < math.inf and enough == -math.inf:
-            bound = self._ratio_bound(numerator, denominator, exact, *proof)
+            bound = self._ratio_bound(stacked, exact, *proof)
         return PolicyMixture(columns, mix.shares[used], value, bound, margin)
 
-    def _mix(
-        self, numerator: Floats, denominator: Floats, constraints: Floats, averages: Floats, sums: bool
+    def _master(
+        self, stacked: Fractional, constraints: Floats, averages: Floats, sums: bool
     ) -> tuple[MasterSolution, Floats, float, Floats]:
         """The best mixture of the pool, its averages, and the level and scales of the costs in the master.
 
@@ -146,58 +141,45 @@ class ColumnGeneration:
         at the end but crawls away from a starved class, so the largest divisor in the pool takes turns.
         """
         pool = np.array([column.averages for column in self.pool]).T
-        levels = [math.inf] * 2
+        (numerator, denominator), levels = stacked, [math.inf] * 2
         for turn in range(60):
             scales = _positive(denominator @ averages if turn % 2 else (denominator @ pool).max(axis=1))
-            levels.append(0.0 if sums else _largest(numerator, denominator, averages))
+            levels.append(0.0 if sums else _largest(stacked, averages))
             with np.errstate(over="ignore"):
                 costs = (numerator - levels[-1] * denominator) @ pool / scales[:, None]
             mix = solve_master(costs.clip(-1e300, 1e300), constraints @ pool)
             averages = pool @ mix.shares
-            if sums or (
-                turn % 2
-                and math.isclose(levels[-2], _largest(numerator, denominator, averages), rel_tol=1e-12)
-            ):
+            if sums or (turn % 2 and math.isclose(levels[-2], _largest(stacked, averages), rel_tol=TIE)):
                 break
         return mix, averages, levels[-1], scales
 
     def _ratio_bound(
-        self,
-        numerator: Floats,
-        denominator: Floats,
-        constraints: Floats,
-        level: float,
-        shortfall: float,
-        divisor: Floats,
+        self, stacked: Fractional, constraints: Floats, level: float, shortfall: float, divisor: Floats
     ) -> float:
         """A policy that beats the level does so by at most the shortfall over its own divisor."""
         if shortfall <= 0:
             return level
-        rivals = [*constraints, *(numerator - (level + 1e-6 * abs(level)) * denominator)]
+        rivals = [*constraints, *(stacked.numerator - (level + OPTIMAL * abs(level)) * stacked.denominator)]
         least = self.minimize([Fractional(divisor, np.eye(len(divisor))[0])], rivals).bound
         return level - shortfall / least if least > 0 else -math.inf
 
     def _price(self, weights: Floats) -> float:
-        """A proved lower limit on weights @ averages, by policy iteration, or else minus infinity."""
+        """The pricing problem: a proved lower bound on weights @ averages, or else minus infinity."""
         start = min(self.pool, key=lambda column: weights @ column.averages)
-        least = self._policy_iteration(
-            weights, self._latest if start.averages is self._latest.averages else self._solve(start.actions)
-        )
+        here = self._latest if start.averages is self._latest.averages else self._solve(start.actions)
+        least = self._policy_iteration(weights, here)
         # In overload a policy can have traps that it never enters and would take ages to leave. Rounding then
         # hides its advantages, so the iteration starts again from an extreme.
         for action in (False, True):
-            if (
-                weights @ self._latest.averages - least > 1e-6 * abs(weights) @ self._latest.averages
-                and not self.stop.expired
-            ):
+            reached = self._latest.averages
+            if weights @ reached - least > OPTIMAL * abs(weights) @ reached and not self.stop.expired:
                 self._keep(self._latest)
-                least = max(
-                    least,
-                    self._policy_iteration(weights, self._solve(np.where(self.free, action, start.actions))),
-                )
+                extreme = self._solve(np.where(self.free, action, start.actions))
+                least = max(least, self._policy_iteration(weights, extreme))
         return least
 
     def _policy_iteration(self, weights: Floats, here: PolicyEvaluation) -> float:
+        """Howard's policy iteration. An action changes only where its advantage is beyond rounding."""
         scale = max(float(abs(weights).max()), 1e-300)
         for _ in range(_MOST_IMPROVEMENTS):
             self._latest = here
@@ -231,18 +213,17 @@ class ColumnGeneration:
 
 def rounding(costs: Sequence[Fractional], averages: Floats) -> float:
     """How closely the largest of these costs can be known."""
-    return (
-        10
-        * ROUNDING
-        * max(
-            float(abs(numerator) @ averages / _positive(denominator @ averages))
-            for numerator, denominator in costs
-        )
-    )
+    numerator, denominator = _stacked(costs)
+    return 10 * ROUNDING * _largest(Fractional(abs(numerator), denominator), averages)
 
 
-def _largest(numerator: Floats, denominator: Floats, averages: Floats) -> float:
-    return float((numerator @ averages / _positive(denominator @ averages)).max())
+def _stacked(costs: Sequence[Fractional]) -> Fractional:
+    """With a row for each cost."""
+    return Fractional(*map(np.array, zip(*costs, strict=True)))
+
+
+def _largest(stacked: Fractional, averages: Floats) -> float:
+    return float((stacked.numerator @ averages / _positive(stacked.denominator @ averages)).max())
 
 
 def _positive(divisors: Floats) -> Floats:

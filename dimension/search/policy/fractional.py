@@ -17,7 +17,7 @@ _MOST_PIECES = 64
 
 
 class Fractional(NamedTuple):
-    """(above @ averages) / (below @ averages), where the divisor is positive."""
+    """Linear-fractional: (numerator @ averages) / (denominator @ averages), with a positive divisor."""
 
     numerator: Floats
     denominator: Floats
@@ -74,10 +74,13 @@ class Formulation:
             for name, ratio in process.ratios.items()
         }
 
+    def linear(self, weights: Floats) -> Fractional:
+        return Fractional(weights, self.one)
+
     def ratio(self, expression: Expression) -> Fractional | None:
         """The expression as one ratio, or None if it is not one."""
         if not tree.names(expression):
-            return Fractional(self.one * tree.compute(expression, {}), self.one)
+            return self.linear(self.one * tree.compute(expression, {}))
         if not isinstance(expression, Operation):
             return self.metrics.get(tree.names(expression)[0])
         parts = [form for form in map(self.ratio, expression.operands) if form]

@@ -9,34 +9,27 @@ from functools import cached_property
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.search.policy.column_generation import MARGIN
 from dimension.search.policy.program import Program
+from dimension.search.tolerances import EQUALITY, MARGIN
 
 
 class Iterate:
-    """The rows are the pieces of the cost, and then each limit's excess relative to its size."""
+    """The rows are the pieces of the cost, and then each constraint's excess relative to its size."""
 
     def __init__(self, programs: Sequence[Program], matrix: Floats):
         self.programs, self.matrix = programs, matrix
         self.evaluations = [program.evaluate(matrix) for program in programs]
         self.pieces = len(programs[0].costs)
-        self._rows = [
-            (0, *programs[0].forms.gradient(piece, self.evaluations[0].averages))
-            for piece in programs[0].costs
-        ]
-        for index, (program, evaluation) in enumerate(zip(programs, self.evaluations, strict=True)):
-            for limit in program.constraints:
-                value, weights = program.forms.gradient(limit.excess, evaluation.averages)
-                size = program.size(limit, evaluation.averages)
-                spare = (
-                    -5e-10
-                    if limit.equality
-                    else MARGIN * float(abs(weights) @ evaluation.averages) / size / 4
-                )
+        base, averages = programs[0], self.evaluations[0].averages
+        self._rows = [(0, *base.forms.gradient(piece, averages)) for piece in base.costs]
+        for index, program in enumerate(programs):
+            averages = self.evaluations[index].averages
+            for each in program.constraints:
+                value, weights = program.forms.gradient(each.excess, averages)
+                size = program.size(each, averages)
+                spare = -EQUALITY / 2 if each.equality else MARGIN * float(abs(weights) @ averages) / size / 4
                 self._rows.append((index, value / size + spare, weights / size))
-        self.values = np.nan_to_num(
-            [value for _, value, _ in self._rows], nan=1e300, posinf=1e300, neginf=-1e300
-        )
+        self.values = np.nan_to_num([row[1] for row in self._rows], nan=1e300, posinf=1e300, neginf=-1e300)
         self.excess = float(self.values[self.pieces :].max(initial=-math.inf))
         self.cost = float(self.values[: self.pieces].max()) if self.pieces else self.excess
 
@@ -48,10 +41,7 @@ class Iterate:
     @cached_property
     def gradients(self) -> Floats:
         """For each row, in the shape of the matrix."""
-        rows = [
-            self.programs[index].gradient(self.evaluations[index], weights)
-            for index, _, weights in self._rows
-        ]
+        rows = [self.programs[at].gradient(self.evaluations[at], weights) for at, _, weights in self._rows]
         return np.array(rows).reshape(len(rows), *self.matrix.shape)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The small linear program that mixes policies, solved exactly.
+"""The restricted master problem of column generation, solved exactly.
 
 Its entries span thirty orders of magnitude and its columns differ in the ninth digit, which defeats any
 solver with a tolerance. With a handful of rows, the simplex method in whole numbers is as quick as one.
@@ -26,7 +26,7 @@ class MasterSolution(NamedTuple):
 
 
 def solve_master(costs: Floats, constraints: Floats) -> MasterSolution:
-    """The shares that minimize max(costs @ shares), with limits @ shares <= 0."""
+    """The shares that minimize max(costs @ shares), with constraints @ shares <= 0."""
     (pieces, columns), rows = costs.shape, len(costs) + len(constraints)
     # Columns: the shares, the level above the costs, the breach of the limits, the slacks, the right side.
     level, breach, slacks = columns, columns + 1, columns + 2

@@ -10,20 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from dimension.arrays import Floats
+from dimension.arrays import Floats, Integers
 from dimension.expressions.tree import Number
-from dimension.models.evaluation import measure
 from dimension.search.axes import Point
 from dimension.search.goals import Requirement
 from dimension.search.policy import purification, shapes, thresholds
 from dimension.search.policy.codec import pack, unpack
-from dimension.search.policy.column_generation import NARROW_MARGIN, ColumnGeneration
+from dimension.search.policy.column_generation import ColumnGeneration
 from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program, RelaxedSolution
 from dimension.search.policy.sequential_lp import improve
 from dimension.search.problem import Problem
+from dimension.search.proof import gap_is_closed
 from dimension.search.stop_criterion import StopCriterion
-from dimension.search.trials import Trial, best, gap_is_closed, score
+from dimension.search.tolerances import FRONT_LEVEL, NARROW_MARGIN, SIMPLER
+from dimension.search.trials import Sampling, ScoredTrial, Trial, best, measurements, score
 
 FRONT_POINTS = 21
 ALL_THRESHOLDS_TRIED = "Every threshold policy was tried, so none does better; the bound is for any policy."
@@ -31,45 +32,37 @@ ALL_THRESHOLDS_TRIED = "Every threshold policy was tried, so none does better; t
 
 def best_policies(problem: Problem, point: Point, stop: StopCriterion) -> list[Trial]:
     """The best policy, or a front of them where the policy trades several objectives off."""
-    moved = [
-        objective for objective in problem.objectives if not problem.is_design_only(objective.expression)
-    ]
+    moved = problem.metric_objectives
     # With a single point to examine, or a front, there is no later pass in which to be thorough.
-    if len(problem.objectives) <= 1:
+    if not problem.is_front:
         return [best_policy(problem, point, stop, not problem.axes)]
     if len(moved) <= 1:
-        return [_reread(problem, best_policy(replace(problem, objectives=tuple(moved)), point, stop, True))]
+        return [_reread(problem, best_policy(replace(problem, objectives=moved), point, stop, True))]
     alone = [replace(problem, objectives=(objective,)) for objective in moved]
     extremes = [best_policy(each, point, stop, False) for each in alone]
     trials = [_reread(problem, trial) for trial in extremes]
-    if not all(score(problem, trial).met for trial in trials):
+    if not all(each.met and each.valued for each in (score(problem, trial) for trial in trials)):
         return trials
-    # The first objective is minimized under a grid of limits on the others, which gives exact points.
+    # The epsilon-constraint method: the first objective is minimized under a grid of limits on the others.
     steps = max(round(FRONT_POINTS ** (1 / (len(moved) - 1))), 2)
-    costs = np.array([score(replace(problem, objectives=tuple(moved)), trial).costs for trial in trials])
+    costs = np.array([score(replace(problem, objectives=moved), trial).costs for trial in trials])
     trials = []
     for limits in product(*(_levels(column.min(), column.max(), steps) for column in costs.T[1:])):
-        extra = [
-            Requirement("", each.cost, "<=", Number(limit))
-            for each, limit in zip(moved[1:], limits, strict=True)
-        ]
+        pairs = zip(moved[1:], limits, strict=True)
+        extra = [Requirement("", each.cost, "<=", Number(limit)) for each, limit in pairs]
         limited = replace(alone[0], requirements=(*problem.requirements, *extra))
         trial = best_policy(limited, point, stop, True)
         scored = score(limited, trial)
         if scored.met:
-            trials.append(
-                replace(
-                    _reread(problem, trial),
-                    bound=None if gap_is_closed(limited, scored, trial.bound) else -math.inf,
-                )
-            )
+            proved = gap_is_closed(limited, scored, trial.bound)
+            trials.append(replace(_reread(problem, trial), bound=None if proved else -math.inf))
         if stop.expired:
             break
     return trials or [replace(_reread(problem, trial), bound=-math.inf) for trial in extremes]
 
 
 def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: bool) -> Trial:
-    """For one objective. A thorough pass also tidies the matrix, and finds the very nearest miss."""
+    """For one objective. A thorough pass also purifies the matrix, and finds the very nearest miss."""
     models = problem.models(problem.design(point))
     cost = problem.objectives[0].cost if problem.objectives else None
     programs = [Program(problem, model, None if index else cost) for index, model in enumerate(models)]
@@ -77,16 +70,16 @@ def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: b
     bound = math.inf if any(each.bound == math.inf for each in relaxed) else relaxed[0].bound
     if problem.open_policy == "thresholds":
         return _best_thresholds(problem, point, programs, relaxed, bound, stop, thorough)
-    scored_trials = []
+    tried = []
     for matrix in _candidates(programs, relaxed, bound, stop, thorough):
-        scored_trials.append(scored := score(problem, _trial(problem, point, _matrix(matrix), bound)))
+        trial = _trial(problem, point, {"kind": "matrix", "values": matrix}, bound)
+        tried.append(scored := score(problem, trial))
         if scored.met and (not programs[0].costs or gap_is_closed(problem, scored, bound)):
             return scored.trial
-    chosen = best(scored_trials) or scored
-    # The earlier of two that are all but equal is the tidier.
-    return next(
-        (s for s in scored_trials if s.met and s.cost <= chosen.cost + 3e-7 * abs(chosen.cost)), chosen
-    ).trial
+    chosen = best(tried) or scored
+    # The earlier of two that are all but equal is the simpler.
+    allowed = chosen.cost + SIMPLER * abs(chosen.cost)
+    return next((each for each in tried if each.met and each.cost <= allowed), chosen).trial
 
 
 def _candidates(
@@ -109,9 +102,7 @@ def _candidates(
         if thorough and narrow.value < math.inf:
             yield purification.purified(base, narrow, stop)
         yield narrow.matrix()
-    starts = sorted(
-        (Iterate(programs, matrix) for matrix in _starts(programs, relaxed)), key=lambda start: start.rank
-    )
+    starts = sorted((Iterate(programs, each) for each in _starts(programs, relaxed)), key=lambda s: s.rank)
     here = starts[0]
     if thorough or (bound < math.inf and (here.excess > 0 or base.costs)):
         improved = (improve(start, stop, 150 if thorough else 40) for start in starts[: 3 if thorough else 1])
@@ -134,24 +125,19 @@ def _best_thresholds(
     occupation = relaxed[0].mixture.occupation.sum(axis=2) + 1e-300
     starts = [shapes.nearest_thresholds(model, matrix, occupation) for matrix in _starts(programs, relaxed)]
     starts.sort(key=lambda start: Iterate(programs, shapes.matrix_of(model, start)).rank)
-    hopeless = bound == math.inf and not thorough
-    found = (
-        starts[0]
-        if hopeless
-        else thresholds.search(programs, starts if thorough else starts[:2], stop, 300 if thorough else 30)
-    )
-    trial = _trial(problem, point, shapes.as_policy(model, "thresholds", found), bound)
-    scored = score(problem, trial)
+    found = starts[0]
+    if thorough or bound < math.inf:
+        found = thresholds.search(programs, starts if thorough else starts[:2], stop, 300 if thorough else 30)
+
+    def scored_at(levels: Integers) -> ScoredTrial:
+        return score(problem, _trial(problem, point, shapes.as_policy(model, "thresholds", levels), bound))
+
+    scored = scored_at(found)
     done = scored.met and (gap_is_closed(problem, scored, bound) or not (thorough or programs[0].costs))
     if bound == math.inf or done or thresholds.count(programs[0]) > thresholds.MOST_ENUMERATED:
-        return trial
+        return scored.trial
     # Those at the very edge of a limit rank as misses, so the true verdict is asked of several.
-    ranked = islice(thresholds.every(programs, stop), 16)
-    trials = [
-        trial,
-        *(_trial(problem, point, shapes.as_policy(model, "thresholds", each), bound) for each in ranked),
-    ]
-    chosen = best(score(problem, each) for each in trials) or scored
+    chosen = best([scored, *map(scored_at, islice(thresholds.every(programs, stop), 16))]) or scored
     if stop.expired:
         return chosen.trial
     if not chosen.met:
@@ -161,36 +147,23 @@ def _best_thresholds(
 
 def _starts(programs: list[Program], relaxed: list[RelaxedSolution]) -> Iterator[Floats]:
     """Each scenario's own best, the policies that it mixes, and the two extremes."""
-    for each in relaxed:
-        yield each.mixture.matrix()
-        yield from (
-            column.actions.mean(axis=2)
-            for column in each.mixture.columns[:3]
-            if len(each.mixture.columns) > 1
-        )
+    for mixture, _ in relaxed:
+        yield mixture.matrix()
+        yield from (column.actions.mean(axis=2) for column in mixture.columns[:3] if mixture.columns[1:])
     yield from (programs[0].model.decision_states * choice for choice in (0.0, 1.0))
 
 
 def _levels(low: float, high: float, steps: int) -> list[float]:
     """Limits from just above the least, evenly on a log scale where they span one."""
-    low, high = low + 1e-7 * abs(low), min(high + 1e-7 * abs(high), 1e300)
+    low, high = low + FRONT_LEVEL * abs(low), min(high + FRONT_LEVEL * abs(high), 1e300)
     spacing = np.geomspace if 0 < 10 * low < high else np.linspace
     return sorted(set(spacing(low, high, steps).tolist()))
-
-
-def _matrix(values: Floats) -> dict[str, Any]:
-    return {"kind": "matrix", "values": values}
 
 
 def _trial(problem: Problem, point: Point, policy: dict[str, Any], bound: float | None) -> Trial:
     """The optimizer's own figures are never reported: the policy is evaluated like any other."""
     models = problem.models(problem.design(point) | {"policy": policy})
-    return Trial(
-        point,
-        [problem.metric_values(model, measure(model, problem.metrics)) for model in models],
-        pack(policy),
-        bound,
-    )
+    return Trial(point, measurements(problem, models, Sampling()), pack(policy), bound)
 
 
 def _reread(problem: Problem, trial: Trial) -> Trial:

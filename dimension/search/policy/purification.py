@@ -1,4 +1,4 @@
-"""Makes an optimal matrix fit to deploy: regular where it is almost never read, and seldom randomized."""
+"""Purification and rounding: an optimal matrix becomes seldom randomized, and regular where seldom read."""
 
 from __future__ import annotations
 
@@ -13,9 +13,8 @@ from dimension.search.policy.column_generation import ColumnGeneration, PolicyMi
 from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program
 from dimension.search.stop_criterion import StopCriterion
+from dimension.search.tolerances import PURIFICATION
 
-_SACRIFICE = 2e-7
-"""The share of the cost that a tidier matrix may give up, well inside the 1e-6 that `optimal` allows."""
 _MOST_ATTEMPTS = 80
 
 
@@ -25,10 +24,9 @@ def purified(program: Program, mixture: PolicyMixture, stop: StopCriterion) -> F
     In the end there is at most one randomized state for each constraint that binds.
     """
     goal = program.goal(mixture.columns[0].averages)
-    allowed = mixture.value + _SACRIFICE * abs(mixture.value)
-    if abs(mixture.value) < (
-        noise := rounding(goal[0], mixture.averages)
-    ):  # as when two losses are made equal
+    allowed = mixture.value + PURIFICATION * abs(mixture.value)
+    noise = rounding(goal[0], mixture.averages)
+    if abs(mixture.value) < noise:  # as when two losses are made equal
         allowed = noise
     if not program.costs:
         allowed = min(allowed, max(mixture.value, 1 - 1e-9))
@@ -72,7 +70,7 @@ def rounded(here: Iterate) -> Floats:
         fraction = abs(here.matrix - here.matrix.round())
         rounded = np.where(_least(here.impact * fraction, share), here.matrix.round(), here.matrix)
         there = Iterate(here.programs, np.where(rare, regular, rounded))
-        if there.rank <= (here.rank[0], here.cost + _SACRIFICE * abs(here.cost)):
+        if there.rank <= (here.rank[0], here.cost + PURIFICATION * abs(here.cost)):
             return there.matrix
     return here.matrix
 

@@ -1,7 +1,11 @@
-"""Local improvement of a matrix, where the problem is not linear in the frequencies.
+"""Sequential linear programming in a trust region, for a problem that is not linear.
 
-Sequential linear programming: the gradients are exact, and each step is checked on the true model. So the
-solver's tolerance costs at worst a step, and once the requirements are met they stay met.
+At a matrix x, with the exact gradients J of the cost pieces f and of the constraints g, a step d solves
+
+    minimize max(f + J_f d)   subject to   g + J_g d <= 0,   |d| <= radius,   0 <= x + d <= 1,
+
+or minimizes max(g + J_g d) while a constraint is broken. Each entry has its own trust radius. Each step is
+checked on the true model, so the solver's tolerance costs at worst a step, and a feasible iterate stays so.
 """
 
 from __future__ import annotations
@@ -40,9 +44,8 @@ def improve(here: Iterate, stop: StopCriterion, steps: int) -> Iterate:
 def _step(here: Iterate, radius: Floats) -> Iterate | None:
     """The linear step, corrected for curvature if it breaks a limit. None where no direction helps."""
     pull = here.impact * radius
-    entries = np.argsort(-pull, axis=None, kind="stable")[
-        : min(_MOST_ENTRIES, int((pull > 1e-12 * pull.max()).sum()))
-    ]
+    count = min(_MOST_ENTRIES, int((pull > 1e-12 * pull.max()).sum()))
+    entries = np.argsort(-pull, axis=None, kind="stable")[:count]
     if not len(entries):
         return None
     seeking = here.excess > 0 or not here.pieces
@@ -51,15 +54,9 @@ def _step(here: Iterate, radius: Floats) -> Iterate | None:
     jacobian = here.gradients.reshape(len(here.values), -1)[:, entries]
     start, limit = here.matrix.flat[entries], radius.flat[entries]
     values = here.values - is_cost * here.values[is_cost].max()
-    there = None
+    low, high, there = np.maximum(-limit, -start), np.minimum(limit, 1 - start), None
     for _ in range(4):
-        move = _linear_move(
-            values[rows],
-            jacobian[rows],
-            is_cost[rows],
-            np.maximum(-limit, -start),
-            np.minimum(limit, 1 - start),
-        )
+        move = _linear_move(values[rows], jacobian[rows], is_cost[rows], low, high)
         if move is None:
             break
         matrix = here.matrix.copy()

@@ -14,15 +14,11 @@ from dimension.simulation.replications import layout
 
 Found = TypeVar("Found")
 
-TOO_SLOW = "it would take too long on a model of this size"
 _PER_CUSTOMER = 8e-8
 
 
 class LeftOut(Exception):
-    """A part of the evidence applies, but is out of reach. The message says why, as a clause."""
-
-    def __init__(self, reason: str = TOO_SLOW):
-        super().__init__(reason)
+    """A part of the evidence is out of reach: for the reason given as a clause, or else for time."""
 
 
 def if_affordable(find: Callable[[], Found]) -> Found | None:

@@ -18,6 +18,7 @@ from dimension.simulation.run import Run
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import CrossCheck, Simulation, Windows
 from dimension.study.evidence.probe import Probe
+from dimension.study.sampling import share
 from dimension.traffic.streams import Stream
 from dimension.traffic.workload import Workload
 
@@ -69,7 +70,7 @@ def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed:
         seen = {
             name: metrics[name]
             for name in names
-            if _events(heavier, name, metrics[name], customers) >= 5 * FEWEST_EVENTS
+            if metrics[name] * customers * share(heavier, name) >= 5 * FEWEST_EVENTS
         }
         if len(seen) > (len(best[1]) if best else 0):
             best = heavier, seen, factor
@@ -88,7 +89,7 @@ def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, 
             low, high = interval = estimates.intervals[name]
             simulated = estimates.metrics[name]
             if model.catalogue[name].quantity == "probability" and (
-                0 < _events(model, name, value, customers) < FEWEST_EVENTS
+                0 < value * customers * share(model, name) < FEWEST_EVENTS
             ):
                 yield CrossCheck(name, value, simulated, interval, "too rare")
             else:
@@ -97,14 +98,6 @@ def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, 
 
     unsettled = [str(each) for each in estimates.warnings if each.code == NOT_SETTLED]
     return Simulation(customers, traffic, list(comparisons()), unsettled)
-
-
-def _events(model: Model, name: str, probability: float, customers: int) -> float:
-    """How many a simulation can expect to see."""
-    rates = dict(zip(model.names, model.arrival_rates, strict=True))
-    return (
-        probability * customers * rates.get(name.partition(".")[0], sum(rates.values())) / sum(rates.values())
-    )
 
 
 @dataclass(frozen=True)

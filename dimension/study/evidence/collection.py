@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -12,13 +11,16 @@ from dimension.errors import InputError
 from dimension.models.paths import assign
 from dimension.models.solver import TooLarge
 from dimension.study.evidence import checks, headroom, remedies, surroundings
-from dimension.study.evidence.budget import TOO_SLOW, LeftOut
+from dimension.study.evidence.budget import LeftOut
 from dimension.study.evidence.findings import Evidence, Neighbour
 from dimension.study.evidence.probe import Probe
 from dimension.study.plan import PlanRecord
+from dimension.study.study import file_digest
 
 _USUAL, _LIGHT = 1.0, 0.15
 """Factors on every budget. The user of a search that was cut short is short of time."""
+_TOO_SLOW = "it would take too long on a model of this size"
+_HURRIED = "a search that is cut short gets a light report"
 
 Part = tuple[str, str, Callable[[], Any]]
 """A field of Evidence, what a reader would call it, and how to find it."""
@@ -37,8 +39,7 @@ def gather(plan: PlanRecord) -> Evidence:
         except KeyboardInterrupt:
             interrupted, left_out[label] = True, "the run was interrupted"
         except LeftOut as reason:
-            hurried = plan.cut_short and str(reason) == TOO_SLOW
-            left_out[label] = "a search that is cut short gets a light report" if hurried else str(reason)
+            left_out[label] = str(reason) or (_HURRIED if plan.cut_short else _TOO_SLOW)
         except (TooLarge, MemoryError):
             left_out[label] = "the model is too large for it"
         except Exception as error:  # the plan stands without it, and the page says what is missing
@@ -48,7 +49,7 @@ def gather(plan: PlanRecord) -> Evidence:
 
 
 def _parts(plan: PlanRecord, found: dict[str, Any]) -> Iterator[Part]:
-    yield "inputs", "the digests of the inputs", lambda: _digests(plan)
+    yield "inputs", "the digests of the inputs", lambda: [(p.name, file_digest(p)) for p in plan.study.inputs]
     if plan.shown is None:
         return
     probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if plan.cut_short else _USUAL)
@@ -59,11 +60,8 @@ def _parts(plan: PlanRecord, found: dict[str, Any]) -> Iterator[Part]:
         yield "steps", "one place more or less", lambda: headroom.steps(probe)
         yield "stricter", "the cost of stricter loss targets", lambda: headroom.stricter(probe)
     else:
-        yield (
-            "conflict",
-            "the requirements in conflict",
-            lambda: remedies.conflict(probe, plan.status == "infeasible"),
-        )
+        proved = plan.status == "infeasible"
+        yield "conflict", "the requirements in conflict", lambda: remedies.conflict(probe, proved)
         suspects = found["conflict"].requirements if "conflict" in found else []
         yield "relaxations", "the smallest relaxation", lambda: remedies.relaxations(probe, suspects)
         yield "faster", "the service rate that would do", lambda: remedies.faster(probe)
@@ -103,11 +101,3 @@ def _poisson_replayed(plan: PlanRecord, probe: Probe) -> Neighbour | None:
         return None
     probe.affords(3)
     return probe.evaluate(assign(probe.model, plan.poisson.values), plan.poisson.values)
-
-
-def _digests(plan: PlanRecord) -> list[tuple[str, str]]:
-    digests = []
-    for path in plan.study.inputs:
-        with path.open("rb") as file:
-            digests.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
-    return digests

@@ -2,45 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.models.evaluation import Outcome
 from dimension.search.goals import Requirement
-from dimension.study.plan import Verdict
+from dimension.study.plan import Design, Verdict
 
-
-@dataclass(frozen=True, eq=False)
-class Neighbour:
-    """A design near the plan's, judged by the study's goals in every scenario."""
-
-    values: Mapping[str, Any]
-    total_buffer: float
-    outcomes: list[Outcome]
-    verdicts: list[Verdict]
-    objectives: list[float]
-    doubts: list[Verdict]
-    """The unmet requirements whose intervals reach both sides of the limit."""
-
-    @property
-    def unmet(self) -> list[Verdict]:
-        """The worst first."""
-        return sorted(
-            (each for each in self.verdicts if not each.check.met), key=lambda v: -v.check.limit_ratio
-        )
-
-    @property
-    def broken(self) -> list[Verdict]:
-        """Unmet beyond doubt."""
-        return [each for each in self.unmet if each not in self.doubts]
-
-    @property
-    def met(self) -> bool:
-        return not self.unmet
+Neighbour = Design
+"""A design near the plan's, for which only the metrics that the evidence needs were found."""
 
 
 class Headroom(NamedTuple):

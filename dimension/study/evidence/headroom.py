@@ -24,16 +24,12 @@ _MOST_LISTED = 12
 
 def headroom(probe: Probe) -> list[Headroom]:
     """For all the traffic, and then for as many classes as the budget allows."""
-    if all(probe.problem.design_only.issuperset(each.names) for each in probe.problem.requirements):
-        return []
     rates = np.max([model.arrival_rates for model in probe.design.models], axis=0)
     active = [name for name, rate in zip(probe.model.names, rates, strict=True) if rate]
-    if not active:
+    if not (active and probe.problem.on_metrics):
         return []
-    neighbours, wanted = (
-        probe.affords(4 if probe.problem.noisy else 2.5, 4),
-        min(len(active), _MOST_LISTED) if len(active) > 1 else 0,
-    )
+    neighbours = probe.affords(4 if probe.problem.noisy else 2.5, 4)
+    wanted = min(len(active), _MOST_LISTED) if len(active) > 1 else 0
     fine = not probe.problem.noisy and neighbours >= 20 * (1 + wanted)
     count = wanted if fine else min(max(neighbours // 5 - 1, 0), wanted)
     names = active if count == len(active) else [n for n in probe.tightest_classes(count) if n in active]
@@ -72,9 +68,8 @@ def steps(probe: Probe) -> list[Step]:
     moves = {path: (size, {-1, 1}) for path, size in probe.model.finite_buffers.items()}
     for axis in probe.problem.axes:
         if isinstance(axis, Steps) and isinstance(axis.low, int) and axis.count > 1:
-            moves.setdefault(axis.path, (probe.design.values[axis.path], {int(axis.step)}))[1].add(
-                -int(axis.step)
-            )
+            _, offsets = moves.setdefault(axis.path, (probe.design.values[axis.path], {int(axis.step)}))
+            offsets.add(-int(axis.step))
     if not moves:
         return []
     return [

@@ -9,15 +9,14 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 from dimension.errors import InputError
-from dimension.expressions import tree
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, measure, needs_simulation
 from dimension.models.paths import assign
-from dimension.search.goals import MetricValues
 from dimension.search.problem import Problem
+from dimension.search.trials import Sampling
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import Neighbour
-from dimension.study.plan import Design, Verdict
+from dimension.study.plan import Design
 
 Change = Callable[[Model], Model]
 
@@ -48,9 +47,7 @@ class Probe:
     @property
     def tightest_scenario(self) -> int:
         names = [scenario.name for scenario in self.problem.scenarios]
-        measured = [
-            v for v in self.design.verdicts if not self.problem.design_only.issuperset(v.requirement.names)
-        ]
+        measured = [v for v in self.design.verdicts if v.requirement in self.problem.on_metrics]
         return names.index(max(measured, key=lambda v: v.check.limit_ratio).scenario) if measured else 0
 
     def tightest_classes(self, most: int) -> list[str]:
@@ -96,30 +93,14 @@ class Probe:
             return None
 
     def evaluate(
-        self,
-        model: Model,
-        values: Mapping[str, Any],
-        change: Change | None = None,
-        also: Collection[str] = (),
+        self, model: Model, values: dict[str, Any], change: Change | None = None, also: Collection[str] = ()
     ) -> Neighbour:
         problem = self.problem
         models = [scenario.apply(model) for scenario in problem.scenarios]
         models = list(map(change, models)) if change else models
         outcomes = [self._measure(each, problem.metrics | set(also)) for each in models]
-        measurements = list(map(problem.metric_values, models, outcomes))
-        judged = [
-            (Verdict(requirement, scenario.name, requirement.check(measured)), measured)
-            for scenario, measured in zip(problem.scenarios, measurements, strict=True)
-            for requirement in problem.requirements
-        ]
-        return Neighbour(
-            values,
-            model.total_buffer,
-            outcomes,
-            [verdict for verdict, _ in judged],
-            [tree.compute(objective.expression, measurements[0].values) for objective in problem.objectives],
-            [verdict for verdict, measured in judged if in_doubt(verdict, measured)],
-        )
+        sampling = Sampling(self.customers, self.design.sampling.seed)
+        return Design.judged(problem, values, models, outcomes, sampling)
 
     def least_speed(self, values: Mapping[str, Any]) -> tuple[float, Neighbour] | None:
         """A factor on the service rate, rounded up, at which this design meets the requirements."""
@@ -149,14 +130,6 @@ class Probe:
         if self.customers is None and model.unsupported:
             raise InputError("would need a simulation.")
         return measure(model, wanted, False, self.customers, self.design.sampling.seed)
-
-
-def in_doubt(verdict: Verdict, measured: MetricValues) -> bool:
-    """Whether a requirement is unmet only because its interval is too wide to tell."""
-    requirement = verdict.requirement
-    if verdict.check.met or not measured.intervals or math.isnan(verdict.check.value):
-        return False
-    return requirement.can_hold(measured.spread(requirement.subject), measured.spread(requirement.limit))
 
 
 def rounded(value: float, *, up: bool, digits: int = 2) -> float:

@@ -15,6 +15,7 @@ from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Answer, Conflict, Faster, Neighbour, Relaxation
 from dimension.study.evidence.probe import Probe, rounded
 from dimension.study.evidence.side_search import ANYTHING_THAT_FITS, ask
+from dimension.study.plan import Verdict
 
 _MOST_REQUIREMENTS = 12
 _WIDER = 10
@@ -26,10 +27,7 @@ def conflict(probe: Probe, proved: bool) -> Conflict:
     problem = probe.problem
     if len(problem.requirements) > _MOST_REQUIREMENTS:
         raise LeftOut(f"there are more than {_MOST_REQUIREMENTS} requirements")
-    ratios = {
-        v.requirement: v.check.limit_ratio
-        for v in sorted(probe.design.verdicts, key=lambda v: v.check.limit_ratio)
-    }
+    ratios = {each: _worst(probe.design, each).check.limit_ratio for each in problem.requirements}
     kept, minimal = list(dict.fromkeys(problem.requirements)), True
     for suspect in sorted(kept, key=ratios.__getitem__):
         others = tuple(each for each in kept if each != suspect)
@@ -48,22 +46,19 @@ def relaxations(probe: Probe, suspects: list[Requirement]) -> list[Relaxation]:
     """Each suspect eased alone, as little as the others allow, and then all that the nearest miss breaks."""
     suspects = [each for each in suspects if _can_ease(each)][:4]
     found = [if_affordable(partial(_eased_alone, probe, each, 3 / len(suspects))) for each in suspects]
-    design = probe.design
-    nearest = Neighbour(design.values, design.model.total_buffer, design.outcomes, design.verdicts, [], [])
-    broken = list(dict.fromkeys(v.requirement for v in design.verdicts if not v.check.met))
+    broken = list(dict.fromkeys(v.requirement for v in probe.design.verdicts if not v.check.met))
     if all(map(_can_ease, broken)) and (
         len(broken) > 1 or not any(e and e.limits[0][0] in broken for e in found)
     ):
-        eased = [(each, _limit_that_holds(probe, each, nearest)) for each in broken]
-        found.append(Relaxation(eased, nearest, False))
+        eased = [(each, _limit_that_holds(each, probe.design)) for each in broken]
+        found.append(Relaxation(eased, probe.design, False))
     return [each for each in found if each and all(math.isfinite(limit) for _, limit in each.limits)]
 
 
 def _eased_alone(probe: Probe, requirement: Requirement, seconds: float) -> Relaxation | None:
     problem = probe.problem
     # An objective is read in the first scenario, so the one that misses by most is put first.
-    own = [verdict for verdict in probe.design.verdicts if verdict.requirement == requirement]
-    worst = max(own, key=lambda verdict: verdict.check.limit_ratio).scenario
+    worst = _worst(probe.design, requirement).scenario
     asked = replace(
         problem,
         objectives=(Objective(requirement.text, requirement.subject, ">" in requirement.symbol),),
@@ -74,26 +69,25 @@ def _eased_alone(probe: Probe, requirement: Requirement, seconds: float) -> Rela
     design = answer.found and answer.found.met and probe.at(answer.found.values)
     if not design or design.met:
         return None
-    in_worst = max(
+    proved = answer.proved and _worst(design, requirement).scenario == worst
+    return Relaxation([(requirement, _limit_that_holds(requirement, design))], design, proved)
+
+
+def _worst(design: Neighbour, requirement: Requirement) -> Verdict:
+    return max(
         (v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.limit_ratio
     )
-    limit = _limit_that_holds(probe, requirement, design)
-    return Relaxation([(requirement, limit)], design, answer.proved and in_worst.scenario == worst)
 
 
 def _can_ease(requirement: Requirement) -> bool:
     return requirement.symbol != "==" and not tree.names(requirement.limit)
 
 
-def _limit_that_holds(probe: Probe, requirement: Requirement, design: Neighbour) -> float:
+def _limit_that_holds(requirement: Requirement, design: Neighbour) -> float:
     """In every scenario and over the whole interval, rounded outward."""
-    problem, upper = probe.problem, "<" in requirement.symbol
-    measurements = map(problem.metric_values, problem.models(design.values), design.outcomes)
-    ends = [
-        measured.spread(requirement.subject)[upper]
-        for measured in measurements
-        if not set(measured.absent) & set(requirement.names)
-    ]
+    upper, subject = "<" in requirement.symbol, requirement.subject
+    judged = [measured for measured in design.measurements if requirement.without(measured.absent)]
+    ends = [math.nan if math.isnan(m.value(subject)) else m.spread(subject)[upper] for m in judged]
     if not ends or not all(map(math.isfinite, ends)):
         return math.nan
     end = max(ends) if upper else min(ends)
@@ -106,11 +100,7 @@ def faster(probe: Probe) -> Faster | None:
     """The nearest miss is sped up until it fits. A search at a lower speed may then find a better start."""
     problem = probe.problem
     probe.affords(2.5, 12)
-    largest = {
-        axis.path: axis.value(end_of(axis))
-        for axis in problem.axes
-        if axis.path in probe.model.buffers and axis.ordered
-    }
+    largest = {axis.path: axis.value(end_of(axis)) for axis in problem.buffer_axes.values()}
     affordable = if_affordable(lambda: probe.affords(1.5, 12, largest))
     starts = [{}, largest] if largest and affordable else [{}]
     best = min(filter(None, map(probe.least_speed, starts)), key=lambda each: each[0], default=None)
@@ -140,10 +130,8 @@ def wider(probe: Probe) -> Answer | None:
         return None
     for path, size in sizes.items():
         values = [axes[path].value(end) for end in (0, end_of(axes[path]))] if path in axes else [size]
-        low, high = (
-            min(as_number(values[0]), size),
-            max(v for v in map(as_number, [size, *values]) if v < math.inf),
-        )
+        low = min(as_number(values[0]), size)
+        high = max(value for value in map(as_number, [size, *values]) if value < math.inf)
         axes[path] = Steps(path, int(low), 1, int(min(_WIDER * max(high, 10), limits.BUFFER) - low + 1))
     by_cost = problem.cost_is_design_only and len(problem.objectives) == 1
     asked = replace(

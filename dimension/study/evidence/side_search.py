@@ -12,10 +12,10 @@ from dimension.search.axes import Axis, Choices, Continuum, as_number, end_of
 from dimension.search.driver import Search
 from dimension.search.evaluator import design_of
 from dimension.search.goals import Objective
-from dimension.search.methods import effort
+from dimension.search.methods import Effort, effort
 from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion
-from dimension.search.trials import Sampling, gap_is_closed
+from dimension.search.trials import Sampling
 from dimension.study.evidence.findings import Answer
 from dimension.study.evidence.probe import Probe
 
@@ -24,25 +24,6 @@ ANYTHING_THAT_FITS = (Objective("", Number(0.0)),)
 
 _SOLVES_FOR_A_POLICY = 40
 _FEWEST_DESIGNS = 25
-
-
-class _Quota(StopCriterion):
-    """A clock that counts designs, and so stops every run at the same one."""
-
-    search: Search
-
-    def __init__(self, designs: int, first: bool):
-        super().__init__()
-        self._designs, self._first = designs, first
-
-    @property
-    def expired(self) -> bool:
-        evaluator = self.search.evaluator
-        found = self._first and evaluator.incumbent and evaluator.incumbent.met
-        return bool(found) or evaluator.examined >= self._designs
-
-    def with_grace(self) -> StopCriterion:
-        return StopCriterion() if self.expired else self
 
 
 def quota(probe: Probe, problem: Problem, seconds: float) -> int:
@@ -63,12 +44,11 @@ def ask(probe: Probe, problem: Problem, seconds: float) -> Answer:
         problem.discrete and not problem.noisy and (problem.cost_is_design_only or problem.size < designs)
     )
     problem = replace(problem, trials=None, time_limit=None, method=None if enumerable else "local-search")
-    full, stop = effort(problem), _Quota(designs + 1, first)
-    share = min((designs / full.polished / (2 if enumerable else 1)) ** 2, 1.0)
+    stop = StopCriterion(designs=designs + 1, first_feasible=first)
+    polished = min(designs // (2 if enumerable else 1), effort(problem).polished)
     start = tuple(coordinate(axis, probe.design.values.get(axis.path)) for axis in problem.axes)
     try:
-        search = stop.search = Search(problem, stop=stop, quiet=True, share=share)
-        search.effort = search.effort._replace(enumerated=designs, trials=min(designs // 3, 24))
+        search = Search(problem, stop=stop, side_effort=Effort(designs, min(designs // 3, 24), polished))
         result = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
     except InputError:
         return Answer(None, False)
@@ -76,15 +56,12 @@ def ask(probe: Probe, problem: Problem, seconds: float) -> Answer:
         raise KeyboardInterrupt
     if not result.chosen:
         return Answer(None, result.bound == math.inf)
-    best = result.chosen[0]
-    values = design_of(problem, best.trial)
+    values = design_of(problem, result.chosen[0].trial)
     try:
         found = replace(probe, problem=problem).evaluate(assign(problem.model, values), values)
     except InputError:
         return Answer(None, False)
-    if found.broken:
-        return Answer(None, False)
-    return Answer(found, not problem.noisy and gap_is_closed(problem, best, result.bound))
+    return Answer(None, False) if found.broken else Answer(found, result.optimal)
 
 
 def coordinate(axis: Axis, value: object) -> float:

@@ -30,11 +30,7 @@ def curves(probe: Probe) -> list[Curve]:
     """Against finite buffers and other numeric ranges. Those that the study varies come first."""
     probe = probe.rough(4).in_scenario(probe.tightest_scenario)
     sizes, axes = probe.model.finite_buffers, {axis.path: axis for axis in probe.problem.axes}
-    paths = [
-        path
-        for path, axis in axes.items()
-        if axis.ordered and end_of(axis) and path not in probe.model.buffers
-    ]
+    paths = [p for p, axis in axes.items() if axis.ordered and end_of(axis) and p not in probe.model.buffers]
     paths = sorted([*sizes, *paths], key=lambda path: path not in axes)
     paths = [path for path in paths if path not in probe.problem.scenarios[0].values][:_MOST_CURVES]
     found = []
@@ -66,10 +62,9 @@ def split(probe: Probe) -> Curve | None:
 def region(probe: Probe) -> Region | None:
     """Limits on the sizes themselves are left aside, so that the region shows what the queue can do."""
     problem, sizes = probe.problem, probe.model.finite_buffers
-    measured = tuple(each for each in problem.requirements if not problem.design_only.issuperset(each.names))
-    if len(sizes) != 2 or not measured:
+    if len(sizes) != 2 or not problem.on_metrics:
         return None
-    probe = replace(probe.rough(16), problem=replace(problem, requirements=measured, objectives=()))
+    probe = replace(probe.rough(16), problem=replace(problem, requirements=problem.on_metrics, objectives=()))
     side = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE)
     first, second = sizes
     rows, columns = (

@@ -1,0 +1,86 @@
+"""The warnings of a plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from dimension.notices import Code, Notice
+from dimension.search.driver import SearchResult
+from dimension.search.problem import Problem
+from dimension.study.plan import Design, PlanRecord
+from dimension.study.sampling import resolution_warnings
+from dimension.traffic.fitting import drift_warning
+
+CUT_SHORT = Code(
+    "cut-short", "The search {cause}, so this is the best that it had found. --resume goes on from there."
+)
+GAVE_UP = Code(
+    "gave-up",
+    "The search stopped after {designs:,} designs. To go on, narrow the ranges, or under [search] set a "
+    'time_limit or method = "enumeration".',
+)
+UNSOLVED = Code("unsolved", "{designs:,} designs were too large to solve, and are not ruled out.")
+TRIAL_NOTE = Code("trial-note", "{note}")
+PLACED = Code("placed", "{place}: {notice}")
+WAIVED = Code(
+    "waived",
+    "{text} is waived{extent}, because a class with no arrivals has no {names: or }.",
+)
+NO_OBJECTIVE = Code(
+    "no-objective", "The objective {text} has no value for this design, so nothing is proved."
+)
+OVERLOADED = Code(
+    "overloaded",
+    "At a load of {load}, work arrives faster than it is served. No buffer makes up for that: it needs a "
+    "faster server, or less traffic.",
+)
+FAILS_ON_TRACE = Code(
+    "fails-on-trace",
+    "This plan was made on a fitted process, and fails when the trace itself is replayed: {text} comes to "
+    "{value}. Remove `fit` to plan on the replay.",
+)
+
+
+def of_plan(plan: PlanRecord, result: SearchResult, interrupted: bool) -> Iterator[Notice]:
+    problem = plan.study.problem
+    if plan.cut_short:
+        timed = problem.time_limit and not interrupted
+        yield CUT_SHORT(cause="reached its time limit" if timed else "was interrupted")
+    if result.gave_up:
+        yield GAVE_UP(designs=result.examined)
+    if result.too_large:
+        yield UNSOLVED(designs=result.too_large)
+    if not result.optimal:
+        yield from (TRIAL_NOTE(note=each.trial.note) for each in result.chosen[:1] if each.trial.note)
+    if plan.shown:
+        yield from _of_scenarios(problem, plan.shown)
+    for objective, value in zip(
+        problem.objectives, plan.chosen.objectives if plan.chosen else (), strict=False
+    ):
+        if math.isnan(value):
+            yield NO_OBJECTIVE(text=objective.text)
+    if plan.closest and (load := max(model.load for model in plan.closest.models)) > 1:
+        yield OVERLOADED(load=float(load))
+    for name, trace in problem.model.traces.items():
+        if drift := drift_warning(trace.data):
+            yield PLACED(place=name, notice=drift)
+    yield from resolution_warnings(problem)
+    for verdict in plan.replay.unmet if plan.replay else ():
+        yield FAILS_ON_TRACE(text=verdict.requirement.text, value=verdict.check.value)
+
+
+def _of_scenarios(problem: Problem, design: Design) -> Iterator[Notice]:
+    """What holds for the base is not said again of a scenario."""
+    base: list[Notice] = []
+    for scenario, outcome, measured in zip(
+        problem.scenarios, design.outcomes, design.measurements, strict=True
+    ):
+        own, absent = list(outcome.warnings), measured.absent
+        for each in (each for each in problem.requirements if each.overlooks(absent)):
+            names = tuple(name for name in each.names if name in absent)
+            own.append(WAIVED(text=each.text, extent=" in part" * bool(each.without(absent)), names=names))
+        if scenario.name is None:
+            yield from (base := own)
+        else:
+            yield from (PLACED(place=f"In {scenario.name}", notice=each) for each in own if each not in base)
