@@ -30,7 +30,7 @@ def axpy(target: Floats, to: int, source: Floats, start: int, count: int, weight
 @kernel
 def add_product(out: Floats, shift: int, left: Floats, right: Floats, start: int, width: int) -> None:
     """out[:, shift : shift + width] += left @ right[:, start : start + width]."""
-    (rows, inner), target, source = left.shape, out.ravel(), right.ravel()
+    rows, inner = left.shape
     whole_rows, whole_inner = rows - rows % 4, inner - inner % 4
     for done in range(0, width, _TILE):
         to, at, count = shift + done, start + done, min(_TILE, width - done)
@@ -39,8 +39,9 @@ def add_product(out: Floats, shift: int, left: Floats, right: Floats, start: int
                 _add_four_by_four(out, to, left, i, k, right, at, count)
         for i in range(rows):
             for k in range(whole_inner if i < whole_rows else 0, inner):
-                if left[i, k] != 0:
-                    axpy(target, i * out.shape[1] + to, source, k * right.shape[1] + at, count, left[i, k])
+                factor = left[i, k]
+                for n in range(count if factor else 0):  # calling `axpy` would slow small blocks
+                    out[i, np.uint64(to + n)] += factor * right[k, np.uint64(at + n)]
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.blocks import ZERO, axpy
+from dimension.markov.blocks import ZERO
 from dimension.markov.scaling import TINY
 
 
@@ -60,7 +60,6 @@ def eliminate(table: Floats, exits: Floats, count: int, keep_from: int) -> None:
     Every state leaks TINY, so for a closed set each row of that is HUGE times the stationary distribution.
     """
     states, columns = table.shape
-    flat = table.ravel()
     for k in range(states):
         exits[k] += TINY
     for k in range(count):
@@ -68,12 +67,13 @@ def eliminate(table: Floats, exits: Floats, count: int, keep_from: int) -> None:
         for j in range(k + 1, states):
             pivot += table[k, j]
         table[k, k] = 1.0
-        for j in range(first, columns):
-            table[k, np.uint64(j)] /= pivot
+        for j in range(np.uint64(first), np.uint64(columns)):  # unsigned, as in `axpy`
+            table[k, j] /= pivot
         exits[k] /= pivot
         for i in range(first, states):
             through = table[i, k]
             if i != k and through > 0:
                 table[i, k] = 0.0
                 exits[i] += through * exits[k]
-                axpy(flat, i * columns + first, flat, k * columns + first, columns - first, through)
+                for j in range(np.uint64(first), np.uint64(columns)):
+                    table[i, j] += through * table[k, j]

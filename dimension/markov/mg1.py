@@ -102,15 +102,16 @@ def reduce_level(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed:
     for s in range(size):
         for t in range(size):
             within[s, t] = strip[s, below + t] * TINY if strip[s, below + t] >= 1 else 0.0
-        rising[s] = _normalize(strip[s, below + size :]) * TINY
+        rising[s] = _normalize(strip, s, below + size) * TINY
         exits[s] = rising[s] + absorbed[s]
     eliminate(within, exits, size, ZERO)
     return ReducedLevel(within, strip, below + size, rising, absorbed)
 
 
 @kernel
-def _normalize(row: Floats) -> float:
-    """Divide a row by its sum, drop the shares below TINY, and return the sum."""
+def _normalize(strip: Floats, s: int, start: int) -> float:
+    """Divide row s by its sum from `start` on, drop the shares below TINY, and return the sum."""
+    row = strip[s, start:]
     a = b = c = d = 0.0  # four sums at once, since each addition waits for the one before
     for t in range(len(row) // 4):
         a, b, c, d = a + row[4 * t], b + row[4 * t + 1], c + row[4 * t + 2], d + row[4 * t + 3]
