@@ -20,7 +20,7 @@ def fitting(path: Path) -> Callable[[], dict[str, Any]]:
 
 
 def least_buffer(arrivals: dict[str, Any], service: float, target: float) -> int:
-    """By bisection on `evaluate`, which shares no code with the fit's own curves."""
+    """By bisection on `evaluate`, which is exact at every buffer, as the fit's own curves are not."""
 
     def enough(buffer: int) -> bool:
         model = {

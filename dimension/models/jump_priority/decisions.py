@@ -16,7 +16,7 @@ from dimension.arrays import Flags, Floats
 from dimension.compiled import kernel
 from dimension.models.decision import PolicyEvaluation, Ratio
 from dimension.models.jump_priority import chain as column
-from dimension.models.jump_priority import exact
+from dimension.models.jump_priority import elimination
 from dimension.models.jump_priority.chain import JumpChain
 from dimension.models.solver import require_memory
 
@@ -34,7 +34,9 @@ class JumpDecisions:
 
     def evaluate(self, policy: Floats) -> PolicyEvaluation:
         jumps = np.ascontiguousarray((policy * self.decision_states)[:, :, 0].T)
-        averages, probabilities = exact.distribution(self.chain, lambda i, j: jumps[j[0, 0] : j[-1, 0] + 1])
+        averages, probabilities = elimination.distribution(
+            self.chain, lambda i, j: jumps[j[0, 0] : j[-1, 0] + 1]
+        )
         return PolicyEvaluation(
             policy, averages, probabilities.T[:, :, None], (jumps, int(probabilities.argmax()))
         )

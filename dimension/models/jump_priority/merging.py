@@ -12,7 +12,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.models.jump_priority.chain import AVERAGES, JumpChain
-from dimension.models.jump_priority.exact import PolicyValues
+from dimension.models.jump_priority.elimination import PolicyValues
 from dimension.models.solver import Solution, require_memory
 from dimension.notices import Code
 from dimension.units import format_number

@@ -8,7 +8,7 @@ from dimension.arrays import Floats
 from dimension.markov.birth_death import full_probability
 from dimension.metrics import Wanted
 from dimension.models.base import LowerBound
-from dimension.models.jump_priority import exact, merging
+from dimension.models.jump_priority import elimination, merging
 from dimension.models.jump_priority.chain import JumpChain
 from dimension.models.solver import Cost, Solution, Solver
 from dimension.traffic.streams import arriving, markovian_obstacle
@@ -32,14 +32,16 @@ class JumpPrioritySolver(Solver):
 
     def solve(self, wanted: Wanted = None) -> Solution:
         chain = self.chain
-        return Solution(chain.metrics(self.model.names, exact.averages(chain, self.model.policy_values)))
+        return Solution(
+            chain.metrics(self.model.names, elimination.averages(chain, self.model.policy_values))
+        )
 
     def cost(self) -> Cost:
         rows, columns = self.model.policy_shape
-        return exact.cost(rows - 1, columns - 1, common=self.model.buffer is not None)
+        return elimination.cost(rows - 1, columns - 1, common=self.model.buffer is not None)
 
     def distributions(self) -> dict[str, Floats]:
-        joint = exact.distribution(self.chain, self.model.policy_values)[1]
+        joint = elimination.distribution(self.chain, self.model.policy_values)[1]
         return {f"{name} buffer": joint.sum(axis=other) for other, name in enumerate(self.model.names)}
 
     def merged(self) -> Solution:

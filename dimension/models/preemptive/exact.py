@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
 
-from dimension.models.preemptive.walk import Stretch, Walk, walk
+from dimension.models.preemptive.walk import View, Walk, walk
 
 Metrics = dict[str, float]
 """By their names within a class, with the mean service time as the unit."""
@@ -17,30 +16,6 @@ WAITING = frozenset(
     | {"queued_on_arrival", "buffer_occupancy"}
 )
 """The metrics of `waiting`. The others come from `outcomes`."""
-
-
-class View(NamedTuple):
-    """The queue as one class sees it: lower classes do not exist, and higher ones are as one."""
-
-    higher: float
-    own: float
-    """Loads, in Erlang."""
-    spare: float
-    """The servers less both loads, or 0 if none are left. Only an unlimited room needs it."""
-    servers: int
-    room: int | None
-    """None if it is unlimited."""
-
-    @property
-    def load(self) -> float:
-        return self.higher + self.own
-
-    @property
-    def stable(self) -> bool:
-        return self.room is not None or self.spare > 0
-
-    def stretch(self, bottom: int, top: int) -> Stretch:
-        return Stretch(self.higher, self.load, self.servers, bottom, top)
 
 
 class Solved(ABC):
@@ -55,7 +30,7 @@ class Solved(ABC):
 
     @cached_property
     def service(self) -> Walk:
-        return walk(self.view.stretch(1, self.view.servers))
+        return walk(self.view, 1, self.view.servers)
 
     @cached_property
     @abstractmethod
@@ -117,13 +92,13 @@ class FiniteRoom(Solved):
     def __init__(self, view: View):
         super().__init__(view)
         self.places = view.servers + (view.room or 0)
-        self.whole = walk(view.stretch(1, self.places)) if view.room else self.service
+        self.whole = walk(view, 1, self.places) if view.room else self.service
         self.admission = _shares(view.servers, self.whole.at_top * view.load)
         self.idle = self.admission[0] * self.whole.at_bottom
 
     @cached_property
     def room(self) -> Walk:
-        return walk(self.view.stretch(self.view.servers + 1, self.places))
+        return walk(self.view, self.view.servers + 1, self.places)
 
     def outcomes(self) -> Metrics:
         whole, own = self.whole, self.view.own

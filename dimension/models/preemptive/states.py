@@ -8,7 +8,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.markov.birth_death import birth_death
-from dimension.markov.transient import poisson_range, transient
+from dimension.markov.uniformization import poisson_range, transient
 from dimension.models.preemptive.exact import View
 from dimension.models.solver import TooLarge, require_memory
 

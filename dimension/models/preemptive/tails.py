@@ -10,7 +10,7 @@ import numpy as np
 
 from dimension.markov import trees
 from dimension.markov.birth_death import birth_death
-from dimension.markov.transient import survivors
+from dimension.markov.uniformization import survivors
 from dimension.models.preemptive import states, times
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
 
@@ -51,11 +51,8 @@ def _uniformized(view: View, of: str, time: float, work: float) -> float | None:
     births, deaths = states.rates(view, top)
     skipped = view.servers if of == "first_wait" else 0
     start, deaths = birth_death(births, deaths)[skipped:-1], deaths[skipped:]
-    pushes, leaving, passing = (
-        np.full(len(start), view.higher),
-        np.diff(deaths, prepend=0),
-        np.zeros(len(start)),
-    )
+    pushes, passing = np.full(len(start), view.higher), np.zeros(len(start))
+    leaving = np.diff(deaths, prepend=0)
     passing[-1] = view.higher
     present = survivors(pushes[1:], deaths[:-1], leaving + passing, start, time, work)
     if present is None or of in ("first_wait", "total_time"):

@@ -14,7 +14,6 @@ from dimension.markov.inversion import TimeDistribution
 from dimension.metrics import PERCENTILES
 from dimension.models.preemptive import walk
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
-from dimension.models.solver import require_memory
 
 MOST_WORK = 3e10
 """Places times values of the transform, over all classes: about a minute."""
@@ -26,7 +25,7 @@ def delay(solved: Solved, work: float = MOST_WORK) -> Part:
     """From arrival to finish."""
     if not isinstance(solved, FiniteRoom):
         return 1.0, _unlimited_delay(solved, work)
-    steps = walk.leaving_steps(_steps(solved.view, 1, solved.places))
+    steps = walk.leaving_steps(walk.steps(solved.view, 1, solved.places))
     return solved.admission[0] * solved.whole.leaves, TimeDistribution(
         lambda points: walk.transforms(steps, points).leaving, solved.whole.leave_time, _terms(work, steps)
     )
@@ -42,7 +41,7 @@ def percentiles(solved: Solved, keys: Collection[str], work: float) -> dict[str,
 
 def displaced_time(solved: FiniteRoom) -> Part:
     """From arrival to displacement."""
-    steps = _steps(solved.view, 1, solved.places)
+    steps = walk.steps(solved.view, 1, solved.places)
     return solved.admission[0] * solved.whole.passes, TimeDistribution(
         lambda points: walk.transforms(steps, points).passing,
         solved.whole.pass_time,
@@ -55,7 +54,7 @@ def first_wait(solved: Solved) -> Part:
     view, queued, room = solved.view, solved.starts[1], solved.room
     if not isinstance(solved, FiniteRoom):
         return queued, TimeDistribution(lambda points: _queueing(view, _busy_period(view, points)), room.time)
-    steps = _steps(view, view.servers + 1, solved.places)
+    steps = walk.steps(view, view.servers + 1, solved.places)
 
     def complement(points: Floats) -> Floats:
         found = walk.transforms(steps, points)
@@ -66,7 +65,7 @@ def first_wait(solved: Solved) -> Part:
 
 def _unlimited_delay(solved: Solved, work: float) -> TimeDistribution:
     view, service, starts = solved.view, solved.service, solved.starts
-    steps = _steps(view, 1, view.servers)
+    steps = walk.steps(view, 1, view.servers)
 
     def complement(points: Floats) -> Floats:
         found, busy = walk.transforms(steps, points), _busy_period(view, points)
@@ -78,11 +77,6 @@ def _unlimited_delay(solved: Solved, work: float) -> TimeDistribution:
         return starts[0] * at_once + starts[1] * _then(_queueing(view, busy), from_last)
 
     return TimeDistribution(complement, solved.outcomes()["delay"], _terms(work, steps))
-
-
-def _steps(view: View, bottom: int, top: int) -> Floats:
-    require_memory(walk.STEP_BYTES * (top - bottom + 1))
-    return walk.steps(view.stretch(bottom, top))
 
 
 def _terms(work: float, steps: Floats) -> float:

@@ -21,18 +21,28 @@ import numpy as np
 from dimension.arrays import Floats
 from dimension.compiled import kernel
 from dimension.markov.scaling import flushed
+from dimension.models.solver import require_memory
 
 
-class Stretch(NamedTuple):
-    """The places from `bottom` to `top`, as one class sees them."""
+class View(NamedTuple):
+    """The queue as one class sees it: lower classes do not exist, and higher ones are as one."""
 
     higher: float
-    """The load of the strictly higher classes."""
-    load: float
-    """The load down to this class, which decides where its calls start."""
+    own: float
+    """Loads, in Erlang."""
+    spare: float
+    """The servers less both loads, or 0 if none are left. Only an unlimited room needs it."""
     servers: int
-    bottom: int
-    top: int
+    room: int | None
+    """None if it is unlimited."""
+
+    @property
+    def load(self) -> float:
+        return self.higher + self.own
+
+    @property
+    def stable(self) -> bool:
+        return self.room is not None or self.spare > 0
 
 
 class Walk(NamedTuple):
@@ -73,14 +83,16 @@ _NO_STEPS = np.empty((0, 5))
 STEP_BYTES = 8 * _NO_STEPS.shape[1]
 
 
-def walk(stretch: Stretch) -> Walk:
-    return Walk(*_sweep(*stretch, _NO_STEPS))
+def walk(view: View, bottom: int, top: int) -> Walk:
+    """Over the places from `bottom` to `top`."""
+    return Walk(*_sweep(view.higher, view.load, view.servers, bottom, top, _NO_STEPS))
 
 
-def steps(stretch: Stretch) -> Floats:
+def steps(view: View, bottom: int, top: int) -> Floats:
     """What `transforms` needs to know of each place."""
-    found = np.empty((stretch.top - stretch.bottom + 1, _NO_STEPS.shape[1]))
-    _sweep(*stretch, found)
+    require_memory(STEP_BYTES * (top - bottom + 1))
+    found = np.empty((top - bottom + 1, _NO_STEPS.shape[1]))
+    _sweep(view.higher, view.load, view.servers, bottom, top, found)
     return found
 
 

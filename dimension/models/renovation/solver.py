@@ -10,8 +10,8 @@ from dimension.markov.capacity import spare
 from dimension.metrics import Wanted
 from dimension.models.base import LowerBound
 from dimension.models.classes import bound_of, sides
-from dimension.models.renovation.exact import System
 from dimension.models.renovation.phases import Queue, cost
+from dimension.models.renovation.system import System
 from dimension.models.solver import Cost, Solution, Solver
 from dimension.traffic.streams import markovian_obstacle
 

@@ -63,10 +63,10 @@ def looks_poisson(trace: Trace) -> bool:
 def gap_statistics(process: MAP) -> tuple[float, float]:
     """The squared coefficient of variation of a process's gaps, and the correlation of neighbours."""
     unit = process.scaled(1 / process.rate)
-    sojourns = np.linalg.inv(-unit.d0)
-    weighted, remaining = unit.phase_probabilities @ unit.d1 @ sojourns, sojourns.sum(axis=1)
+    fundamental = np.linalg.inv(-unit.d0)
+    weighted, remaining = unit.phase_probabilities @ unit.d1 @ fundamental, fundamental.sum(axis=1)
     scv = float(2 * weighted @ remaining - 1)
-    return scv, float(weighted @ sojourns @ unit.d1 @ remaining - 1) / scv
+    return scv, float(weighted @ fundamental @ unit.d1 @ remaining - 1) / scv
 
 
 def process_dispersion(process: MAP, scales: Floats) -> Floats:

@@ -38,7 +38,7 @@ class _Candidate:
         return float(self.residuals @ self.residuals)
 
     @cached_property
-    def slopes(self) -> Floats:
+    def jacobian(self) -> Floats:
         nudges = _NUDGE * np.eye(len(self.regimes.parameters))
         changes = [self.mismatch(self.regimes.moved(nudge)) - self.residuals for nudge in nudges]
         return np.reshape(changes, (len(nudges), len(self.residuals))).T / _NUDGE
@@ -67,7 +67,7 @@ def _search(current: _Candidate, random: np.random.Generator) -> Iterator[_Candi
         larger = [_Candidate(regimes, mismatch) for regimes in _extensions(current.regimes, mismatch, random)]
         if not larger:
             return
-        larger.sort(key=lambda candidate: _promise(current, candidate))
+        larger.sort(key=lambda candidate: _predicted_score(current, candidate))
         finalists = [_tuned(candidate, 3) for candidate in larger[:_FINALISTS]]
         current = _tuned(min(finalists, key=lambda finalist: finalist.score), 15)
         best, setbacks = (current.score, 0) if current.score < best else (best, setbacks + 1)
@@ -99,28 +99,28 @@ def _extensions(regimes: Regimes, mismatch: Mismatch, random: np.random.Generato
         yield regimes.branched(parent, gap, run, share, int(stages))
 
 
-def _promise(current: _Candidate, larger: _Candidate) -> float:
-    """The score that an extension would reach if the old parameters moved as their slopes predict."""
+def _predicted_score(current: _Candidate, larger: _Candidate) -> float:
+    """The score that an extension would reach if the old parameters moved as their Jacobian predicts."""
     damping = 0.05 * larger.cost
-    step = _step(current.slopes, larger.residuals, damping)
-    left = larger.residuals + current.slopes @ step
+    step = _step(current.jacobian, larger.residuals, damping)
+    left = larger.residuals + current.jacobian @ step
     return _score(float(left @ left + damping * step @ step), larger.regimes.phases)
 
 
 def _tuned(candidate: _Candidate, rounds: int) -> _Candidate:
     """Levenberg and Marquardt's method. The damping follows the cost, so steps stay of order 1."""
-    caution = 0.1
+    damping = 0.1
     for _ in range(rounds if len(candidate.regimes.parameters) else 0):
         before = candidate
-        while candidate is before and caution < 1e3:
-            step = _step(before.slopes, before.residuals, caution * before.cost)
+        while candidate is before and damping < 1e3:
+            step = _step(before.jacobian, before.residuals, damping * before.cost)
             trial = _Candidate(before.regimes.moved(step), before.mismatch)
-            candidate, caution = (trial, caution / 4) if trial.cost < before.cost else (before, caution * 5)
+            candidate, damping = (trial, damping / 4) if trial.cost < before.cost else (before, damping * 5)
         if before.score - candidate.score < 0.0005 or before.mismatch.work > 1.3 * _WORK:
             break
     return candidate
 
 
-def _step(slopes: Floats, residuals: Floats, damping: float) -> Floats:
-    normal = slopes.T @ slopes + (damping + 1e-12) * np.eye(slopes.shape[1])
-    return -np.linalg.solve(normal, slopes.T @ residuals)
+def _step(jacobian: Floats, residuals: Floats, damping: float) -> Floats:
+    normal = jacobian.T @ jacobian + (damping + 1e-12) * np.eye(jacobian.shape[1])
+    return -np.linalg.solve(normal, jacobian.T @ residuals)

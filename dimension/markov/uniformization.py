@@ -33,7 +33,7 @@ def transient(births: Floats, deaths: Floats, start: int, time: float, most_work
         return settled
     if last > allowed:
         return None
-    mixed = _mix(moves, now, 0, _poisson(events))
+    mixed = _mix(moves, now, ZERO, _poisson(events))
     return mixed / mixed.sum()
 
 
