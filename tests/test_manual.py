@@ -55,7 +55,7 @@ def check_file(text, folder):
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
-    for folder in ("models", "studies", "traces"):
+    for folder in ("models", "studies"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     names = {}

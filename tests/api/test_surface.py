@@ -13,9 +13,11 @@ from typer.testing import CliRunner
 
 import dimension
 from dimension.cli import app
+from dimension.models.registry import model_type
 from dimension.schema.table import keys_of
 from dimension.traffic.measured import MeasuredArrivals
 from tests.support.reference import ROOT
+from tests.test_promises import MODEL_METHODS
 
 MODEL, STUDY = "models/jump-priority.toml", "studies/smallest-buffers.toml"
 
@@ -27,6 +29,8 @@ def documented():
         if inspect.isclass(public) and name not in ("InputError", "Study"):
             methods = inspect.getmembers(public, inspect.isfunction)
             yield from ((f"{name}.{key}", each) for key, each in methods if not key.startswith("_"))
+    for kind, methods in MODEL_METHODS.items():
+        yield from ((f"{kind}.{key}", getattr(model_type(kind), key)) for key in methods.split())
 
 
 DOCUMENTED = dict(documented())

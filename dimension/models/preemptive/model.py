@@ -80,8 +80,20 @@ class Preemptive(ContinuousModel):
     def time_tail(self, name: str, time: Any, of: str = "delay") -> float | Floats:
         """The probability that a customer of this class takes longer than `time`, one value or a list.
 
-        `of` is "delay" (among those who finish), "displaced_time" (among those displaced), "first_wait"
-        or "total_time" (both among all arrivals).
+        Parameters
+        ----------
+        name : str
+            The class.
+        time : float, str or list
+            In seconds, or with a unit.
+        of : {"delay", "displaced_time", "first_wait", "total_time"}, optional
+            The first is among those who finish, the second among those displaced, and the rest among all.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/preemptive.toml")
+        >>> round(model.time_tail("routine", 0, of="first_wait"), 3)
+        0.543
         """
         of, solved = choose(of, _TIMES, "a time of this queue", "of"), self._solved(name)
         with located("time"):
@@ -95,7 +107,21 @@ class Preemptive(ContinuousModel):
         return np.array(found) if asked.ndim else found[0]
 
     def interruption_distribution(self, name: str, most: int = 20) -> Floats:
-        """The probabilities that an arrival of this class is interrupted 0, 1, ... `most` times."""
+        """The probabilities that an arrival of this class is interrupted 0, 1, ... `most` times.
+
+        Parameters
+        ----------
+        name : str
+            The class.
+        most : int, optional
+            The largest count to give.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/preemptive.toml")
+        >>> model.interruption_distribution("emergency", 2).round(9).tolist()
+        [1.0, 0.0, 0.0]
+        """
         with located("most"):
             most = fields.integer(0, limits.BUFFER)(most)
         solved = self._solved(name)
@@ -107,7 +133,20 @@ class Preemptive(ContinuousModel):
     def state_probabilities(self, time: Any = None, *, start: int = 0, down_to: str | None = None) -> Floats:
         """The distribution of the number present, in the long run or at `time` after `start` were present.
 
-        It counts the classes from the highest down to the one named, or all of them.
+        Parameters
+        ----------
+        time : float or str, optional
+            In seconds, or with a unit. The long run by default.
+        start : int, optional
+            The number present at time 0.
+        down_to : str, optional
+            Count the classes from the highest down to this one. All of them by default.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/preemptive.toml")
+        >>> model.state_probabilities()[:3].round(3).tolist()
+        [0.048, 0.13, 0.175]
         """
         name = self.names[-1] if down_to is None else down_to
         view = self._view(name, "down_to", stable=time is None)

@@ -63,18 +63,43 @@ class Renovation(ContinuousModel):
     # For users: the paper's closed forms, for a drop probability of 1 and unlimited buffers.
 
     def idle_probability(self) -> float:
-        """The probability that nobody is present: the paper's (16)."""
+        """The probability that nobody is present: the paper's (16).
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/renovation.toml")
+        >>> round(model.idle_probability(), 3)
+        0.427
+        """
         return closed_forms.idle(*self._papers_case())
 
     def mean_work_found(self) -> float:
         """The mean second-class work found by an arrival that finds no first-class customer: (19).
 
         The paper calls it a waiting time. It is nobody's wait, because it ignores later drops.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/renovation.toml")
+        >>> round(model.mean_work_found(), 3)
+        0.14
         """
         return closed_forms.mean_work(*self._papers_case())
 
     def work_found_transform(self, s: Any) -> float:
-        """The Laplace-Stieltjes transform of that work, at s >= 0: the paper's (18)."""
+        """The Laplace-Stieltjes transform of that work, at s >= 0: the paper's (18).
+
+        Parameters
+        ----------
+        s : float or str
+            A rate, per second or with a unit.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/renovation.toml")
+        >>> round(model.work_found_transform(1), 3)
+        0.899
+        """
         with located("s"):
             s = fields.number("rate")(s)
         return closed_forms.work_transform(*self._papers_case(), s)

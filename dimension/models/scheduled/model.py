@@ -85,7 +85,14 @@ class Scheduled(ControlledModel):
         }
 
     def queue_lengths(self) -> QueueLengths:
-        """The exact distributions of the numbers waiting, at departures and at an arbitrary time."""
+        """The exact distributions of the numbers waiting, at departures and at an arbitrary time.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/scheduled.toml")
+        >>> model.queue_lengths().at_any_time["voice"][:3].round(3).tolist()
+        [0.647, 0.136, 0.074]
+        """
         chain, run = ScheduledSolver(self).long_run()
         shape = self.policy_shape
         require_memory(8 * shape[0] * shape[1])

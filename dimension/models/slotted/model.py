@@ -131,7 +131,23 @@ class Slotted(Model):
         return simulator.replicate(self, run)
 
     def observations(self, name: str | None, slots: int, seed: int | None = None) -> pandas.DataFrame:
-        """Synthetic observations of a class (None for the last), a row for each slot, as `estimate` reads."""
+        """Synthetic observations of a class (None for the last), a row for each slot, as `estimate` reads.
+
+        Parameters
+        ----------
+        name : str or None
+            The class, or None for the last.
+        slots : int
+            How many rows.
+        seed : int, optional
+            Of the random numbers; 0 by default.
+
+        Examples
+        --------
+        >>> model = dimension.load_model("models/slotted.toml")
+        >>> sorted(model.observations("data", 1000))
+        ['controlled', 'higher', 'queue', 'uncontrolled']
+        """
         import pandas
 
         indices = {each: index for index, each in enumerate(self.names)}
