@@ -25,7 +25,7 @@ _NEVER = 1e-275
 """A smaller share of the slots may be no more than the empty start's, and counts as 0."""
 
 
-class Solved(NamedTuple):
+class ClassResult(NamedTuple):
     """One class, in customers per slot and shares of the slots."""
 
     offered: float
@@ -39,26 +39,28 @@ class Solved(NamedTuple):
     size: int = 0
 
 
-def solve(classes: Sequence[Class], service: float) -> Iterator[Solved]:
+def solve(classes: Sequence[Class], service: float) -> Iterator[ClassResult]:
     """Each class in turn. Raises TooLarge on reaching one that is."""
-    above: list[Solved] = []
+    above: list[ClassResult] = []
     for index in range(len(classes)):
         above.append(solve_class(classes[index], classes, above, service))
         yield above[-1]
 
 
-def solve_class(own: Class, classes: Sequence[Class], above: Sequence[Solved], service: float) -> Solved:
+def solve_class(
+    own: Class, classes: Sequence[Class], above: Sequence[ClassResult], service: float
+) -> ClassResult:
     """One class, given the first `len(above)` classes."""
     traffic, size = own
     free = above[-1].empty if above else 1.0
     if traffic.most_rate == 0:
-        return Solved(0.0, 0.0, 0.0, 0.0, free)
+        return ClassResult(0.0, 0.0, 0.0, 0.0, free)
     higher = _as_seen_from_below(classes[: len(above)])
     tolerance = _TOLERANCES[0]
     while True:
         queue = Subqueue(traffic, service, _truncated(higher, service, tolerance) if free else None)
         if size is None and _grows(queue, service * free):
-            return Solved(traffic.final_rate, 0.0, service * free, math.inf, 0.0)
+            return ClassResult(traffic.final_rate, 0.0, service * free, math.inf, 0.0)
         reduction = reduction_of(queue)
         used = size or max(reduction.settled(_TOLERANCES[0]), 1)
         row = reduction.at(used)
@@ -70,7 +72,7 @@ def solve_class(own: Class, classes: Sequence[Class], above: Sequence[Solved], s
     controlled, serving, empty = (row[c] if row[c] > _NEVER else 0.0 for c in (CONTROLLED, SERVING, EMPTY))
     offered = traffic.uncontrolled_rate + controlled
     lost = min(row[LOST], offered) if size else 0.0
-    return Solved(offered, lost, service * serving, row[LENGTH], min(empty, 1.0), reduction, used)
+    return ClassResult(offered, lost, service * serving, row[LENGTH], min(empty, 1.0), reduction, used)
 
 
 def _as_seen_from_below(classes: Sequence[Class]) -> list[Class]:
@@ -128,7 +130,7 @@ def unstable(classes: Sequence[Class], service: float) -> list[bool]:
     return growing
 
 
-def metrics(names: Sequence[str], solutions: Sequence[Solved]) -> dict[str, float]:
+def metrics(names: Sequence[str], solutions: Sequence[ClassResult]) -> dict[str, float]:
     found = {"idle": solutions[-1].empty}
     offered = lost = 0.0
     for name, each in zip(names, solutions, strict=True):

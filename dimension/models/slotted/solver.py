@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class SlottedSolver(Solver):
     model: Slotted
 
-    def _solved(self) -> list[exact.Solved]:
+    def _solved(self) -> list[exact.ClassResult]:
         return list(exact.solve(self.model.queues, self.model.service.probability))
 
     def unsupported(self) -> str | None:
