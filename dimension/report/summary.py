@@ -13,7 +13,7 @@ from dimension.report import requirements, values
 from dimension.report.sheets import aligned
 from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.schema.table import peek
-from dimension.study.evidence.findings import Evidence, Headroom, Neighbour, Windows
+from dimension.study.evidence.findings import Evidence, Headroom, Windows
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_quantity
 
@@ -206,7 +206,7 @@ def _objectives(plan: PlanRecord, model: Model, reached: list[float], named: boo
     )
 
 
-def _saving(plan: PlanRecord, chosen: Design, given: Neighbour | None) -> str | None:
+def _saving(plan: PlanRecord, chosen: Design, given: Design | None) -> str | None:
     objectives, model, written = plan.study.problem.objectives, chosen.model, plan.study.given
     if given is None or written is None:
         return "That is the model as given." if plan.study.problem.varies and written == model else None

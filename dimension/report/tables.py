@@ -10,7 +10,7 @@ from dimension.models.controlled import ControlledModel
 from dimension.report import values
 from dimension.report.sheets import Rows, tabulated
 from dimension.search.problem import Problem
-from dimension.study.evidence.findings import Evidence, Neighbour
+from dimension.study.evidence.findings import Evidence
 from dimension.study.plan import Design, PlanRecord
 
 OF_THE_PLAN = ("design", "requirements", "metrics", "front", "policy")
@@ -114,11 +114,11 @@ def _settings(model: Model, chosen: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _objectives(problem: Problem, design: Design | Neighbour) -> dict[str, float]:
+def _objectives(problem: Problem, design: Design) -> dict[str, float]:
     return {each.text: value for each, value in zip(problem.objectives, design.objectives, strict=True)}
 
 
-def _judged(problem: Problem, result: Neighbour) -> dict[str, Any]:
+def _judged(problem: Problem, result: Design) -> dict[str, Any]:
     return (
         {"met": result.met}
         | _objectives(problem, result)

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from dimension.expressions.intervals import ANYTHING, Interval
-
 Point = tuple[float, ...]
 Box = tuple[tuple[int, int], ...]
 """The first and last coordinate on each axis."""
@@ -30,9 +28,6 @@ class Steps:
         # In decimals, three steps of 0.1 are 0.3.
         return type(self.low)(Decimal(repr(float(self.low))) + int(index) * Decimal(repr(float(self.step))))
 
-    def span(self, first: int, last: int) -> Interval:
-        return self.value(first), self.value(last)
-
 
 @dataclass(frozen=True)
 class Choices:
@@ -52,9 +47,6 @@ class Choices:
     def value(self, index: float) -> Any:
         return self.values[int(index)]
 
-    def span(self, first: int, last: int) -> Interval:
-        return (as_number(self.values[first]), as_number(self.values[last])) if self.ordered else ANYTHING
-
 
 @dataclass(frozen=True)
 class Continuum:
@@ -73,9 +65,6 @@ class Continuum:
         else:
             value = self.low + share * (self.high - self.low)
         return type(self.low)(min(max(value, self.low), self.high))
-
-    def span(self, first: float, last: float) -> Interval:
-        return self.value(first), self.value(last)
 
 
 Axis = Steps | Choices | Continuum

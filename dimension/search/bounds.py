@@ -74,34 +74,25 @@ class Bounds:
                     costs.append(min(enclose(cost, known)[0], LARGEST) if cost else LARGEST)
         return tuple(costs)
 
-    def count(self, most: int) -> int:
-        """How many points the requirements on the ranges themselves leave, counted to just past `most`."""
-        on_ranges = [each for each in self.problem.requirements if each not in self.problem.on_metrics]
-        found, boxes = 0, [self.whole]
-        for _ in range(200_000):
-            if not boxes or found > most:
-                return found
-            box = boxes.pop()
-            if self.least_costs(box, inequalities=False) is None:
-                continue
-            known = self._enclosures[0].values(box)
-            if _size(box) == 1 or all(each.holds(*each.worst(*each.sides(known))) for each in on_ranges):
-                found += _size(box)
-            else:
-                boxes += self.split(box, ())
-        return most + 1
+    def leaves_few(self, most: int, cost: float = math.inf) -> bool:
+        """Whether at most this many points pass the limits on the ranges, and could cost no more than this.
 
-    def leaves_few(self, cost: float, most: int) -> bool:
-        """Whether it is quick to show that at most this many points could cost no more."""
-        left, boxes = _size(self.whole), [(-_size(self.whole), self.whole)]
-        for _ in range(1000):
-            if left <= most or _size(boxes[0][1]) == 1:
+        The largest box is split first. With a cost, only a quick answer is worth having.
+        """
+        on_ranges = [each for each in self.problem.requirements if each not in self.problem.on_metrics]
+        left, sure, boxes = _size(self.whole), 0, [(-_size(self.whole), self.whole)]
+        for _ in range(200_000 if cost == math.inf else 2_000):
+            if left <= most or sure > most:
                 break
-            for half in self.split(heapq.heappop(boxes)[1], ()):
-                costs = self.least_costs(half, inequalities=False)
-                if costs is None or costs[0] > cost:
-                    left -= _size(half)
-                else:
+            box = heapq.heappop(boxes)[1]
+            costs, known = self.least_costs(box, inequalities=False), self._enclosures[0].values(box)
+            throughout = (each.holds(*each.worst(*each.sides(known))) for each in on_ranges)
+            if costs is None or (costs and costs[0] > cost):
+                left -= _size(box)
+            elif _size(box) == 1 or (cost == math.inf and all(throughout)):
+                sure += _size(box)
+            else:
+                for half in self.split(box, ()):
                     heapq.heappush(boxes, (-_size(half), half))
         return left <= most
 

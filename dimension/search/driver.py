@@ -139,7 +139,7 @@ class Search:
             and bool(problem.objectives)
             and problem.discrete
             and not (problem.method or problem.simulated)
-            and self.bounds.leaves_few(incumbent.cost, self.effort.enumerated)
+            and self.bounds.leaves_few(self.effort.enumerated, incumbent.cost)
         )
 
     def _enumerate(self, start: Point) -> None:

@@ -58,8 +58,9 @@ class Enclosures:
             return lambda box: hull(map(sum, zip(*[part(box) for part in parts], strict=True)))
         places = self._reach([name])
         overridden = any(interacts(self._first, path, name) for path in self.scenario.values)
-        if [axes[place].path for place in places] == [name] and not overridden:  # the range is the value
-            return lambda box: axes[places[0]].span(*box[places[0]])
+        if [(axes[place].path, axes[place].ordered) for place in places] == [(name, True)] and not overridden:
+            place, value = places[0], axes[places[0]].value  # the range is the value, and needs no model
+            return lambda box: (as_number(value(box[place][0])), as_number(value(box[place][1])))
         return self._at_corners([name], lambda model: as_number(value_at(model, name)))
 
     def _reach(self, paths: Iterable[str]) -> list[int]:

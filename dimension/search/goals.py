@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import ge, gt, le, lt
 from typing import NamedTuple
 
 from dimension.expressions import tree
@@ -13,6 +14,9 @@ from dimension.expressions.intervals import Interval, enclose
 from dimension.expressions.tree import Expression, Operation
 from dimension.search import tolerances
 from dimension.search.silence import live_metrics, metrics_in, remainder
+
+_COMPARISONS: dict[str, Callable[[float, float], bool]] = {"<=": le, "<": lt, ">=": ge, ">": gt}
+_COMPARISONS["=="] = partial(math.isclose, rel_tol=tolerances.EQUALITY)
 
 
 class MetricValues(NamedTuple):
@@ -29,20 +33,15 @@ class MetricValues(NamedTuple):
         An infinite metric has none: its class is unstable, or is all but never served.
         """
         rest = remainder(expression, self.absent)
-        if rest is None or any(
-            not math.isfinite(self.values[n]) and n != "total_buffer" for n in metrics_in(rest)
-        ):
-            return math.nan
-        return tree.compute(rest, self.values)
+        used = (self.values[name] for name in metrics_in(rest) if name != "total_buffer") if rest else ()
+        return tree.compute(rest, self.values) if rest and all(map(math.isfinite, used)) else math.nan
 
     def spread(self, expression: Expression, back_off: float = 1.0) -> Interval:
         """The values that it takes over the intervals of its metrics, each widened by this factor."""
         known = {name: (value, value) for name, value in self.values.items()}
         for name, (low, high) in self.intervals.items():
-            middle, more = self.values[name], (back_off - 1) * (low < high)
-            known[name] = (
-                (low - more * (middle - low), high + more * (high - middle)) if more else (low, high)
-            )
+            more = (back_off - 1) * (self.values[name] - low), (back_off - 1) * (high - self.values[name])
+            known[name] = (low - more[0], high + more[1]) if back_off > 1 and low < high else (low, high)
         rest = remainder(expression, self.absent)
         return enclose(rest, known) if rest else (math.nan, math.nan)
 
@@ -79,11 +78,9 @@ class Requirement:
     @property
     def excess(self) -> Expression:
         """What is above 0 when the requirement fails."""
-        if self.symbol == "==":
-            return Operation("abs", (Operation("-", (self.subject, self.limit)),))
-        return Operation(
-            "-", (self.subject, self.limit) if "<" in self.symbol else (self.limit, self.subject)
-        )
+        sides = (self.limit, self.subject) if ">" in self.symbol else (self.subject, self.limit)
+        difference = Operation("-", sides)
+        return Operation("abs", (difference,)) if self.symbol == "==" else difference
 
     @cached_property
     def ceiling(self) -> tuple[str, float] | None:
@@ -92,17 +89,13 @@ class Requirement:
             return self.subject.name, float(tree.compute(self.limit, {}))
         return None
 
+    @property
+    def loss_target(self) -> tuple[str, float] | None:
+        """The ceiling, if it is on a loss."""
+        return self.ceiling if self.ceiling and self.ceiling[0].rpartition(".")[2] == "loss" else None
+
     def holds(self, value: float, limit: float) -> bool:
-        match self.symbol:
-            case "<=":
-                return value <= limit
-            case "<":
-                return value < limit
-            case ">=":
-                return value >= limit
-            case ">":
-                return value > limit
-        return math.isclose(value, limit, rel_tol=tolerances.EQUALITY)
+        return _COMPARISONS[self.symbol](value, limit)
 
     def worst(self, value: Interval, limit: Interval) -> tuple[float, float]:
         """The ends of two intervals that come nearest to failing."""

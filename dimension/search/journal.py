@@ -11,7 +11,8 @@ import logging
 import math
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -83,17 +84,18 @@ class Journal:
 
     def flush(self) -> None:
         if self.folder and self._pending:
-            try:
-                with (self.folder / "designs.jsonl").open("a", encoding="ascii") as file:
-                    file.writelines(self._pending)
-            except OSError as error:
-                self.abandon(error)
+            with self.writing(), (self.folder / "designs.jsonl").open("a", encoding="ascii") as file:
+                file.writelines(self._pending)
         self._pending, self._flushed = [], time.monotonic()
 
-    def abandon(self, error: OSError) -> None:
+    @contextmanager
+    def writing(self) -> Iterator[None]:
         """A full disk costs the journal, and not the search."""
-        self.warnings.append(UNRECORDED(cause=error.strerror))
-        self.folder = None
+        try:
+            yield
+        except OSError as error:
+            self.warnings.append(UNRECORDED(cause=error.strerror))
+            self.folder = None
 
     def _load(self, designs: Path, current: bool) -> None:
         _drop_torn_line(designs)

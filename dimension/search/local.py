@@ -1,10 +1,10 @@
-"""Local search: along one axis at a time, and sliding along the edge of what meets the requirements."""
+"""Local search: a pattern search along one axis at a time, which also slides along the feasible boundary."""
 
 from __future__ import annotations
 
 import math
 import time
-from itertools import permutations, product
+from itertools import permutations
 from operator import le
 
 from dimension.search import tolerances
@@ -47,13 +47,11 @@ class LocalSearch:
         while not self._spent and len(ordered) > 1:
             before = here
             for pushed, follows in permutations(ordered, 2):
-                for sign in (-1, 1):
-                    point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, radius))
-                    if point != here.trial.point and not self._spent:
-                        there = self._along(self.evaluator.at(point), follows, radius, radius / 64)
-                        here = there if _better(there, here) else here
-            if here is before and len(ordered) > 2:
-                here = self._slide_together(here, ordered, radius)
+                here = self._slide(here, pushed, [follows], radius)
+            # Failing that, all the others follow, as both buffers do when the server is faster.
+            for pushed in ordered if here is before and len(ordered) > 2 else ():
+                others = [place for place in ordered if place != pushed]
+                here = self._slide(here, pushed, [*others, *others[:-1], pushed], radius)
             if here is not before:
                 here = self._each_axis(here, radius)
             elif all(self._step(here, place, radius) <= max(self._least(place), 1e-4) for place in ordered):
@@ -68,27 +66,22 @@ class LocalSearch:
         Those passed on the way may join it, and are moved in turn. On a continuous range they would crowd
         it, so there the points to keep are returned.
         """
-        done: set[Point] = set()
-        while waiting := [
-            each for each in front(self.evaluator.scored_trials) if each.trial.point not in done
-        ]:
+        done, evaluator = set[Point](), self.evaluator
+        while waiting := [each for each in front(evaluator.scored_trials) if each.trial.point not in done]:
             moved = {self._each_axis(each, 0.25).trial.point for each in waiting}
             if any(isinstance(axis, Continuum) for axis in self.axes):
                 return moved
             done |= moved | {each.trial.point for each in waiting}
         return None
 
-    def _slide_together(self, here: ScoredTrial, ordered: list[int], radius: float) -> ScoredTrial:
-        """Push one axis and let all the others follow, as both buffers do when the server is faster."""
-        for pushed, sign in product(ordered, (-1, 1)):
+    def _slide(self, here: ScoredTrial, pushed: int, followers: list[int], radius: float) -> ScoredTrial:
+        """Push one axis each way, and search along the others in turn from there."""
+        for sign in (-1, 1):
             point = self._moved(here.trial.point, pushed, sign * self._step(here, pushed, radius))
-            if point == here.trial.point or self._spent:
-                continue
-            there = self.evaluator.at(point)
-            others = [place for place in ordered if place != pushed]
-            for place in [*others, *others[:-1], pushed]:
-                there = self._along(there, place, radius, radius / 64)
-            here = there if _better(there, here) else here
+            if point != here.trial.point and (there := self._at(point)):
+                for place in followers:
+                    there = self._along(there, place, radius, radius / 64)
+                here = there if _better(there, here) else here
         return here
 
     def _each_axis(self, here: ScoredTrial, radius: float) -> ScoredTrial:

@@ -9,6 +9,7 @@ from dimension.search.bounds import Bounds
 from dimension.search.problem import Problem
 
 METHODS = ("enumeration", "optuna", "local-search")
+_ONLY_TUNED = "a policy can only be tuned on a simulated model"
 
 
 class Effort(NamedTuple):
@@ -37,14 +38,9 @@ def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str
     """The method, and the reason as a clause."""
     tuned = problem.tunes_policy
     if problem.method == "enumeration" and (tuned or not problem.discrete):
-        cause = (
-            "a policy can only be tuned on a simulated model"
-            if tuned
-            else "a range is continuous; give it a step"
-        )
-        raise InputError(
-            f"'enumeration' is not possible, because {cause}. Or leave the method out.", "search.method"
-        )
+        cause = _ONLY_TUNED if tuned else "a range is continuous; give it a step"
+        message = f"'enumeration' is not possible, because {cause}. Or leave the method out."
+        raise InputError(message, "search.method")
     if problem.method and (problem.axes or tuned):
         return problem.method, "the study asks for it"
     if tuned:
@@ -54,11 +50,9 @@ def choose_method(problem: Problem, bounds: Bounds, most: int) -> tuple[str, str
     in_order = problem.cost_is_design_only and problem.objectives
     if in_order and not problem.noisy:
         return "enumeration", "the designs can be taken in order of cost, which proves the first that fits"
-    if bounds.count(most) <= most:
+    if bounds.leaves_few(most):
         return "enumeration", "the designs are few enough to cover them all"
     if in_order and len(problem.objectives) == 1:
         return "local-search", "each design takes a simulation, and the cost is known without one"
-    return (
-        "optuna",
-        f"there are more than {most:,} designs{', and each takes a simulation' * problem.simulated}",
-    )
+    each = ", and each takes a simulation" if problem.simulated else ""
+    return "optuna", f"there are more than {most:,} designs{each}"

@@ -15,6 +15,7 @@ from optuna.trial import FrozenTrial
 
 from dimension.search.axes import Axis, Continuum, Point
 from dimension.search.evaluator import Evaluator
+from dimension.search.journal import Journal
 from dimension.search.trials import ScoredTrial
 
 BATCH = 8
@@ -22,25 +23,22 @@ BATCH = 8
 
 
 def sample(evaluator: Evaluator, starts: Sequence[Point], trials: int) -> None:
-    """Examine the starts, and then the points that the tree-structured Parzen estimator proposes."""
+    """Evaluate the starts, and then the points that the tree-structured Parzen estimator proposes."""
     space = {str(place): _distribution(axis) for place, axis in enumerate(evaluator.axes)}
     directions = [StudyDirection.MINIMIZE] * max(len(evaluator.problem.objectives), 1)
+    journal = evaluator.journal
     with _quiet():
         study = optuna.create_study(directions=directions)
-        record = _Record(evaluator, directions)
+        stored = _stored_study(journal, directions)
+        earlier = stored.trials if stored else []
         for start in range(0, trials, BATCH):
             size = min(BATCH, trials - start)
-            if earlier := record.batch(start, size):
-                evaluator.evaluate(_point(trial) for trial in earlier)
-                study.add_trials(earlier)
+            if len(recorded := earlier[start : start + size]) == size:
+                evaluator.evaluate(map(_point, recorded))
+                study.add_trials(recorded)
                 continue
             for point in starts[start : start + size]:
-                study.enqueue_trial(
-                    {
-                        name: coordinate + _offset(space[name])
-                        for name, coordinate in zip(space, point, strict=True)
-                    }
-                )
+                study.enqueue_trial({n: at + _offset(space[n]) for n, at in zip(space, point, strict=True)})
             # A seed for each batch, because a resumed sampler would repeat its first trials.
             seed = int(np.random.SeedSequence([evaluator.problem.seed, start]).generate_state(1)[0])
             study.sampler = optuna.samplers.TPESampler(
@@ -48,11 +46,15 @@ def sample(evaluator: Evaluator, starts: Sequence[Point], trials: int) -> None:
             )
             asked = [study.ask(space) for _ in range(size)]
             evaluator.evaluate(_point(trial) for trial in asked)
-            record.add(start, [_tell(study, trial, evaluator.at(_point(trial))) for trial in asked])
+            told = [_tell(study, trial, evaluator.at(_point(trial))) for trial in asked]
+            journal.flush()
+            if stored and journal.folder:
+                with journal.writing():
+                    stored.add_trials(told[len(recorded) :])
 
 
 def _tell(study: optuna.Study, trial: optuna.Trial, scored: ScoredTrial) -> FrozenTrial:
-    # The sum of the logarithms of the misses: a loss of 1e-3 against 1e-9 is not a million times as far.
+    # The sum of the logarithms of the violations: a loss of 1e-3 against 1e-9 is not a million times as far.
     trial.set_constraint("miss", 0.0 if scored.met else min(scored.violation[2], 1e6) + 1e-12)
     costs = scored.costs or (scored.limit_ratio,)
     return study.tell(trial, [float(np.clip(cost, -1e300, 1e300)) for cost in costs])
@@ -76,32 +78,15 @@ def _point(trial: optuna.Trial | FrozenTrial) -> Point:
     return tuple(values[name] - _offset(space[name]) for name in sorted(space, key=int))
 
 
-class _Record:
-    """Finished trials in Optuna's journal storage."""
-
-    def __init__(self, evaluator: Evaluator, directions: list[StudyDirection]):
-        self.journal, self.study, self.earlier = evaluator.journal, None, list[FrozenTrial]()
-        if file := self.journal.trials_file:
-            try:
-                storage = JournalStorage(JournalFileBackend(str(file), JournalFileOpenLock(str(file))))
-                self.study = optuna.create_study(
-                    storage=storage, study_name="search", directions=directions, load_if_exists=True
-                )
-                self.earlier = self.study.trials
-            except OSError as error:
-                self.journal.abandon(error)
-
-    def batch(self, start: int, size: int) -> list[FrozenTrial]:
-        """A batch from before, if the whole of it was recorded."""
-        return self.earlier[start : start + size] if len(self.earlier) >= start + size else []
-
-    def add(self, start: int, trials: list[FrozenTrial]) -> None:
-        self.journal.flush()
-        if self.study and self.journal.folder:
-            try:
-                self.study.add_trials(trials[max(len(self.earlier) - start, 0) :])
-            except OSError as error:
-                self.journal.abandon(error)
+def _stored_study(journal: Journal, directions: list[StudyDirection]) -> optuna.Study | None:
+    """The finished trials, in Optuna's journal storage."""
+    if file := journal.trials_file:
+        with journal.writing():
+            storage = JournalStorage(JournalFileBackend(str(file), JournalFileOpenLock(str(file))))
+            return optuna.create_study(
+                storage=storage, study_name="search", directions=directions, load_if_exists=True
+            )
+    return None
 
 
 @contextmanager

@@ -17,12 +17,12 @@ import numpy as np
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.models.base import Model
 from dimension.models.loader import open_model, read_model
-from dimension.models.paths import assign, resolve, typed_here, value_at
+from dimension.models.paths import resolve, typed_here
 from dimension.notices import Code, Notice
 from dimension.schema.source import Source
 from dimension.schema.table import plain, relative_to
 from dimension.search.axes import Continuum
-from dimension.study.ranges import Range, axis_of, flatten_ranges, read_range
+from dimension.study.ranges import Range, axis_of, flatten_ranges, read_range, typed
 from dimension.units import NUMBER
 
 MOST_POINTS = 250_000
@@ -178,11 +178,7 @@ def _values(model: Model, part: Range, warnings: list[Notice]) -> Iterator[tuple
     """Each value in the model's own type, and as a cell."""
     if part.listed:
         for written in part.values:
-            try:
-                value = value_at(assign(model, {part.path: written}), part.path)
-            except InputError as error:
-                own = (Mistake(each.message) if each.key == part.path else each for each in error.mistakes)
-                raise InputError(each if each.file else Mistake(str(each)) for each in own) from None
+            value = typed(model, part.path, written)
             yield value, _cell(value if isinstance(value, int | float) else plain(written))
         return
     axis = axis_of(model, part)

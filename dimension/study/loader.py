@@ -16,6 +16,7 @@ from dimension.models.paths import assign, resolve, value_at
 from dimension.schema.source import Source, open_source
 from dimension.schema.table import choose, fold, keys_of, peek, relative_to
 from dimension.search.axes import Axis, end_of
+from dimension.search.methods import METHODS
 from dimension.search.problem import Problem, Scenario
 from dimension.study.document import StudyDocument
 from dimension.study.goals import check_names, read_objective, read_requirement
@@ -30,14 +31,9 @@ def load_study(source: Source | Study) -> Study:
         return source
     raw, file = open_source(source, "study")
     with located(file=file or ""), relative_to(file):
-        if is_plan(raw):
-            raise InputError(
-                "this is a plan, not a study. Use `dimension evaluate`, or name it in a study's `model`."
-            )
-        if peek(raw, "model") is None and peek(raw, "kind") is not None:
-            raise InputError(
-                "this is a model, not a study. Use `dimension evaluate`, or name it in a study's `model`."
-            )
+        if is_plan(raw) or (peek(raw, "model") is None and peek(raw, "kind") is not None):
+            remedy = "Use `dimension evaluate`, or name it in a study's `model`."
+            raise InputError(f"this is a {'plan' if is_plan(raw) else 'model'}, not a study. {remedy}")
         return _Reader(raw, file).study()
 
 
@@ -89,29 +85,17 @@ class _Reader:
         scenarios = list(self._scenarios(model)) if model else []
         if mistakes or not model:
             raise InputError(mistakes)
-        search = document.search
-        method = None if search.method in ("auto", "decision-process") else search.method
-        problem = Problem(
-            model,
-            tuple(axes),
-            self.open_policy,
-            tuple(objectives),
-            tuple(requirements),
-            (Scenario(), *scenarios),
-            search.seed,
-            search.trials,
-            search.customers,
-            search.time_limit,
-            method,
-        )
+        settings = dict(document.search)  # its keys are fields of a problem
+        if settings["method"] not in METHODS:
+            settings["method"] = None
+        goals = tuple(objectives), tuple(requirements)
+        problem = Problem(model, tuple(axes), self.open_policy, *goals, (Scenario(), *scenarios), **settings)
         _check_whole(problem)
-        return Study(
-            document.title or (self.file.stem if self.file else "Study"),
-            problem,
-            given,
-            self.file,
-            self.model_file,
-        )
+        title = document.title or (self.file.stem if self.file else "Study")
+        return Study(title, problem, given, self.file, self.model_file)
+
+    def _refuse(self, key: str, message: str) -> None:
+        self.mistakes.append(Mistake(message, key))
 
     def _ranges(self) -> list[Range]:
         ranges: dict[str, Range] = {}
@@ -130,31 +114,18 @@ class _Reader:
                     )
                 else:
                     ranges[path] = read_range(path, value)
-        if self.open_policy and any(path.split(".")[0] == "policy" for path in ranges):
-            self.mistakes.append(
-                Mistake(
-                    f"{self.open_policy!r} already searches the whole policy. Drop its other ranges.",
-                    "vary.policy",
-                )
-            )
-        schemes = ranges.get("policy.kind")
-        if (
-            schemes
-            and len(schemes.values) > 1
-            and (keys := [path for path in ranges if path.startswith("policy.") and path != schemes.path])
-        ):
+        of_policy = [path for path in ranges if path.split(".")[0] == "policy"]
+        if self.open_policy and of_policy:
+            fault = f"{self.open_policy!r} already searches the whole policy."
+            self._refuse("vary.policy", f"{fault} Drop its other ranges.")
+        keys = [path for path in of_policy if path not in ("policy", "policy.kind")]
+        if keys and "policy.kind" in ranges and len(ranges["policy.kind"].values) > 1:
+            fault = "cannot be varied with policy.kind, as each kind has its own keys."
             remedy = "List whole policies, as in policy = { choices = [{ kind = .. }, { kind = .. }] }."
-            self.mistakes.append(
-                Mistake(
-                    f"cannot be varied with policy.kind, as each kind has its own keys. {remedy}",
-                    f"vary.{keys[0]}",
-                )
-            )
+            self._refuse(f"vary.{keys[0]}", f"{fault} {remedy}")
             ranges = {path: each for path, each in ranges.items() if not path.startswith("policy.")}
         if len(ranges) > limits.RANGES:
-            self.mistakes.append(
-                Mistake(f"has {len(ranges)} ranges, over the limit of {limits.RANGES}. Use fewer.", "vary")
-            )
+            self._refuse("vary", f"has {len(ranges)} ranges, over the limit of {limits.RANGES}. Use fewer.")
         return list(ranges.values())[: limits.RANGES]
 
     def _models(self, ranges: list[Range]) -> tuple[Model | None, Model | None]:
@@ -181,9 +152,7 @@ class _Reader:
             self.mistakes += InputError(own).placed("" if self.model_file else "model", self.model_file or "")
             self.mistakes += InputError(each for each in left if each not in own).placed("vary")
         if model and self.open_policy and not isinstance(model, ControlledModel):
-            self.mistakes.append(
-                Mistake(f"a {model.kind} queue has no policy to search. Remove it.", "vary.policy")
-            )
+            self._refuse("vary.policy", f"a {model.kind} queue has no policy to search. Remove it.")
         return given, model
 
     def _read(
@@ -220,16 +189,16 @@ def _settings(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
 
     A nested table changes the keys that it names. Where that makes no sense, it replaces the model's table.
     """
-    values = {resolve(model, path): value for path, value in flatten_values(written).items()}
-    try:
-        changed = assign(model, values)
-    except InputError as error:
-        values = {resolve(model, path): value for path, value in written.items()}
+    errors = []
+    for table in (flatten_values(written), written):
+        values = {resolve(model, path): value for path, value in table.items()}
         try:
             changed = assign(model, values)
-        except InputError:
-            raise error from None
-    return {path: value_at(changed, path) for path in values}
+        except InputError as error:
+            errors.append(error)
+        else:
+            return {path: value_at(changed, path) for path in values}
+    raise errors[0]
 
 
 def _is_varied(key: str, paths: Mapping[str, Any]) -> bool:
@@ -241,7 +210,7 @@ def _check_whole(problem: Problem) -> None:
         raise InputError(
             'asks nothing. Add minimize = "total_buffer", or a list of requirements under require.'
         )
-    sizes = math.prod(end_of(axis) + 1 for axis in problem.axes if axis.path in problem.model.buffers)
+    sizes = math.prod(end_of(axis) + 1 for axis in problem.buffer_axes.values())
     if sizes > limits.BUFFER_COMBINATIONS and not (
         problem.cost_is_design_only and len(problem.objectives) == 1
     ):

@@ -17,6 +17,7 @@ from dimension.study.study import Study
 from dimension.version import VERSION
 from dimension.workers import Workers
 
+Values = dict[str, Any]
 Folder = str | os.PathLike[str] | None
 
 
@@ -50,7 +51,7 @@ class Verdict(NamedTuple):
 class Design:
     """Values for the varied paths, and how they do."""
 
-    values: dict[str, Any]
+    values: Values
     models: list[Model]
     outcomes: list[Outcome]
     measurements: list[MetricValues]
@@ -61,7 +62,7 @@ class Design:
 
     @classmethod
     def evaluated(
-        cls, problem: Problem, values: dict[str, Any], sampling: Sampling, workers: Workers | None = None
+        cls, problem: Problem, values: Values, sampling: Sampling, workers: Workers | None = None
     ) -> Design:
         models = problem.models(values)
         outcomes = [
@@ -72,12 +73,7 @@ class Design:
 
     @classmethod
     def judged(
-        cls,
-        problem: Problem,
-        values: dict[str, Any],
-        models: list[Model],
-        outcomes: list[Outcome],
-        on: Sampling,
+        cls, problem: Problem, values: Values, models: list[Model], outcomes: list[Outcome], on: Sampling
     ) -> Design:
         measurements = list(map(problem.metric_values, models, outcomes))
         verdicts = [
@@ -101,13 +97,13 @@ class Design:
         return self.model.total_buffer
 
     @property
-    def unmet(self) -> list[Verdict]:
+    def ranked(self) -> list[Verdict]:
         """The worst first."""
-        return sorted((v for v in self.verdicts if not v.check.met), key=lambda v: -v.check.limit_ratio)
+        return sorted(self.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
 
     @property
-    def doubts(self) -> list[Verdict]:
-        return [each for each in self.verdicts if each.in_doubt]
+    def unmet(self) -> list[Verdict]:
+        return [each for each in self.ranked if not each.check.met]
 
     @property
     def broken(self) -> list[Verdict]:
@@ -161,17 +157,14 @@ class PlanRecord:
         """The plan's file, with paths relative to the folder that will hold it, or else absolute."""
         problem, shown = self.study.problem, self.shown
         simulated = shown and any(outcome.method == "simulation" for outcome in shown.outcomes)
+        none: Values = {"design": None, "model": None, "metrics": None, "requirements": []}
         return {
             "format": 1,
             "title": self.study.title,
             "status": self.status,
             "objective": self.objective,
             "bound": self.bound,
-            **(
-                self.chosen.to_dict(folder)
-                if self.chosen
-                else {"design": None, "model": None, "metrics": None, "requirements": []}
-            ),
+            **(self.chosen.to_dict(folder) if self.chosen else none),
             "closest": self.closest and self.closest.to_dict(folder),
             "front": [each.to_dict(folder) for each in self.front] if problem.is_front else None,
             **({"poisson": self.poisson.to_dict(folder)} if self.poisson else {}),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,32 +30,26 @@ class Range:
     step: Any = None
 
 
-def flatten_ranges(table: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
+def flatten_ranges(table: Mapping[str, Any]) -> list[tuple[str, Any]]:
     """Quoted and unquoted dotted keys mean the same. A table with a plain value in it is a range."""
-    found = []
-    for key, value in table.items():
-        inner = value.items() if isinstance(value, Mapping) and prefix.count(".") < 8 else ()
-        if inner and all(
-            isinstance(entry, Mapping) or (is_list(entry) and fold(name) not in _KEYS)
-            for name, entry in inner
-        ):
-            found += flatten_ranges(value, f"{prefix}{key}.")
-        else:
-            found.append((f"{prefix}{key}", value))
-    return found
+
+    def nests(key: str, entry: Any) -> bool:
+        return isinstance(entry, Mapping) or (is_list(entry) and fold(key) not in _KEYS)
+
+    return list(_flattened(table, lambda inner: all(map(nests, inner, inner.values()))))
 
 
-def flatten_values(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def flatten_values(table: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables are paths, unless one names its own kind or trace, and so replaces the model's whole."""
-    found: dict[str, Any] = {}
+    return dict(_flattened(table, lambda inner: not {"kind", "trace"} & set(map(fold, inner))))
+
+
+def _flattened(table: Any, opens: Callable[[Any], bool], at: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        whole = not isinstance(value, Mapping) or not value or {"kind", "trace"} & set(map(fold, value))
-        found |= (
-            {f"{prefix}{key}": value}
-            if whole or prefix.count(".") > 8
-            else flatten_values(value, f"{prefix}{key}.")
-        )
-    return found
+        if isinstance(value, Mapping) and value and at.count(".") < 8 and opens(value):
+            yield from _flattened(value, opens, f"{at}{key}.")
+        else:
+            yield f"{at}{key}", value
 
 
 def read_range(path: str, written: Any) -> Range:
@@ -93,18 +87,24 @@ def read_range(path: str, written: Any) -> Range:
     return Range(path, tuple(choices), True)
 
 
+def typed(model: Model, path: str, value: Any) -> Any:
+    """The value as the model would hold it. A mistake names its key only where that is not this path."""
+    try:
+        return value_at(assign(model, {path: value}), path)
+    except InputError as error:
+        raise InputError(Mistake(e.message if e.key == path else str(e)) for e in error.mistakes) from None
+
+
 def axis_of(model: Model, written: Range) -> Axis:
     """The range in the model's own types and units: it is integer where the model says so."""
     path, values, mistakes = written.path, [], list[Mistake]()
     for index, value in enumerate(written.values):
         try:
-            values.append(value_at(assign(model, {path: value}), path))
+            values.append(typed(model, path, value))
         except InputError as error:
-            messages = [each.message if each.key == path else str(each) for each in error.mistakes]
             if not _has_path(model, path):  # one mistake, and not one for each value
-                raise InputError(map(Mistake, messages)) from None
-            key = f"choices[{index}]" if written.listed else ("min", "max")[index]
-            mistakes += [Mistake(message, key) for message in messages]
+                raise
+            mistakes += error.placed(f"choices[{index}]" if written.listed else ("min", "max")[index])
     if mistakes:
         raise InputError(mistakes)
     if written.listed:

@@ -45,7 +45,7 @@ def confirmation(problem: Problem, attempt: int) -> Sampling:
 def resolution_warnings(problem: Problem) -> Iterator[Notice]:
     """For each loss target that is finer than the trace, or the simulation, can resolve."""
     model = problem.model
-    for name, limit in _loss_targets(problem):
+    for name, limit in filter(None, (each.loss_target for each in problem.requirements)):
         rows = sum(len(t.data.times) for own, t in model.traces.items() if name in ("loss", f"{own}.loss"))
         if rows and limit * rows < 3:
             yield FINER_THAN_TRACE(limit=limit, name=name, rows=rows, least=3 / rows)
@@ -66,13 +66,9 @@ def _needed(problem: Problem) -> float:
     """The customers that it takes to see enough losses, for each target within reach."""
     if problem.model.replays or not problem.model.unsupported:
         return 0
-    shares = [limit * share(problem.model, name) for name, limit in _loss_targets(problem)]
+    targets = filter(None, (each.loss_target for each in problem.requirements))
+    shares = [limit * share(problem.model, name) for name, limit in targets]
     return max((min(_LOSSES_TO_SEE / each, _MOST) for each in shares if each * _MOST >= 3), default=0)
-
-
-def _loss_targets(problem: Problem) -> list[tuple[str, float]]:
-    ceilings = filter(None, (each.ceiling for each in problem.requirements))
-    return [(name, limit) for name, limit in ceilings if name.rpartition(".")[2] == "loss"]
 
 
 def share(model: Model, name: str) -> float:

@@ -8,18 +8,15 @@ from dimension.report import values
 from dimension.report.blocks import Block, Cell, CellTable, Paragraph
 from dimension.report.wording import when
 from dimension.search.goals import Requirement
-from dimension.study.evidence.findings import Neighbour
 from dimension.study.plan import Design, PlanRecord, Verdict
 
 _MOST_COLUMNS = 4
 
 
-def compared(
-    plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[str, Neighbour]]
-) -> CellTable:
+def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[str, Design]]) -> CellTable:
     """By the objectives that take solving, and the requirements that come nearest to failing."""
     problem, model = plan.study.problem, shown.model
-    designs: list[tuple[str, Design | Neighbour]] = [
+    designs: list[tuple[str, Design]] = [
         ("this plan" if plan.chosen else "the nearest miss", shown),
         *others,
     ]
@@ -34,11 +31,11 @@ def compared(
         if not problem.is_design_only(each.expression)
     ][: _MOST_COLUMNS - 1]
 
-    def cells(design: Design | Neighbour) -> Iterator[Cell]:
+    def cells(design: Design) -> Iterator[Cell]:
         for place, each in objectives:
             yield Cell(values.value_of(model, each.expression, design.objectives[place]), "number")
         for worst in (_worst(design, each) for each in requirements):
-            missed = not worst.check.met and not (isinstance(design, Neighbour) and worst in design.doubts)
+            missed = not worst.check.met and not worst.in_doubt
             yield Cell(
                 values.value_and_limit(model, worst)[0] + when(missed, " ✗"), "bad" if missed else "number"
             )
@@ -59,13 +56,13 @@ def how_to_read(plan: PlanRecord) -> Iterator[Block]:
         yield Paragraph(notes.strip(), aside=True)
 
 
-def meets_all(design: Design | Neighbour) -> Cell:
+def meets_all(design: Design) -> Cell:
     if design.met:
         return Cell("yes", "good")
-    unclear = isinstance(design, Neighbour) and not design.broken
+    unclear = not design.broken
     return Cell("too close to call", "tight") if unclear else Cell("no", "bad")
 
 
-def _worst(design: Design | Neighbour, requirement: Requirement) -> Verdict:
+def _worst(design: Design, requirement: Requirement) -> Verdict:
     own = (verdict for verdict in design.verdicts if verdict.requirement == requirement)
     return max(own, key=lambda verdict: (not verdict.check.met, verdict.check.limit_ratio))

@@ -15,7 +15,7 @@ from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, He
 from dimension.report.page.comparison import meets_all
 from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.search.axes import Axis, Choices, Steps, end_of
-from dimension.study.evidence.findings import Evidence, Neighbour, Simulation, Windows
+from dimension.study.evidence.findings import Evidence, Simulation, Windows
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_number
 from dimension.version import VERSION
@@ -92,11 +92,11 @@ def _how_simulated(shown: Design) -> str:
     )
 
 
-def _contrast(plan: PlanRecord, shown: Design, replayed: Neighbour | None) -> Iterator[Block]:
+def _contrast(plan: PlanRecord, shown: Design, replayed: Design | None) -> Iterator[Block]:
     own, model = "This plan" if plan.chosen else "The nearest miss", shown.model
     traffic = "the trace" if model.replays else "the fitted process"
     differs = model.replays or any(t.fit == "map" for t in model.traces.values())
-    cases: list[tuple[str, str, Design | Neighbour | None]] = [
+    cases: list[tuple[str, str, Design | None]] = [
         (own, traffic, shown),
         (own, "the trace", plan.replay),
         ("The Poisson answer", "Poisson arrivals", plan.poisson if differs else None),

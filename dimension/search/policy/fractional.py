@@ -1,4 +1,4 @@
-"""Goals in terms of a process's averages: as ratios where they are, and otherwise by gradients."""
+"""Goals as functions of a process's averages: linear-fractional where they are, or else by gradients."""
 
 from __future__ import annotations
 
@@ -28,9 +28,8 @@ class Fractional(NamedTuple):
 
     @property
     def constant(self) -> float | None:
-        return (
-            self.numerator[0] / self.denominator[0] if self.is_sum and not self.numerator[1:].any() else None
-        )
+        numerator, denominator = self
+        return numerator[0] / denominator[0] if self.is_sum and not numerator[1:].any() else None
 
 
 def pieces(expression: Expression, sign: int = 1) -> list[Expression]:

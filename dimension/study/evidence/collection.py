@@ -12,9 +12,9 @@ from dimension.models.paths import assign
 from dimension.models.solver import TooLarge
 from dimension.study.evidence import checks, headroom, remedies, surroundings
 from dimension.study.evidence.budget import LeftOut
-from dimension.study.evidence.findings import Evidence, Neighbour
+from dimension.study.evidence.findings import Evidence
 from dimension.study.evidence.probe import Probe
-from dimension.study.plan import PlanRecord
+from dimension.study.plan import Design, PlanRecord
 from dimension.study.study import file_digest
 
 _USUAL, _LIGHT = 1.0, 0.15
@@ -78,7 +78,7 @@ def _parts(plan: PlanRecord, found: dict[str, Any]) -> Iterator[Part]:
     yield "simulations", "the independent simulation", lambda: checks.simulations(probe)
 
 
-def _as_given(plan: PlanRecord, probe: Probe) -> Neighbour | None:
+def _as_given(plan: PlanRecord, probe: Probe) -> Design | None:
     given = plan.study.given
     if given is None or given == probe.model:
         return None
@@ -90,13 +90,11 @@ def _as_given(plan: PlanRecord, probe: Probe) -> Neighbour | None:
         raise LeftOut("the study's goals cannot be evaluated on it") from None
 
 
-def _poisson_replayed(plan: PlanRecord, probe: Probe) -> Neighbour | None:
+def _poisson_replayed(plan: PlanRecord, probe: Probe) -> Design | None:
     if plan.poisson is None:
         return None
     if plan.replay:
-        probe = Probe.of(
-            replace(probe.problem, scenarios=probe.problem.scenarios[:1]), plan.replay, probe.scale
-        )
+        probe = Probe.of(probe.in_scenario(0).problem, plan.replay, probe.scale)
     if not probe.model.replays:
         return None
     probe.affords(3)

@@ -11,9 +11,6 @@ from dimension.arrays import Floats
 from dimension.search.goals import Requirement
 from dimension.study.plan import Design, Verdict
 
-Neighbour = Design
-"""A design near the plan's, for which only the metrics that the evidence needs were found."""
-
 
 class Headroom(NamedTuple):
     name: str | None
@@ -31,13 +28,13 @@ class Step(NamedTuple):
     path: str
     before: float
     after: float
-    result: Neighbour
+    result: Design
 
 
 class Answer(NamedTuple):
     """The result of a side search."""
 
-    found: Neighbour | None
+    found: Design | None
     proved: bool
     """That the design is the best in the ranges, or else that there is none."""
 
@@ -56,7 +53,7 @@ class Scheme(NamedTuple):
     """A well-known policy, on the plan's buffers and with buffers of its own."""
 
     label: str
-    result: Neighbour
+    result: Design
     resized: Answer | None
 
 
@@ -126,14 +123,14 @@ class Relaxation(NamedTuple):
     """New limits, under which this design meets every requirement."""
 
     limits: list[tuple[Requirement, float]]
-    design: Neighbour
+    design: Design
     proved: bool
     """That no tighter limit would do."""
 
 
 class Faster(NamedTuple):
     factor: float
-    design: Neighbour
+    design: Design
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +141,7 @@ class Evidence:
     """How many each simulated neighbour took."""
     scenario: int = 0
     """The one with the tightest requirement, which the curves and distributions describe."""
-    given: Neighbour | None = None
+    given: Design | None = None
     headroom: list[Headroom] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
     stricter: Stricter | None = None
@@ -154,7 +151,7 @@ class Evidence:
     schemes: list[Scheme] = field(default_factory=list)
     occupancy: dict[str, Floats] = field(default_factory=dict)
     simulations: list[Simulation] = field(default_factory=list)
-    poisson_replayed: Neighbour | None = None
+    poisson_replayed: Design | None = None
     windows: Windows | None = None
     conflict: Conflict | None = None
     relaxations: list[Relaxation] = field(default_factory=list)

@@ -12,8 +12,9 @@ from dimension.search.goals import Requirement
 from dimension.study import sampling
 from dimension.study.evidence import side_search
 from dimension.study.evidence.budget import LeftOut, if_affordable
-from dimension.study.evidence.findings import Headroom, Neighbour, Step, Stricter
+from dimension.study.evidence.findings import Headroom, Step, Stricter
 from dimension.study.evidence.probe import Probe, rounded
+from dimension.study.plan import Design
 from dimension.units import format_number
 
 _GROWTHS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75)
@@ -39,7 +40,7 @@ def headroom(probe: Probe) -> list[Headroom]:
 def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:
     """Upward in small steps, since a requirement that breaks may hold again further on."""
 
-    def at(growth: float) -> Neighbour | None:
+    def at(growth: float) -> Design | None:
         return probe.at({}, lambda model: model.with_traffic(1 + growth, None if name is None else [name]))
 
     held = 0.0
@@ -82,7 +83,7 @@ def steps(probe: Probe) -> list[Step]:
 
 def stricter(probe: Probe) -> Stricter | None:
     problem = probe.problem
-    tightened = {each: _tenth(each) for each in problem.requirements if _is_loss_target(each)}
+    tightened = {each: tenth for each in problem.requirements if (tenth := _tenth(each))}
     if not tightened:
         return None
     asked = replace(problem, requirements=tuple(tightened.get(each, each) for each in problem.requirements))
@@ -104,14 +105,9 @@ def stricter(probe: Probe) -> Stricter | None:
     return Stricter(targets, False, answer, speed[0] if speed else None)
 
 
-def _is_loss_target(requirement: Requirement) -> bool:
-    name, limit = requirement.ceiling or ("", 0)
-    return name.rpartition(".")[2] == "loss" and requirement.symbol != "==" and limit > 0
-
-
-def _tenth(requirement: Requirement) -> Requirement:
-    name, limit = requirement.ceiling or ("", 0)
+def _tenth(requirement: Requirement) -> Requirement | None:
+    """A loss target ten times as strict, or None for any other requirement."""
+    (name, limit), symbol = requirement.loss_target or ("", 0), requirement.symbol
     tenth = float(f"{limit / 10:.15g}")
-    return replace(
-        requirement, text=f"{name} {requirement.symbol} {format_number(tenth, 6)}", limit=Number(tenth)
-    )
+    text = f"{name} {symbol} {format_number(tenth, 6)}"
+    return replace(requirement, text=text, limit=Number(tenth)) if tenth > 0 and symbol != "==" else None

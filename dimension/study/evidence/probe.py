@@ -10,12 +10,11 @@ from typing import Any
 
 from dimension.errors import InputError
 from dimension.models.base import Model
-from dimension.models.evaluation import Outcome, measure, needs_simulation
+from dimension.models.evaluation import measure, needs_simulation
 from dimension.models.paths import assign
 from dimension.search.problem import Problem
 from dimension.search.trials import Sampling
 from dimension.study.evidence import budget
-from dimension.study.evidence.findings import Neighbour
 from dimension.study.plan import Design
 
 Change = Callable[[Model], Model]
@@ -47,13 +46,13 @@ class Probe:
     @property
     def tightest_scenario(self) -> int:
         names = [scenario.name for scenario in self.problem.scenarios]
-        measured = [v for v in self.design.verdicts if v.requirement in self.problem.on_metrics]
-        return names.index(max(measured, key=lambda v: v.check.limit_ratio).scenario) if measured else 0
+        measured = (v.scenario for v in self.design.ranked if v.requirement in self.problem.on_metrics)
+        return names.index(next(measured, names[0]))
 
     def tightest_classes(self, most: int) -> list[str]:
         """Those nearest to their limits, and then those that an objective names, in the model's order."""
-        by_ratio = sorted(self.design.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
-        names = [name for verdict in by_ratio for name in verdict.requirement.names] + self.problem.names
+        names = [name for verdict in self.design.ranked for name in verdict.requirement.names]
+        names += self.problem.names
         ranked = dict.fromkeys([*(name.partition(".")[0] for name in names), *self.model.names])
         kept = [name for name in ranked if name in self.model.names][:most]
         return [name for name in self.model.names if name in kept]
@@ -63,8 +62,7 @@ class Probe:
         return replace(self, customers=self.customers and max(self.customers // fewer, 1))
 
     def in_scenario(self, index: int) -> Probe:
-        problem = replace(self.problem, scenarios=(self.problem.scenarios[index],))
-        return replace(self, problem=problem)
+        return replace(self, problem=replace(self.problem, scenarios=(self.problem.scenarios[index],)))
 
     def cost(self, values: Mapping[str, Any] | None = None) -> float:
         """Of one neighbour of this size, in all scenarios."""
@@ -85,7 +83,7 @@ class Probe:
 
     def at(
         self, values: Mapping[str, Any], change: Change | None = None, also: Collection[str] = ()
-    ) -> Neighbour | None:
+    ) -> Design | None:
         """The design with these values and then this change, or None if that is invalid or too large."""
         try:
             return self.evaluate(assign(self.model, values), {**self.design.values, **values}, change, also)
@@ -94,18 +92,20 @@ class Probe:
 
     def evaluate(
         self, model: Model, values: dict[str, Any], change: Change | None = None, also: Collection[str] = ()
-    ) -> Neighbour:
+    ) -> Design:
         problem = self.problem
         models = [scenario.apply(model) for scenario in problem.scenarios]
         models = list(map(change, models)) if change else models
-        outcomes = [self._measure(each, problem.metrics | set(also)) for each in models]
-        sampling = Sampling(self.customers, self.design.sampling.seed)
-        return Design.judged(problem, values, models, outcomes, sampling)
+        if self.customers is None and any(each.unsupported for each in models):
+            raise InputError("would need a simulation.")
+        on, wanted = Sampling(self.customers, self.design.sampling.seed), problem.metrics | set(also)
+        outcomes = [measure(each, wanted, False, on.customers, on.seed) for each in models]
+        return Design.judged(problem, values, models, outcomes, on)
 
-    def least_speed(self, values: Mapping[str, Any]) -> tuple[float, Neighbour] | None:
+    def least_speed(self, values: Mapping[str, Any]) -> tuple[float, Design] | None:
         """A factor on the service rate, rounded up, at which this design meets the requirements."""
 
-        def at(factor: float) -> Neighbour | None:
+        def at(factor: float) -> Design | None:
             result = self.at(values, lambda model: model.with_speed(factor))
             return result if result and result.met else None
 
@@ -125,11 +125,6 @@ class Probe:
             else:
                 low = middle
         return high, found
-
-    def _measure(self, model: Model, wanted: frozenset[str]) -> Outcome:
-        if self.customers is None and model.unsupported:
-            raise InputError("would need a simulation.")
-        return measure(model, wanted, False, self.customers, self.design.sampling.seed)
 
 
 def rounded(value: float, *, up: bool, digits: int = 2) -> float:

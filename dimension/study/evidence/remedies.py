@@ -12,10 +12,10 @@ from dimension.expressions import tree
 from dimension.search.axes import Steps, as_number, end_of
 from dimension.search.goals import Objective, Requirement
 from dimension.study.evidence.budget import LeftOut, if_affordable
-from dimension.study.evidence.findings import Answer, Conflict, Faster, Neighbour, Relaxation
+from dimension.study.evidence.findings import Answer, Conflict, Faster, Relaxation
 from dimension.study.evidence.probe import Probe, rounded
 from dimension.study.evidence.side_search import ANYTHING_THAT_FITS, ask
-from dimension.study.plan import Verdict
+from dimension.study.plan import Design, Verdict
 
 _MOST_REQUIREMENTS = 12
 _WIDER = 10
@@ -47,9 +47,8 @@ def relaxations(probe: Probe, suspects: list[Requirement]) -> list[Relaxation]:
     suspects = [each for each in suspects if _can_ease(each)][:4]
     found = [if_affordable(partial(_eased_alone, probe, each, 3 / len(suspects))) for each in suspects]
     broken = list(dict.fromkeys(v.requirement for v in probe.design.verdicts if not v.check.met))
-    if all(map(_can_ease, broken)) and (
-        len(broken) > 1 or not any(e and e.limits[0][0] in broken for e in found)
-    ):
+    alone = len(broken) == 1 and any(each and each.limits[0][0] in broken for each in found)
+    if all(map(_can_ease, broken)) and not alone:
         eased = [(each, _limit_that_holds(each, probe.design)) for each in broken]
         found.append(Relaxation(eased, probe.design, False))
     return [each for each in found if each and all(math.isfinite(limit) for _, limit in each.limits)]
@@ -73,17 +72,15 @@ def _eased_alone(probe: Probe, requirement: Requirement, seconds: float) -> Rela
     return Relaxation([(requirement, _limit_that_holds(requirement, design))], design, proved)
 
 
-def _worst(design: Neighbour, requirement: Requirement) -> Verdict:
-    return max(
-        (v for v in design.verdicts if v.requirement == requirement), key=lambda v: v.check.limit_ratio
-    )
+def _worst(design: Design, requirement: Requirement) -> Verdict:
+    return next(verdict for verdict in design.ranked if verdict.requirement == requirement)
 
 
 def _can_ease(requirement: Requirement) -> bool:
     return requirement.symbol != "==" and not tree.names(requirement.limit)
 
 
-def _limit_that_holds(requirement: Requirement, design: Neighbour) -> float:
+def _limit_that_holds(requirement: Requirement, design: Design) -> float:
     """In every scenario and over the whole interval, rounded outward."""
     upper, subject = "<" in requirement.symbol, requirement.subject
     judged = [measured for measured in design.measurements if requirement.without(measured.absent)]

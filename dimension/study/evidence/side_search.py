@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from dataclasses import replace
 
 from dimension.errors import InputError
@@ -50,14 +51,11 @@ def ask(probe: Probe, problem: Problem, seconds: float) -> Answer:
     try:
         search = Search(problem, stop=stop, side_effort=Effort(designs, min(designs // 3, 24), polished))
         result = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
-    except InputError:
-        return Answer(None, False)
-    if stop.interrupted:  # the search keeps its best design at Ctrl-C, but the user wants all of this to end
-        raise KeyboardInterrupt
-    if not result.chosen:
-        return Answer(None, result.bound == math.inf)
-    values = design_of(problem, result.chosen[0].trial)
-    try:
+        if stop.interrupted:  # the search keeps its best design at Ctrl-C, but the user wants all this to end
+            raise KeyboardInterrupt
+        if not result.chosen:
+            return Answer(None, result.bound == math.inf)
+        values = design_of(problem, result.chosen[0].trial)
         found = replace(probe, problem=problem).evaluate(assign(problem.model, values), values)
     except InputError:
         return Answer(None, False)
@@ -73,8 +71,5 @@ def coordinate(axis: Axis, value: object) -> float:
         return 0
     if not isinstance(axis, Continuum):
         return min(max(round((number - axis.low) / axis.step), 0), end_of(axis))
-    low, high = 0.0, 1.0
-    for _ in range(40):
-        middle = (low + high) / 2
-        low, high = (middle, high) if axis.value(middle) <= number else (low, middle)
-    return low
+    parts = 2**40
+    return bisect_right(range(1, parts), number, key=lambda part: axis.value(part / parts)) / parts

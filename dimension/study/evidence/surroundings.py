@@ -18,8 +18,9 @@ from dimension.search.axes import Axis, Continuum, as_number, end_of
 from dimension.simulation.replications import sampled_occupancy
 from dimension.study.evidence import side_search
 from dimension.study.evidence.budget import LeftOut, if_affordable
-from dimension.study.evidence.findings import Curve, Neighbour, Region, Scheme
+from dimension.study.evidence.findings import Curve, Region, Scheme
 from dimension.study.evidence.probe import Probe
+from dimension.study.plan import Design
 from dimension.study.surrogate import with_poisson
 
 _MOST_CURVES, _MOST_POINTS, _MOST_LINES = 3, 41, 6
@@ -133,7 +134,7 @@ def _curve(
 
 def _under_poisson(
     probe: Probe, designs: Sequence[Mapping[str, Any]], names: list[str]
-) -> list[Neighbour | None]:
+) -> list[Design | None]:
     if all(trace.fit == "poisson" for trace in probe.model.traces.values()):
         return []
     try:
@@ -147,12 +148,12 @@ def _under_poisson(
     return [simple.at(each, also=names) for each in designs]
 
 
-def _columns(names: list[str], results: Sequence[Neighbour | None]) -> dict[str, list[float]]:
+def _columns(names: list[str], results: Sequence[Design | None]) -> dict[str, list[float]]:
     rows = [result.outcomes[0].metrics if result else {} for result in results]
     return {name: [row.get(name, math.nan) for row in rows] for name in names} if any(rows) else {}
 
 
-def _missed(result: Neighbour | None) -> tuple[str, ...] | None:
+def _missed(result: Design | None) -> tuple[str, ...] | None:
     """By the estimates alone: these simulations are too short to be judged by their intervals."""
     if result is None:
         return None
