@@ -129,7 +129,8 @@ class Requirement:
             return Check(math.nan, math.nan, True, 0.0)
         ends = value, limit = float(measured.value(self.subject)), float(measured.value(self.limit))
         if math.isnan(value) or math.isnan(limit):
-            return Check(value, limit, False, math.inf)
+            unbounded = "<" in self.symbol and measured.spread(self.subject)[0] == math.inf > limit
+            return Check(math.inf if unbounded else value, limit, False, math.inf)
         if measured.intervals:
             ends = self.worst(measured.spread(self.subject, back_off), measured.spread(self.limit, back_off))
         return Check(value, limit, self.holds(*ends), self._limit_ratio(*ends))

@@ -1,6 +1,6 @@
 """The progress of a search on disk, so that one that was killed can go on.
 
-designs.jsonl starts with a header that identifies the study, and then has a line for each point examined.
+designs.jsonl starts with a header that identifies the study, and then has a line for each point evaluated.
 trials.log is Optuna's journal storage. A kill may tear the last line of either, which is dropped.
 """
 

@@ -1,4 +1,4 @@
-"""Which search suits a problem, and why."""
+"""Which search suits a problem, and how much effort it may take."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ _WIDER = 10
 
 
 def conflict(probe: Probe, proved: bool) -> Conflict:
-    """Drops each requirement in turn, for good if the others still cannot be met."""
+    """A deletion filter: each requirement is dropped in turn, for good if the others still conflict."""
     problem = probe.problem
     if len(problem.requirements) > _MOST_REQUIREMENTS:
         raise LeftOut(f"there are more than {_MOST_REQUIREMENTS} requirements")
