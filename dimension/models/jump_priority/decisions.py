@@ -44,7 +44,7 @@ class JumpDecisions:
     def advantages(self, evaluation: PolicyEvaluation, weights: Floats) -> tuple[Floats, Floats]:
         jumps, likeliest = evaluation.detail
         weights = np.where(np.arange(len(weights)) == column.ONE, 0.0, weights)  # a constant moves nothing
-        queue = (self.chain.first, self.chain.second, self.chain.common, jumps, likeliest)
+        queue = (self.chain, jumps, likeliest)
         advantages = _advantages(*queue, weights, float(weights @ evaluation.averages), -1.0)
         sizes = _advantages(*queue, abs(weights), float(abs(weights) @ evaluation.averages), 1.0)
         return advantages.T[:, :, None], sizes.T[:, :, None]
@@ -52,14 +52,7 @@ class JumpDecisions:
 
 @kernel
 def _advantages(
-    first: float,
-    second: float,
-    common: bool,
-    jumps: Floats,
-    likeliest: int,
-    weights: Floats,
-    average: float,
-    sign: float,
+    chain: JumpChain, jumps: Floats, likeliest: int, weights: Floats, average: float, sign: float
 ) -> Floats:
     """What a jump costs over staying, from the relative values h of policy iteration:
 
@@ -67,7 +60,7 @@ def _advantages(
 
     With sign -1 these are the advantages. With +1 nothing cancels, and they bound the rounding.
     """
-    levels, rows = jumps.shape
+    first, second, common, (levels, rows) = chain.first, chain.second, chain.common, jumps.shape
     costs, ups, leaks = np.zeros((levels, rows)), np.zeros((levels, rows)), np.zeros((levels, rows))
     for j in range(levels):
         last = rows - 1 - j if common else rows - 1

@@ -16,7 +16,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.scaling import NO_WEIGHT, STRIDE, TINY, common_scale, scaled_sum
+from dimension.markov.scaling import NO_WEIGHT, STRIDE, TINY, common_scale, flushed, scaled_sum
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority.chain import JumpChain
 from dimension.models.solver import Cost, require_memory
@@ -60,18 +60,7 @@ def _solve(chain: JumpChain, policy: PolicyValues, within: Floats) -> tuple[Floa
     i, step = np.arange(rows)[None, :], max(_BLOCK // rows, 1)
     for start in range(0, levels, step):
         jumps = policy(i, np.arange(start, min(start + step, levels))[:, None])
-        _solve_levels(
-            chain.first,
-            chain.second,
-            chain.common,
-            start,
-            jumps,
-            flow,
-            flow_exponents,
-            sums,
-            exponents,
-            within,
-        )
+        _solve_levels(chain, start, jumps, flow, flow_exponents, sums, exponents, within)
     shares = common_scale(exponents)
     totals = np.einsum("j,jk->k", shares, sums)
     return totals / totals[column.ONE], shares / (totals[column.ONE] * 2.0**-_HEADROOM)
@@ -79,9 +68,7 @@ def _solve(chain: JumpChain, policy: PolicyValues, within: Floats) -> tuple[Floa
 
 @kernel
 def _solve_levels(
-    first: float,
-    second: float,
-    common: bool,
+    chain: JumpChain,
     start: int,
     jumps: Floats,
     flow: Floats,
@@ -100,12 +87,13 @@ def _solve_levels(
         level cut   p(0, j) = sum of f(i)
         forward     p(i, j) = d(i) (a(i-1) p(i-1, j) + r(i))
     """
-    rows, top_level = len(flow), len(sums) - 1
+    first, second, last_row, top_level, common, _ = chain
+    rows = last_row + 1
     down, p, p_exponents = np.empty(rows), np.empty(rows), np.empty(rows, np.int64)
     scales = np.zeros(8)
     for j in range(start, start + len(jumps)):
         jump = jumps[j - start]
-        last = rows - 1 - j if common else rows - 1
+        last = last_row - j if common else last_row
         queueing = second if j < top_level else 0.0
 
         # From the far end: down[i] is the chance that i is left for i - 1 and not for the next level, and
@@ -115,9 +103,7 @@ def _solve_levels(
         for i in range(last, -1, -1):
             if i < last:
                 escapes = leak * down[i + 1]
-                leak = queueing * (1 - jump[i]) + (first + second * jump[i]) * (
-                    escapes if escapes > TINY else 0.0
-                )
+                leak = queueing * (1 - jump[i]) + (first + second * jump[i]) * flushed(escapes)
                 reaching *= down[i + 1]
             down[i] = 1 / (1 + leak)
             reaching, reaching_exponent = scaled_sum(reaching, reaching_exponent, flow[i], flow_exponents[i])

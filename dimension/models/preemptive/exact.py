@@ -18,8 +18,8 @@ WAITING = frozenset(
 """The metrics of `waiting`. The others come from `outcomes`."""
 
 
-class Solved(ABC):
-    """A stable class. Each walk is made only if it is needed."""
+class StableClass(ABC):
+    """What a finite and an unlimited room share. Each walk is made only if it is needed."""
 
     admission: tuple[float, float]
     """The shares admitted and blocked."""
@@ -35,9 +35,6 @@ class Solved(ABC):
     @cached_property
     @abstractmethod
     def room(self) -> Walk: ...
-
-    @abstractmethod
-    def outcomes(self) -> Metrics: ...
 
     @property
     def starts(self) -> tuple[float, float]:
@@ -86,7 +83,7 @@ class Solved(ABC):
         }
 
 
-class FiniteRoom(Solved):
+class FiniteRoom(StableClass):
     """A class of a queue with a finite waiting room, or none."""
 
     def __init__(self, view: View):
@@ -116,7 +113,7 @@ class FiniteRoom(Solved):
         }
 
 
-class UnlimitedRoom(Solved):
+class UnlimitedRoom(StableClass):
     """A class of a queue that loses nobody."""
 
     def __init__(self, view: View):
@@ -141,6 +138,9 @@ class UnlimitedRoom(Solved):
             "occupancy": own * delay,
             "delay": delay,
         }
+
+
+Solved = FiniteRoom | UnlimitedRoom
 
 
 def solved(view: View) -> Solved:

@@ -13,7 +13,7 @@ from dimension.arrays import Floats
 from dimension.markov.inversion import TimeDistribution
 from dimension.metrics import PERCENTILES
 from dimension.models.preemptive import walk
-from dimension.models.preemptive.exact import FiniteRoom, Solved, View
+from dimension.models.preemptive.exact import FiniteRoom, Solved, UnlimitedRoom, View
 
 MOST_WORK = 3e10
 """Places times values of the transform, over all classes: about a minute."""
@@ -23,7 +23,7 @@ Part = tuple[float, TimeDistribution]
 
 def delay(solved: Solved, work: float = MOST_WORK) -> Part:
     """From arrival to finish."""
-    if not isinstance(solved, FiniteRoom):
+    if isinstance(solved, UnlimitedRoom):
         return 1.0, _unlimited_delay(solved, work)
     steps = walk.leaving_steps(walk.steps(solved.view, 1, solved.places))
     return solved.admission[0] * solved.whole.leaves, TimeDistribution(
@@ -52,7 +52,7 @@ def displaced_time(solved: FiniteRoom) -> Part:
 def first_wait(solved: Solved) -> Part:
     """From arrival in the waiting room to a server, or to displacement."""
     view, queued, room = solved.view, solved.starts[1], solved.room
-    if not isinstance(solved, FiniteRoom):
+    if isinstance(solved, UnlimitedRoom):
         return queued, TimeDistribution(lambda points: _queueing(view, _busy_period(view, points)), room.time)
     steps = walk.steps(view, view.servers + 1, solved.places)
 
@@ -63,7 +63,7 @@ def first_wait(solved: Solved) -> Part:
     return queued, TimeDistribution(complement, room.time, _terms(MOST_WORK, steps))
 
 
-def _unlimited_delay(solved: Solved, work: float) -> TimeDistribution:
+def _unlimited_delay(solved: UnlimitedRoom, work: float) -> TimeDistribution:
     view, service, starts = solved.view, solved.service, solved.starts
     steps = walk.steps(view, 1, view.servers)
 

@@ -12,8 +12,7 @@ from dimension.arrays import Floats, Integers
 from dimension.markov.blocks import LANES
 from dimension.markov.mg1 import Factors, back_substitute
 from dimension.models.decision import Ratio, metrics_from
-from dimension.models.scheduled import elimination
-from dimension.models.scheduled.elimination import NO_STATE, Levels
+from dimension.models.scheduled.elimination import NO_STATE, Levels, factorize
 from dimension.models.scheduled.tables import KEPT, LOST, WAITING, ScaledTraffic, Tables, tables_for
 from dimension.models.solver import Cost
 
@@ -79,12 +78,10 @@ class EmbeddedChain:
         return Levels.of(self.buffers, self.traffic.phases, reach)
 
     @cached_property
-    def storage(self) -> tuple[int, ...]:
-        return self.levels.storage()
-
-    @cached_property
     def numbers(self) -> Integers:
-        return self.levels.numbers(self.traffic.phases)
+        """[i, j, phase]: the number of each state."""
+        i, j, phase = np.indices(self.shape, sparse=True)
+        return self.levels.origins[i + j] + i * self.traffic.phases + phase
 
     @cached_property
     def rewards(self) -> list[Floats]:
@@ -115,8 +112,7 @@ class EmbeddedChain:
         return whole
 
     def factors(self, policy: Floats, absorbing: int = NO_STATE) -> Factors:
-        arrivals, starting = self.tables.arrivals, self.tables.starting
-        return elimination.factorize(self.levels, self.storage, arrivals, starting, policy, absorbing)
+        return factorize(self.levels, self.tables.arrivals, self.tables.starting, policy, absorbing)
 
     def long_run(self, policy: Floats) -> LongRun:
         """Solve the chain under a policy from `serves_first`."""

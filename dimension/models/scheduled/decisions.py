@@ -30,7 +30,7 @@ class SchedulingDecisions:
     def __init__(self, chain: EmbeddedChain, names: Sequence[str], decision_states: Flags):
         require_memory(600 * decision_states.size * chain.traffic.phases)
         if min(chain.buffers) > 0:
-            require_memory(600 * chain.states + 8 * sum(chain.storage))
+            require_memory(600 * chain.states + 8 * sum(chain.levels.storage))
         self.chain = chain
         self.decision_states = np.repeat(decision_states[:, :, None], chain.traffic.phases, axis=2)
         self.ratios: Mapping[str, Ratio] = chain.ratios(names)

@@ -32,6 +32,8 @@ class Levels(NamedTuple):
     """State (i, j, phase) has the number origins[i + j] + i * phases + phase."""
     ends: Integers
     """The first state that is out of reach from each level."""
+    storage: tuple[int, ...]
+    """The length of each of the factors, and of the largest strip."""
 
     @classmethod
     def of(cls, buffers: Sequence[int], phases: int, reach: int) -> Levels:
@@ -39,21 +41,12 @@ class Levels(NamedTuple):
         first, second = buffers
         totals = np.arange(first + second + 1)
         least = np.maximum(totals - second, 0)
-        starts = np.append(0, (np.minimum(totals, first) + 1 - least).cumsum() * phases)
-        ends = starts.take(totals + reach + 1, mode="clip")
-        return cls(first, second, starts, starts[:-1] - least * phases, ends)
-
-    def numbers(self, phases: int) -> Integers:
-        """[i, j, phase]: the number of each state."""
-        i, j, phase = np.indices((self.first + 1, self.second + 1, phases), sparse=True)
-        return self.origins[i + j] + i * phases + phase
-
-    def storage(self) -> tuple[int, int, int, int]:
-        """The length of each of the factors, and of the largest strip."""
-        sizes, above = np.diff(self.starts), self.ends - self.starts[1:]
-        below = np.append(0, sizes[:-1])
-        strips = sizes * (below + sizes + above)
-        return int(sizes @ below), int(sizes @ sizes), int(sizes @ above), int(strips.max())
+        sizes = (np.minimum(totals, first) + 1 - least) * phases
+        starts = np.concatenate([[0], sizes.cumsum()])
+        bases, ends = starts.take(totals - 1, mode="clip"), starts.take(totals + reach + 1, mode="clip")
+        strips = sizes * (ends - bases)
+        storage = sizes[1:] @ sizes[:-1], sizes @ sizes, sizes @ (ends - starts[1:]), strips.max()
+        return cls(first, second, starts, starts[:-1] - least * phases, ends, tuple(map(int, storage)))
 
 
 @kernel
@@ -79,32 +72,26 @@ def add_service(
 
 
 @kernel
-def factorize(
-    levels: Levels,
-    storage: tuple[int, ...],
-    arrivals: Floats,
-    starting: Floats,
-    policy: Floats,
-    absorbing: int,
-) -> Factors:
+def factorize(levels: Levels, arrivals: Floats, starting: Floats, policy: Floats, absorbing: int) -> Factors:
     """Level reduction, as in `markov.mg1`. policy[i, j, phase] is the chance of serving the first class.
 
     With an absorbing state the factors suit `accumulate`. With NO_STATE they suit `back_substitute`, and then
     the upper factor and all but the top level's fundamental matrix are not kept.
     """
-    starts, keep, top = levels.starts, absorbing != NO_STATE, len(levels.ends) - 1
+    starts, storage, keep, top = levels.starts, levels.storage, absorbing != NO_STATE, len(levels.ends) - 1
     lowers, fundamentals = np.zeros(storage[0]), np.zeros(storage[1] if keep else len(starting) ** 2)
     uppers, strips = np.zeros(storage[2] if keep else 0), np.empty((2, storage[3]))
     reduced, at_lower, at, at_upper = no_level(ZERO), ZERO, ZERO, ZERO
     for level in range(top + 1):
         below, size = len(reduced.rising), starts[level + 1] - starts[level]
-        base, above = starts[level] - below, levels.ends[level] - starts[level + 1]
+        above = levels.ends[level] - starts[level + 1]
         strip = strips[level % 2, : size * (below + size + above)].reshape(size, below + size + above)
-        _fill(strip, level, base, levels, arrivals, starting, policy, absorbing)
+        _fill(strip, level, levels, arrivals, starting, policy)
         lower, absorbed = lowers[at_lower : at_lower + size * below].reshape(size, below), np.zeros(size)
         at_lower += size * below
         if starts[level] <= absorbing < starts[level + 1]:
             absorbed[absorbing - starts[level]] = 1.0
+            strip[absorbing - starts[level]].fill(0.0)
         reduced = reduce_level(strip, reduced, lower, absorbed)
         for s in range(size if keep or level == top else 0):
             axpy(fundamentals, at, reduced.fundamental[s], ZERO, size, 1.0)
@@ -115,26 +102,17 @@ def factorize(
 
 @kernel
 def _fill(
-    rows: Floats,
-    level: int,
-    base: int,
-    levels: Levels,
-    arrivals: Floats,
-    starting: Floats,
-    policy: Floats,
-    absorbing: int,
+    rows: Floats, level: int, levels: Levels, arrivals: Floats, starting: Floats, policy: Floats
 ) -> None:
     """The transition probabilities from one level, times HUGE.
 
     With f the chance of serving the first class, the next service starts from (i - 1, j) with f, and from
     (i, j - 1) with 1 - f. An empty system first waits for an arrival, which moves the phase by `starting`.
     """
-    phases = len(starting)
+    phases, base = len(starting), levels.starts[max(level - 1, 0)]
     for s in range(len(rows)):
         row, state = rows[s], levels.starts[level] + s
         row.fill(0.0)
-        if state == absorbing:
-            continue
         i, phase = divmod(state - levels.origins[level], phases)
         j = level - i
         for start in range(phases if level == 0 else 0):

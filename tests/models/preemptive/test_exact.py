@@ -160,11 +160,11 @@ def test_wanted_metrics_do_not_depend_on_the_others():
         assert [key for key in found if "delay_p" in key] == ([name] if "delay_p" in name else [])
 
 
-def test_a_loss_floor_allows_for_a_class_that_does_better_in_a_smaller_room():
+def test_a_loss_bound_allows_for_a_class_that_does_better_in_a_smaller_room():
     losses = [metrics((1.5, 1), 1, buffer)["c2.loss"] for buffer in range(12)]
-    floors = {
-        tuple(floor.weights): floor.least for floor in load_model(preemptive((1.5, 1), 1, 11)).lower_bounds()
+    bounds = {
+        tuple(bound.weights): bound.least for bound in load_model(preemptive((1.5, 1), 1, 11)).lower_bounds()
     }
-    assert floors["c2.loss",] == close(min(losses))
+    assert bounds["c2.loss",] == close(min(losses))
     assert min(losses) < losses[-1]
-    assert floors["loss",] >= 0.6
+    assert bounds["loss",] >= 0.6

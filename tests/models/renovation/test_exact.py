@@ -215,13 +215,13 @@ def test_the_closed_forms_say_what_they_need():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_floors_hold_for_every_smaller_pair_of_buffers(seed):
+def test_bounds_hold_for_every_smaller_pair_of_buffers(seed):
     random = np.random.default_rng(seed)
     case = float(random.choice([0, 0.05, 0.7])), 1 + seed % 2, tuple(random.uniform(0.3, 7, 2))
-    floors = load_model(renovation((UNLIMITED if seed % 3 else 4, 5), *case)).lower_bounds()
+    bounds = load_model(renovation((UNLIMITED if seed % 3 else 4, 5), *case)).lower_bounds()
     for first, second in np.ndindex(4, 5):
         found = load_model(renovation((first + 1, second + 1), *case)).solver.solve().metrics
-        for weights, least in floors:
+        for weights, least in bounds:
             assert sum(weight * found[name] for name, weight in weights.items()) >= least * (1 - 1e-12)
 
 

@@ -123,18 +123,18 @@ def test_an_unknown_first_class_is_explained():
         load_model(scheduled((1, 1), (2, 2), policy={"first": "vioce"}))
 
 
-def test_floors_are_attained_and_prove_overload():
+def test_bounds_are_attained_and_prove_overload():
     alone = load_model(scheduled((GENERAL_MAP,), (9,)))
-    floor = next(floor for floor in alone.lower_bounds() if "data.loss" in floor.weights)
-    assert floor.least == close(alone.solver.solve().metrics["data.loss"], 1e-8)
+    bound = next(bound for bound in alone.lower_bounds() if "data.loss" in bound.weights)
+    assert bound.least == close(alone.solver.solve().metrics["data.loss"], 1e-8)
     overloaded = load_model(scheduled((1.5, 0.5), (10**6, 10**6)))
-    assert next(floor.least for floor in overloaded.lower_bounds() if "loss" in floor.weights) == close(
+    assert next(bound.least for bound in overloaded.lower_bounds() if "loss" in bound.weights) == close(
         0.5, 1e-8
     )
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_policy_beats_the_floors(seed):
+def test_no_policy_beats_the_bounds(seed):
     random = np.random.default_rng(seed)
     arrivals = (mmpp(random.choice([0.1, 0.5, 2]), 0.1), GENERAL_MAP)
     model = load_model(scheduled(arrivals, random.integers(0, 3, 2).tolist(), COXIAN))
