@@ -112,7 +112,7 @@ class Counter:
 
     def _join(self, early: Floats, late: Floats, share: float, least: float = 0.0) -> Floats:
         phases, length, columns = early.shape
-        first = int(early[:, :, :phases].any(axis=(0, 2)).argmax())
+        first = 0 if early[0, 0, 0] else int(early[:, :, :phases].any(axis=(0, 2)).argmax())
         longest = min(length + late.shape[1] - 1, self.cap + 1)
         pairs = (length - first) * min(late.shape[1], longest - (first + length - 1) / 2)
         self._charge(
