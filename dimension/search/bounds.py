@@ -63,7 +63,8 @@ class Bounds:
                 for each in problem.requirements
                 if unknown.isdisjoint(each.names) and (rest := each.without(absent))
             ]
-            known = _tightened(self._natural | enclosures.values(box), own, judged)
+            known = self._natural | enclosures.values(box)
+            _tighten(known, own, judged)
             if not all(each.can_hold(*each.sides(known)) for each in judged):
                 return None
             for objective in problem.objectives if enclosures is self._enclosures[0] else ():
@@ -137,17 +138,16 @@ def _size(box: Box) -> int:
     return math.prod(last - first + 1 for first, last in box)
 
 
-def _tightened(
-    known: dict[str, Interval], inequalities: list[LowerBound], requirements: list[Requirement]
-) -> dict[str, Interval]:
-    """The least that each metric can be, with the others in its inequality as large as is allowed."""
+def _tighten(known: dict[str, Interval], valid: list[LowerBound], requirements: list[Requirement]) -> None:
+    """Raise each metric to the least it can be, with the others in its inequality as large as is allowed."""
     ceilings: dict[str, float] = {}
-    for name, limit in filter(None, (each.ceiling for each in requirements)):
+    for name, limit in filter(None, [each.ceiling for each in requirements]):
         ceilings[name] = min(limit, ceilings.get(name, math.inf))
-    for weights, least in inequalities:
-        most = {n: w * min(known[n][1], ceilings.get(n, math.inf)) for n, w in weights.items() if w > 0}
-        for name in most:
-            rest = least * (1 - tolerances.ACCURACY) - sum(term for n, term in most.items() if n != name)
-            low, high = known[name]
-            known[name] = (min(max(low, rest / weights[name]), high), high)
-    return known
+    for weights, least in valid:
+        for name, weight in weights.items():
+            rest, (low, high) = least * (1 - tolerances.ACCURACY), known[name]
+            for other, its in weights.items():
+                if its and other != name:
+                    rest -= its * min(known[other][1], ceilings.get(other, math.inf))
+            if weight > 0 and rest > low * weight:
+                known[name] = (min(rest / weight, high), high)

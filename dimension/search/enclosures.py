@@ -59,8 +59,9 @@ class Enclosures:
         places = self._reach([name])
         overridden = any(interacts(self._first, path, name) for path in self.scenario.values)
         if [(axes[place].path, axes[place].ordered) for place in places] == [(name, True)] and not overridden:
-            place, value = places[0], axes[places[0]].value  # the range is the value, and needs no model
-            return lambda box: (as_number(value(box[place][0])), as_number(value(box[place][1])))
+            place = places[0]  # the range is the value, and needs no model
+            value = lru_cache(maxsize=50_000)(lambda at: as_number(axes[place].value(at)))
+            return lambda box: (value(box[place][0]), value(box[place][1]))
         return self._at_corners([name], lambda model: as_number(value_at(model, name)))
 
     def _reach(self, paths: Iterable[str]) -> list[int]:
@@ -84,7 +85,8 @@ class Enclosures:
             ends = [range(a, b + 1) if every else {a, b} for (a, b), every in zip(sides, listed, strict=True)]
             return ANYTHING if math.prod(map(len, ends)) > _MOST_CORNERS else hull(map(at, product(*ends)))
 
-        return lambda box: over(*[box[place] for place in places])
+        constant = ANYTHING if places else over()
+        return lambda box: over(*[box[place] for place in places]) if places else constant
 
     def _model(self, coordinates: dict[int, float]) -> Model:
         point = tuple(coordinates.get(place, 0) for place in range(len(self.problem.axes)))

@@ -32,6 +32,8 @@ class MetricValues(NamedTuple):
 
         An infinite metric has none: its class is unstable, or is all but never served.
         """
+        if not self.absent and math.isfinite(sum(self.values.values())):  # the search's hot path
+            return tree.compute(expression, self.values)
         rest = remainder(expression, self.absent)
         used = (self.values[name] for name in metrics_in(rest) if name != "total_buffer") if rest else ()
         return tree.compute(rest, self.values) if rest and all(map(math.isfinite, used)) else math.nan

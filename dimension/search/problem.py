@@ -160,7 +160,8 @@ class Problem:
         return tuple(name for name in found if name in self.metrics)
 
     def absent_in(self, model: Model) -> tuple[str, ...]:
-        return self.absent([name for name, rate in offered_rates(model).items() if not rate])
+        rates = {} if all(model.arrival_rates) else offered_rates(model)
+        return self.absent([name for name, rate in rates.items() if not rate])
 
     def metric_values(self, model: Model, outcome: Outcome) -> MetricValues:
         values = {name: outcome.metrics.get(name, math.nan) for name in sorted(self.metrics)}
@@ -169,16 +170,20 @@ class Problem:
 
     def weight(self, model: Model) -> float:
         """How many designs this one counts as, by the solver's estimate of its cost."""
-        if self.simulated or model.unsupported:
+        usual = max(model.finite_buffers.values(), default=0) <= self._usual_size
+        if usual or self.simulated or model.unsupported:
             return 1.0
         return max(model.solver.cost().operations / self._usual_operations, 1.0)
 
     @cached_property
+    def _usual_size(self) -> int:
+        """Of each buffer, in the largest design that counts as one."""
+        return math.ceil(_USUAL_STATES ** (1 / min(len(self.model.buffers), 2))) - 1
+
+    @cached_property
     def _usual_operations(self) -> float:
-        """Of the first design, with buffers of the largest size that counts as one design."""
         model = self.samples[0]
-        size = math.ceil(_USUAL_STATES ** (1 / min(len(model.buffers), 2))) - 1
-        values: dict[str, Any] = dict.fromkeys(model.buffers, size)
+        values: dict[str, Any] = dict.fromkeys(model.buffers, self._usual_size)
         if isinstance(model, ControlledModel):  # a table might not stretch so far
             values["policy"] = next(iter(model.standard_policies().values()))
         return type(model.solver)(assign(model, values)).cost().operations

@@ -164,3 +164,10 @@ def test_a_study_too_large_to_solve_gets_a_remedy_that_a_plan_has():
         dimension.InputError, match=r"too large to solve exactly: .*MB\. Use smaller buffers, or a fixed"
     ):
         dimension.plan({"model": jump((5000, 5000)), "minimize": "data.loss", "vary": {"policy": "any"}})
+
+
+def test_a_design_counts_as_several_in_proportion_to_its_cost():
+    problem = dimension.load_study({"model": jump(), "minimize": "loss", "vary": both_buffers(999)}).problem
+    small, large = (problem.models(dict.fromkeys(both_buffers(1), size))[0] for size in (100, 999))
+    assert problem.weight(small) == 1
+    assert problem.weight(large) == close(1000**2 / 25_000, 0.1)
