@@ -3,11 +3,14 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
+
+from dimension.version import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,7 +19,7 @@ def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use, and cache the machine code on disk."""
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # a read-only install, and no writable cache folder either
-        dispatcher.enable_caching()
+        dispatcher._cache = _PackageCache(function)
     return cast(Function, dispatcher)
 
 
@@ -28,6 +31,22 @@ def bare_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A part of a kernel that allocates nothing. It is compiled into its caller, and cached with it."""
     return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
+class _PackageCache(caching.FunctionCache):
+    """Numba looks only at a kernel's own file, but its machine code holds all that it calls in others."""
+
+    def __init__(self, function: Callable[..., Any]):
+        super().__init__(function)
+        name, stamp = f"{self._impl.filename_base}.{digest()}", self._impl.locator.get_source_stamp()
+        self._cache_file = caching.IndexDataCacheFile(self.cache_path, name, stamp)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs the cache, and not the run
+            for file in Path(self.cache_path).glob("*.nb[ic]"):
+                if digest() not in file.name:
+                    file.unlink(missing_ok=True)
+            super().save_overload(signature, compiled)
 
 
 class _FirstCompilation(event.Listener):

@@ -99,3 +99,16 @@ def test_a_git_url_plans_with_nowhere_to_cache(source, tmp_path):
     out = plan_with(site, tmp_path, "--no-report", HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR="")
     assert (out / "plan.json").exists()
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_an_upgrade_renews_a_kernel_that_calls_a_changed_one_in_another_file(source):
+    package, head = source / "dimension", "from dimension.compiled import kernel\n"
+    (package / "outer.py").write_text(f"{head}from dimension.inner import g\n@kernel\ndef f(): return g()")
+    script = "from dimension.outer import f; print(f(), len(f.stats.cache_hits))"
+    options = {"cwd": source, "env": os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONPATH": ""}, "timeout": 120}
+    printed = []
+    for value in 1, 1, 22:
+        (package / "inner.py").write_text(f"{head}@kernel\ndef g(): return {value}")
+        printed.append(call(sys.executable, "-c", script, **options).split())
+    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
+    assert len(list(package.rglob("outer*.nbi"))) == 1
