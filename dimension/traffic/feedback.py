@@ -85,6 +85,7 @@ Feedback = Annotated[SourceFeedback | TableFeedback, fields.reads(_feedback, Sou
 
 @kernel
 def _throttled(sources: int, probability: float, decay: float, first: int, count: int) -> Floats:
+    """Row r is the binomial distribution of senders, each with the chance p decay^(first + r)."""
     rows = np.empty((count, sources + 1))
     for row in range(count):
         sends = probability * decay ** float(first + row)

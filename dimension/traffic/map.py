@@ -73,6 +73,7 @@ class MAP:
 def _walk(
     moves: Floats, phase: int, now: float, horizon: float, times: Floats, random: np.random.Generator
 ) -> tuple[int, float, int]:
+    """Gillespie's direct method: an exponential stay, and then a move by its row's cumulative rates."""
     phases, count = len(moves), 0
     while count < len(times):
         leaving = moves[phase, -1]

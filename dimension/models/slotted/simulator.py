@@ -133,6 +133,7 @@ def _system(model: Slotted) -> _System:
 
 @kernel
 def _run(system: _System, coins: Floats, states: Integers, queues: Integers, record: Integers) -> None:
+    """Lindley's recursion with a finite buffer: q' = min(q - served + arrivals, buffer), in each slot."""
     sums, rows, throttles, buffers, service = system
     for slot in range(len(coins)):
         # The slot before ends here, so `queues` is still what the feedback sees.
@@ -160,6 +161,7 @@ def _run(system: _System, coins: Floats, states: Integers, queues: Integers, rec
 
 @kernel
 def _draw(sums: Floats, row: int, coin: float) -> int:
+    """Inversion of a cumulative distribution, by sequential search."""
     found = 0
     while sums[row, found] <= coin:
         found += 1
