@@ -106,9 +106,8 @@ class ControlledModel(ContinuousModel):
     @classmethod
     def _raw_policy(cls, raw: Mapping[str, Any]) -> Policy:
         field, given = cls.__pydantic_fields__["policy"], peek(raw, "policy")
-        return field.metadata[0].func(
-            field.get_default(call_default_factory=True) if given is None else given
-        )
+        read = field.metadata[0].func
+        return read(field.get_default(call_default_factory=True) if given is None else given)
 
     @classmethod
     def _values(

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from dimension import limits, units
 from dimension.arrays import Floats, Integers
@@ -129,15 +129,20 @@ class Matrix(Policy):
         rows, columns = (
             np.minimum(np.arange(new), old - 1) for new, old in zip(shape, self.values.shape, strict=True)
         )
-        values = self.values[np.ix_(rows, columns)]
-        values.flags.writeable = False
-        return self.model_copy(update={"values": values})
+        return self.model_copy(update={"values": fields.frozen(self.values[np.ix_(rows, columns)])})
 
 
-SHARED: dict[str, type[Policy]] = {"constant": Constant, "formula": Formula, "matrix": Matrix}
+_SHARED: tuple[type[Policy], ...] = (Constant, Formula, Matrix)
 
 
-def implied_kind(table: Any) -> str | None:
-    """The kind of a policy that states none, as when a study varies policy.threshold alone."""
-    kinds = {"threshold": "threshold", "values": "matrix", "probability": "constant"}
-    return next((kind for key, kind in kinds.items() if peek(table, key) is not None), None)
+def policy_among(*own: type[Policy]) -> PlainValidator:
+    """A field that holds one of a kind's own policies, by default the first, or one that all kinds have."""
+    tables = {table.model_fields["kind"].default: table for table in own + _SHARED}
+    first = next(iter(tables))
+    # A policy may state no kind, as when a study varies policy.threshold alone.
+    implied = {"threshold": "threshold", "values": "matrix", "probability": "constant"}
+
+    def default(table: Any) -> str:
+        return next((kind for key, kind in implied.items() if peek(table, key) is not None), first)
+
+    return fields.one_of(tables, default)

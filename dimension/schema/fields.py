@@ -111,7 +111,7 @@ def vector(item: Reader) -> Reader:
 
     def read(value: Any) -> Floats:
         found = _already_numeric(value, item)
-        return _frozen(np.array(_items(value, item), dtype=float) if found is None else found)
+        return frozen(np.array(_items(value, item), dtype=float) if found is None else found)
 
     return read
 
@@ -130,7 +130,7 @@ def matrix(item: Reader, *, ragged: bool = False) -> Reader:
         found = np.zeros((len(rows), lengths[-1]))
         for index, entries in enumerate(rows):
             found[index, : len(entries)] = entries
-        return _frozen(found)
+        return frozen(found)
 
     return read
 
@@ -148,7 +148,7 @@ def _already_numeric(value: Any, item: Reader) -> Floats | None:
     return found
 
 
-def _frozen(array: Floats) -> Floats:
+def frozen(array: Floats) -> Floats:
     array.flags.writeable = False
     return array
 

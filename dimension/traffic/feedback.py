@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -49,6 +49,7 @@ class TableFeedback(Table):
     """A distribution of the batch for each queue length. With an unlimited buffer the last one repeats."""
 
     batches: Distributions = Field(description="for each queue length, the chances of 0, 1, ... arrivals.")
+    fades: ClassVar[bool] = False
 
     def rows(self, first: int, count: int) -> Floats:
         return tidy(self.batches)[np.minimum(np.arange(first, first + count), len(self.batches) - 1)]
@@ -57,18 +58,13 @@ class TableFeedback(Table):
     def means(self) -> list[float]:
         return mean_sizes(tidy(self.batches)).tolist()
 
-    @property
-    def fades(self) -> bool:
-        return False
-
     def scaled(self, factor: float) -> TableFeedback:
         return self.read({"batches": scaled_batches(self.batches, factor)})
 
     def resized(self, count: int) -> TableFeedback:
         """With this many rows: the last is repeated, or the extra ones are dropped."""
         batches = self.batches[np.minimum(np.arange(count), len(self.batches) - 1)]
-        batches.flags.writeable = False
-        return self.model_copy(update={"batches": batches})
+        return self.model_copy(update={"batches": fields.frozen(batches)})
 
     def shortest(self) -> TableFeedback:
         """Without the repeats of the last row, so that one table at many sizes is seen to be one."""

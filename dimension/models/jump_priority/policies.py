@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from dimension.arrays import Floats, Integers
-from dimension.models.policies import SHARED, Policy, ProbabilityByLevel, Thresholds, by_level, implied_kind
+from dimension.models.policies import Policy, ProbabilityByLevel, Thresholds, by_level, policy_among
 from dimension.schema import fields
 
 
@@ -32,10 +32,4 @@ class JumpThreshold(Policy):
         return np.where(i <= by_level(self.threshold, j), by_level(self.below, j), by_level(self.above, j))
 
 
-JumpPolicy = Annotated[
-    Policy,
-    fields.one_of(
-        {"none": NoJumps, "threshold": JumpThreshold, **SHARED},
-        default=lambda table: implied_kind(table) or "none",
-    ),
-]
+JumpPolicy = Annotated[Policy, policy_among(NoJumps, JumpThreshold)]

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from dimension.arrays import Floats, Integers
 from dimension.errors import Mistake, shown, suggestion
-from dimension.models.policies import SHARED, Policy, ProbabilityByLevel, Thresholds, by_level, implied_kind
+from dimension.models.policies import Policy, ProbabilityByLevel, Thresholds, by_level, policy_among
 from dimension.schema import fields
 from dimension.schema.table import fold
 
@@ -52,16 +52,4 @@ class QueueThreshold(Policy):
         return np.where(i > by_level(self.threshold, j), 1.0, by_level(self.probability, j))
 
 
-SchedulingPolicy = Annotated[
-    Policy,
-    fields.one_of(
-        {
-            "priority": Priority,
-            "shortest-queue": ShortestQueue,
-            "longest-queue": LongestQueue,
-            "threshold": QueueThreshold,
-            **SHARED,
-        },
-        default=lambda table: implied_kind(table) or "priority",
-    ),
-]
+SchedulingPolicy = Annotated[Policy, policy_among(Priority, ShortestQueue, LongestQueue, QueueThreshold)]
