@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 
@@ -11,6 +11,10 @@ class Cell(NamedTuple):
     look: Literal["", "code", "number", "good", "tight", "bad", "digest"] = ""
     bar: float | None = None
     """A share from 0 to 1, drawn beside the text."""
+
+
+def numbers(texts: Iterable[str]) -> list[Cell]:
+    return [Cell(text, "number") for text in texts]
 
 
 class CellTable(NamedTuple):

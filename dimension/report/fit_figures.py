@@ -9,8 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from dimension.arrays import Floats
-from dimension.report.figures.canvas import logarithmic, whole_numbers
-from dimension.report.style import COLOURS, GREY, styled
+from dimension.report.style import COLOURS, GREY, logarithmic, styled, whole_numbers
 from dimension.traffic.fitting.assessment import LOADS, Assessment
 from dimension.units import format_number, format_quantity
 

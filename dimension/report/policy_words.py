@@ -73,12 +73,7 @@ def _diagonal(matrix: Floats, choices: Flags, first: str, second: str) -> list[s
     taken = matrix[choices] == 1
     if (matrix[choices] % 1).any() or taken.all() or not taken.any():
         return []
-    for text, key in (
-        (first, i),
-        (second, j),
-        (f"{first} − {second}", i - j),
-        (f"{first} + {second}", i + j),
-    ):
+    for text, key in (first, i), (second, j), (f"{first} − {second}", i - j), (f"{first} + {second}", i + j):
         if key[taken].max() < key[~taken].min():
             return [f"where {text} ≤ {key[taken].max()}"]
         if key[taken].min() > key[~taken].max():

@@ -81,9 +81,8 @@ def explanation(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
         yield from filter(None, [_saving(plan, plan.chosen, evidence.given)])
     yield proof(plan)
     if plan.closest and not plan.chosen:
-        unmet = sorted(
-            (v for v in plan.closest.verdicts if not v.check.met), key=lambda v: -v.check.limit_ratio
-        )
+        unmet = [verdict for verdict in plan.closest.verdicts if not verdict.check.met]
+        unmet.sort(key=lambda verdict: -verdict.check.limit_ratio)
         if plan.study.problem.varies:
             yield f"The nearest miss has {_described(plan, plan.closest)}."
         yield f"It is blocked by {listed((values.miss(plan.closest.model, v) for v in unmet), 4)}."
@@ -101,10 +100,8 @@ def proof(plan: PlanRecord) -> str:
     if plan.status == "unknown":
         cause = "simulation cannot rule a design out" if problem.noisy else "not every design was covered"
         return f"That is not proved{stopped or ': ' + cause}."
-    confirmed = when(
-        problem.noisy and problem.requirements,
-        "A simulation on fresh random numbers confirms the requirements at 95%. ",
-    )
+    fresh = "A simulation on fresh random numbers confirms the requirements at 95%. "
+    confirmed = when(problem.noisy and problem.requirements, fresh)
     if not problem.varies:
         return confirmed.strip() or "Its numbers are simulated."
     if not problem.objectives:
@@ -121,12 +118,9 @@ def proof(plan: PlanRecord) -> str:
 
 def contrast(plan: PlanRecord, evidence: Evidence) -> str | None:
     """What the textbook answer would have been, and what it would do on the trace."""
-    poisson = plan.poisson
-    if (
-        poisson is None
-        or not plan.study.problem.varies
-        or all(t.fit == "poisson" for t in plan.study.problem.model.traces.values())
-    ):
+    poisson, problem = plan.poisson, plan.study.problem
+    already = all(trace.fit == "poisson" for trace in problem.model.traces.values())
+    if poisson is None or not problem.varies or already:
         return None
     asks = values.design(poisson.model, poisson.values)
     sentence = f"A Poisson model of the same rates would ask for {asks}."
@@ -218,9 +212,8 @@ def _saving(plan: PlanRecord, chosen: Design, given: Design | None) -> str | Non
         if noun and now > was:
             return f"That is {counted(now - was, noun)} more than the {was:,} {as_given}."
         if noun and now < was:
-            return (
-                f"That saves {counted(was - now, noun)} ({percent(1 - now / was)}) on the {was:,} {as_given}."
-            )
+            share = percent(1 - now / was)
+            return f"That saves {counted(was - now, noun)} ({share}) on the {was:,} {as_given}."
         if min(was, now) > 0 and objective.from_cost(now) < objective.from_cost(was) - 1e-4 * was:
             ratio, before = max(was / now, now / was), values.value_of(model, objective.expression, was, 4)
             change = values.times(ratio) if ratio >= 3 else percent(abs(now / was - 1))

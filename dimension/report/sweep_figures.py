@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dimension.arrays import Floats, Integers
 from dimension.models.base import Model
+from dimension.report import style
 from dimension.report.figures import canvas
 from dimension.report.style import COLOURS, DASHES, literal, styled
 from dimension.report.sweep_table import axis_measure, labels, shown_classes
@@ -114,7 +115,7 @@ def _curves(panel: Axes, scale: _Scale, curves: Floats, logarithmic: bool) -> li
             panel.fill_between(at, low, high, color=colour, alpha=0.2, linewidth=0)
     if logarithmic and np.any(curves > 0):
         shown = curves[curves > 0]
-        canvas.logarithmic(panel, "y", shown.min() / 1.5, shown.max() * 1.5)
+        style.logarithmic(panel, "y", shown.min() / 1.5, shown.max() * 1.5)
     else:
         panel.set_ylim(0, 1.05 * float(np.nanmax(curves, initial=0)) or 1)
         panel.yaxis.set_major_formatter(_NUMBERS)
@@ -135,7 +136,7 @@ def _heat_map(panel: Axes, x: _Scale, y: _Scale, values: Floats, title: str, log
     _label(panel, "y", y)
     bar = panel.figure.colorbar(mesh, ax=panel, label=title)
     if logarithmic:
-        canvas.logarithmic(bar.ax, "y", low, high)
+        style.logarithmic(bar.ax, "y", low, high)
     else:
         bar.ax.yaxis.set_major_formatter(_NUMBERS)
 
@@ -158,7 +159,7 @@ def _label(panel: Axes, side: str, scale: _Scale) -> None:
         axis.set_ticks(scale.places[::every], words, **look)
         panel.set(**{f"{side}lim": (-0.5, len(scale.words) - 0.5)})
     elif scale.logarithmic:
-        canvas.logarithmic(panel, side, *_edges(scale)[[0, -1]])
+        style.logarithmic(panel, side, *_edges(scale)[[0, -1]])
     else:
         axis.set_major_locator(MaxNLocator(6, integer=not (scale.places % 1).any(), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(_NUMBERS)

@@ -119,11 +119,8 @@ def _objectives(problem: Problem, design: Design) -> dict[str, float]:
 
 
 def _judged(problem: Problem, result: Design) -> dict[str, Any]:
-    return (
-        {"met": result.met}
-        | _objectives(problem, result)
-        | {values.named(v): v.check.value for v in result.verdicts}
-    )
+    requirements = {values.named(verdict): verdict.check.value for verdict in result.verdicts}
+    return {"met": result.met} | _objectives(problem, result) | requirements
 
 
 def _policy(model: Model, searched: bool) -> dict[str, Rows]:

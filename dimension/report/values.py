@@ -141,21 +141,17 @@ def places(buffers: Mapping[str, Any]) -> str:
     sizes = list(buffers.values())
     if sizes == [0]:
         return "no waiting room"
-    if len(sizes) == 1:
-        return (
-            "an unlimited buffer" if sizes == ["unlimited"] else f"a buffer of {counted(sizes[0], 'place')}"
-        )
     if set(sizes) == {"unlimited"}:
-        return "unlimited buffers"
+        return "an unlimited buffer" if len(sizes) == 1 else "unlimited buffers"
+    if len(sizes) == 1:
+        return f"a buffer of {counted(sizes[0], 'place')}"
     shares = listed(
         f"{size if size == 'unlimited' else format(size, ',')} for {path.partition('.')[0]}"
         for path, size in buffers.items()
     )
-    return (
-        f"buffers of {shares}"
-        if "unlimited" in sizes
-        else f"{counted(sum(sizes), 'buffer place')} ({shares})"
-    )
+    if "unlimited" in sizes:
+        return f"buffers of {shares}"
+    return f"{counted(sum(sizes), 'buffer place')} ({shares})"
 
 
 def design(model: Model, values: Mapping[str, Any], policy: str | None = None) -> str:

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import FuncFormatter
 
 from dimension.models.base import Model
 from dimension.report.sheets import width
@@ -23,6 +22,7 @@ MARKERS = "os^Dv<>"
 _LETTERS = 50
 """About how many fit across a figure."""
 _LEGEND_LETTERS = 66
+_LEGEND = {"loc": "outside lower center", "fontsize": 9, "columnspacing": 1.2, "handletextpad": 0.5}
 
 
 class Drawing(NamedTuple):
@@ -57,21 +57,10 @@ class Canvas:
     def finish(self, caption: str) -> Drawing:
         if self._keys:
             widths = [width(label) + 7 for label in self._keys]
-            columns = (
-                len(widths) if sum(widths) <= _LEGEND_LETTERS else max(_LEGEND_LETTERS // max(widths), 1)
-            )
-            columns = math.ceil(len(widths) / math.ceil(len(widths) / columns))
+            most = len(widths) if sum(widths) <= _LEGEND_LETTERS else max(_LEGEND_LETTERS // max(widths), 1)
+            columns = math.ceil(len(widths) / math.ceil(len(widths) / most))
             labels = [short(label, _LETTERS) for label in self._keys]
-            legend(
-                self.figure,
-                list(self._keys.values()),
-                labels,
-                loc="outside lower center",
-                ncols=columns,
-                fontsize=9,
-                columnspacing=1.2,
-                handletextpad=0.5,
-            )
+            legend(self.figure, list(self._keys.values()), labels, ncols=columns, **_LEGEND)
             self.figure.set_figheight(self.figure.get_figheight() + 0.19 * math.ceil(len(labels) / columns))
         return Drawing(self.figure, caption)
 
@@ -90,27 +79,6 @@ def series(index: int, points: int = 0) -> dict[str, Any]:
         "markersize": 4,
         "markevery": (index % 3, step) if (step := points // 8) > 2 else 1,
     }
-
-
-def logarithmic(axes: Axes, which: str, low: float, high: float) -> None:
-    """A log scale whose labels are plain text, such as 1e-6."""
-    low, high = max(low, 1e-300), min(high, 1e300)
-    axes.set(**{f"{which}scale": "log"})
-    axes.set(**{f"{which}lim": (low, high)})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    decades = math.log10(high) - math.log10(low)
-    if decades < 0.8:
-        axis.set_major_locator(MaxNLocator(4))
-    else:
-        axis.set_major_locator(
-            LogLocator(subs=(1, 2, 5) if decades < 2.4 else (1,), numticks=7 if which == "y" else 6)
-        )
-    axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
-
-
-def whole_numbers(axis: Axis) -> None:
-    axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
 def positive(columns: Iterable[Sequence[float]]) -> list[float]:

@@ -11,18 +11,8 @@ import numpy as np
 from dimension.expressions.tree import Name
 from dimension.models.base import Model
 from dimension.report import values
-from dimension.report.figures.canvas import (
-    Canvas,
-    Drawing,
-    Recipe,
-    gaps,
-    logarithmic,
-    positive,
-    series,
-    unit,
-    whole_numbers,
-)
-from dimension.report.style import GREY
+from dimension.report.figures.canvas import Canvas, Drawing, Recipe, gaps, positive, series, unit
+from dimension.report.style import GREY, logarithmic, whole_numbers
 from dimension.report.wording import counted, when
 from dimension.study.evidence.findings import Curve, Evidence, Windows
 from dimension.study.plan import Design, PlanRecord
@@ -63,10 +53,9 @@ def _losses(plan: PlanRecord, model: Model, curve: Curve, title: str, caption: s
     only_losses = all(name.rpartition(".")[2] == "loss" for name in names)
     canvas, x = _start(model, curve, title, "share of arrivals lost" if only_losses else "share of arrivals")
     marks = _plot(canvas, plan, model, curve, names, x, 1.0)
-    for name, column in ((name, curve.poisson[name]) for name in names if name in curve.poisson):
-        canvas.axes.plot(
-            x, gaps(column), color=_look(model, names, name)["color"], linestyle=":", linewidth=1.6
-        )
+    for name in (name for name in names if name in curve.poisson):
+        colour = _look(model, names, name)["color"]
+        canvas.axes.plot(x, gaps(curve.poisson[name]), color=colour, linestyle=":", linewidth=1.6)
         canvas.line("if Poisson", [], [], color=GREY, linestyle=":")
     chosen = positive([_at_the_design(curve, names)])
     floor = min([*_targets(plan, names).values(), max(chosen or seen)]) * _DECADES_BELOW
@@ -85,15 +74,11 @@ def _times(plan: PlanRecord, model: Model, curve: Curve, caption: str) -> Drawin
     if not seen:
         return None
     scale, label = unit(model, "time", float(np.percentile(seen, 75)))
-    means = all(name.endswith(".delay") for name in names)
-    canvas, x = _start(
-        model, curve, f"Delay against {curve.path}", ("mean delay" if means else "time") + label
-    )
+    what = "mean delay" if all(name.endswith(".delay") for name in names) else "time"
+    canvas, x = _start(model, curve, f"Delay against {curve.path}", what + label)
     marks = _plot(canvas, plan, model, curve, names, x, scale)
-    low, high = (
-        max(min(seen + marks), min(marks or seen) / 100) / scale,
-        min(max(seen + marks), 1e4 * max(marks or seen)) / scale,
-    )
+    low = max(min(seen + marks), min(marks or seen) / 100) / scale
+    high = min(max(seen + marks), 1e4 * max(marks or seen)) / scale
     if high > 30 * low:
         logarithmic(canvas.axes, "y", low / 1.5, high * 1.5)
     else:
@@ -122,9 +107,8 @@ def _plot(
     for name in names:
         canvas.line(name, x, gaps(curve.metrics[name], scale), **_look(model, names, name, len(x)))
     targets = _draw_targets(canvas, plan, model, names, scale)
-    line = canvas.axes.axvline(
-        np.interp(curve.chosen, curve.values, x), color="black", linewidth=0.9, zorder=1.5
-    )
+    chosen = np.interp(curve.chosen, curve.values, x)
+    line = canvas.axes.axvline(chosen, color="black", linewidth=0.9, zorder=1.5)
     canvas.key("chosen" if plan.chosen else "nearest miss", line)
     return positive([targets, _at_the_design(curve, names)])
 
@@ -153,11 +137,8 @@ def _targets(plan: PlanRecord, names: list[str]) -> dict[str, float]:
 def _lines(plan: PlanRecord, model: Model, curve: Curve, quantity: str) -> list[str]:
     """The metrics of one quantity. A time that the goals name stands in for its class's mean delay."""
     catalogue, named = model.catalogue, plan.study.problem.metrics
-    names = [
-        name
-        for name in curve.metrics
-        if catalogue[name].quantity == quantity and positive([curve.metrics[name]])
-    ]
+    drawable = [name for name, column in curve.metrics.items() if positive([column])]
+    names = [name for name in drawable if catalogue[name].quantity == quantity]
     owners = {name.partition(".")[0] for name in names if name in named}
     if quantity == "time":
         names = [name for name in names if name in named or name.partition(".")[0] not in owners]
@@ -168,12 +149,7 @@ def _lines(plan: PlanRecord, model: Model, curve: Curve, quantity: str) -> list[
 def _look(model: Model, names: list[str], name: str, points: int = 0) -> dict[str, Any]:
     """A class keeps its colour from figure to figure, where each line is of a class of its own."""
     owners = [each.partition(".")[0] for each in names]
-    by_class = (
-        len(model.names) <= _MOST_LINES
-        and len(set(owners)) == len(owners)
-        and set(owners) <= set(model.names)
-    )
-    if by_class:
+    if len(model.names) <= _MOST_LINES and len(set(owners) & set(model.names)) == len(names):
         return series(model.names.index(name.partition(".")[0]), points)
     return series(names.index(name), points)
 

@@ -17,20 +17,9 @@ from dimension.arrays import Floats
 from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
 from dimension.report import values
-from dimension.report.figures.canvas import (
-    Canvas,
-    Drawing,
-    Recipe,
-    gaps,
-    logarithmic,
-    positive,
-    series,
-    short,
-    unit,
-    whole_numbers,
-)
+from dimension.report.figures.canvas import Canvas, Drawing, Recipe, gaps, positive, series, short, unit
 from dimension.report.policy_words import meanings
-from dimension.report.style import COLOURS
+from dimension.report.style import COLOURS, logarithmic, whole_numbers
 from dimension.report.wording import when
 from dimension.study.evidence.findings import Evidence, Region
 from dimension.study.plan import Design, PlanRecord
@@ -132,18 +121,15 @@ def _front(plan: PlanRecord, chosen: Design, index: int) -> Drawing:
     designs = plan.front[:: math.ceil(len(plan.front) / _MOST_POINTS)]
     columns, labels = [], []
     for place in (0, index):
+        text, expression = objectives[place].text, objectives[place].expression
         column = np.array([each.objectives[place] for each in [*designs, chosen]], float)
-        scale, label = unit(model, values.measure_in(model, objectives[place].expression), abs(column[-1]))
+        scale, label = unit(model, values.measure_in(model, expression), abs(column[-1]))
         columns.append(np.where(np.isfinite(column), column / scale, np.nan))
-        labels.append(
-            objectives[place].text
-            + (" (places)" if values.noun_of(model, objectives[place].expression) == "place" else label)
-        )
+        labels.append(text + (" (places)" if values.noun_of(model, expression) == "place" else label))
     canvas = Canvas("The trade-off", labels[0], labels[1])
     x, y = columns
-    canvas.line(
-        "designs on the front", x[:-1], y[:-1], **series(0), linestyle="-" if len(objectives) == 2 else ""
-    )
+    dashes = "-" if len(objectives) == 2 else ""
+    canvas.line("designs on the front", x[:-1], y[:-1], **series(0), linestyle=dashes)
     canvas.line("balanced", x[-1:], y[-1:], **_STAR | {"color": COLOURS[4]})
     for which, axis, column in (("x", canvas.axes.xaxis, x), ("y", canvas.axes.yaxis, y)):
         seen = positive([column.tolist()])

@@ -16,29 +16,23 @@ _MOST_COLUMNS = 4
 def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[str, Design]]) -> CellTable:
     """By the objectives that take solving, and the requirements that come nearest to failing."""
     problem, model = plan.study.problem, shown.model
-    designs: list[tuple[str, Design]] = [
-        ("this plan" if plan.chosen else "the nearest miss", shown),
-        *others,
-    ]
+    own = "this plan" if plan.chosen else "the nearest miss"
+    designs = [(own, shown), *others]
     ratios = {
         each: max(_worst(d, each).check.limit_ratio for _, d in designs) for each in problem.requirements
     }
     ranked = sorted(ratios, key=lambda each: (_worst(shown, each).check.met, -ratios[each]))
     requirements = [each for each in ratios if each in ranked[:_MOST_COLUMNS]]
-    objectives = [
-        (place, each)
-        for place, each in enumerate(problem.objectives)
-        if not problem.is_design_only(each.expression)
-    ][: _MOST_COLUMNS - 1]
+    solved = [(at, o) for at, o in enumerate(problem.objectives) if not problem.is_design_only(o.expression)]
+    objectives = solved[: _MOST_COLUMNS - 1]
 
     def cells(design: Design) -> Iterator[Cell]:
         for place, each in objectives:
             yield Cell(values.value_of(model, each.expression, design.objectives[place]), "number")
         for worst in (_worst(design, each) for each in requirements):
             missed = not worst.check.met and not worst.in_doubt
-            yield Cell(
-                values.value_and_limit(model, worst)[0] + when(missed, " ✗"), "bad" if missed else "number"
-            )
+            text = values.value_and_limit(model, worst)[0]
+            yield Cell(f"{text} ✗", "bad") if missed else Cell(text, "number")
         if requirements:
             yield meets_all(design)
 

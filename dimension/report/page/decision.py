@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from dimension.models.controlled import ControlledModel
 from dimension.report import policy_words, requirements, summary, values
-from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph
+from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph, numbers
 from dimension.report.page.comparison import compared, how_to_read
 from dimension.report.wording import counted, listed, percent, when
 from dimension.search.axes import end_of
@@ -112,17 +112,14 @@ def _policy(
     if cases or model.policy.kind == "formula":
         yield Paragraph("In the rule, a class's name stands for the length of its buffer.", aside=True)
     yield Gallery(figures)
-    if not evidence.schemes:
+    if not (schemes := evidence.schemes):
         return
     yield Heading("Beside the standard schemes, on the same buffers")
-    schemes = evidence.schemes
     grid = compared(plan, shown, "Policy", [(each.label, each.result) for each in schemes])
     if any(each.resized for each in schemes):
-        needs = [
-            _objective(plan, shown, shown.objectives[0]),
-            *(_needs(plan, shown, each.resized) for each in schemes),
-        ]
-        rows = [[*row, Cell(text, "number")] for row, text in zip(grid.rows, needs, strict=True)]
+        own = _objective(plan, shown, shown.objectives[0])
+        needs = numbers([own, *(_needs(plan, shown, each.resized) for each in schemes)])
+        rows = [[*row, cell] for row, cell in zip(grid.rows, needs, strict=True)]
         grid = CellTable([*grid.header, f"Its own best {plan.study.problem.objectives[0].text}"], rows)
     yield from (grid, *how_to_read(plan))
     if any(each.resized for each in schemes):
@@ -163,17 +160,12 @@ def _stricter(plan: PlanRecord, shown: Design, stricter: Stricter) -> Iterator[s
         else:
             was, becomes = (_objective(plan, shown, value) for value in (now, then))
             yield f"That takes {objective.text} from {was} to {becomes},"
-        yield (
-            "and it is proved that nothing does better."
-            if answer.proved
-            else "the best that a short search found."
-        )
+        proof = "and it is proved that nothing does better."
+        yield proof if answer.proved else "the best that a short search found."
+    elif answer and answer.proved:
+        yield f"It is proved that no design within the ranges meets {targets}."
     elif answer:
-        yield (
-            f"It is proved that no design within the ranges meets {targets}."
-            if answer.proved
-            else f"A short search found no design within the ranges that meets {targets}."
-        )
+        yield f"A short search found no design within the ranges that meets {targets}."
     else:
         yield f"This design does not meet {targets}."
     if stricter.speed:
@@ -185,26 +177,16 @@ def _front(plan: PlanRecord) -> Iterator[Block]:
     designs = [
         d for place, d in enumerate(plan.front) if place % stride == 0 or d in (plan.chosen, plan.front[-1])
     ]
-    paths = [
-        axis.path
-        for axis in problem.axes
-        if end_of(axis) and axis.path not in (o.text for o in problem.objectives)
-    ]
-    rows = [
-        [
-            Cell(
-                f"{plan.front.index(design) + 1}" + when(design is plan.chosen, " (balanced)"),
-                "good" if design is plan.chosen else "",
-            ),
-            *(
-                Cell(values.value_of(design.model, each.expression, value, 4), "number")
-                for each, value in zip(problem.objectives, design.objectives, strict=True)
-            ),
-            *(Cell(values.setting(design.model, path, design.values[path]), "number") for path in paths),
-        ]
-        for design in designs
-    ]
-    yield CellTable(["Design", *(each.text for each in problem.objectives), *paths], rows)
+    goals = [each.text for each in problem.objectives]
+    paths = [axis.path for axis in problem.axes if end_of(axis) and axis.path not in goals]
+    rows = []
+    for design in designs:
+        place, balanced = str(plan.front.index(design) + 1), design is plan.chosen
+        reached = zip(problem.objectives, design.objectives, strict=True)
+        texts = [values.value_of(design.model, each.expression, value, 4) for each, value in reached]
+        texts += [values.setting(design.model, path, design.values[path]) for path in paths]
+        rows.append([Cell(f"{place} (balanced)", "good") if balanced else Cell(place), *numbers(texts)])
+    yield CellTable(["Design", *goals, *paths], rows)
     some = when(stride > 1, f"These are {len(designs)} of the {len(plan.front):,}. ")
     yield Paragraph(
         f"{some}The balanced design is the one whose worst rank in any objective is best, and the rest of "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
@@ -31,7 +31,7 @@ def render(plan: PlanRecord, evidence: Evidence) -> dict[str, str]:
     """report.html and each of its figures, by file name."""
     figures, failures = draw(plan, evidence, lambda each: (to_svg(each.figure), each.caption))
     evidence = replace(evidence, left_out=evidence.left_out | failures)
-    svgs = {name: svg for name, (svg, _) in figures.items()}
+    svgs = {f"{name}.svg": svg for name, (svg, _) in figures.items()}
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -48,33 +48,27 @@ def render(plan: PlanRecord, evidence: Evidence) -> dict[str, str]:
         explanation=[*summary.explanation(plan, evidence), *filter(None, [summary.headroom(evidence)])],
         remedies=list(summary.remedies(plan, evidence)),
         small_print=[model.convention, *list(describe_buffers(model))[:4]],
-        sections=_sections(plan, evidence, svgs),
+        sections=_sections(plan, evidence, figures),
         figures={name: (_inline(svg, name), caption) for name, (svg, caption) in figures.items()},
         version=VERSION,
     )
-    return {"report.html": _CONTROLS.sub("\ufffd", page) + "\n"} | {
-        f"{name}.svg": svg for name, svg in svgs.items()
-    }
+    return {"report.html": _CONTROLS.sub("\ufffd", page) + "\n"} | svgs
 
 
-def _sections(plan: PlanRecord, evidence: Evidence, figures: Mapping[str, str]) -> list[Section]:
+def _sections(plan: PlanRecord, evidence: Evidence, figures: Collection[str]) -> list[Section]:
     shown, parts = plan.shown, list[tuple[str, str, Iterable[Block]]]()
     if shown:
         title = "Requirements" if plan.chosen else "Requirements, at the nearest miss"
         parts.append(("requirements", title, decision.margins(plan, shown, evidence)))
     parts.append(("notes", "Notes and warnings", [Bullets(plan.warnings)]))
+    if shown and plan.chosen:
+        parts.append(("headroom", "Headroom", decision.headroom(plan, shown, evidence)))
+    elif shown:
+        parts.append(("conflict", "Why nothing fits", decision.remedies(plan, evidence)))
     if shown:
-        parts += [
-            ("headroom", "Headroom", decision.headroom(plan, shown, evidence))
-            if plan.chosen
-            else ("conflict", "Why nothing fits", decision.remedies(plan, evidence)),
-            (
-                "choice",
-                "Why this design" if plan.chosen else "The nearest miss",
-                decision.choice(plan, shown, evidence, figures),
-            ),
-            ("evidence", "Evidence", record.checks(plan, shown, evidence, figures)),
-        ]
+        title = "Why this design" if plan.chosen else "The nearest miss"
+        parts.append(("choice", title, decision.choice(plan, shown, evidence, figures)))
+        parts.append(("evidence", "Evidence", record.checks(plan, shown, evidence, figures)))
     parts.append(("basis", "Assumptions, method and inputs", record.basis(plan, evidence)))
     sections = (
         Section(key, title, [each for each in blocks if not _is_empty(each)]) for key, title, blocks in parts

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import shlex
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Literal
 
 import numpy as np
 
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome
 from dimension.report import values
-from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph
+from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph, numbers
 from dimension.report.page.comparison import meets_all
 from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.search.axes import Axis, Choices, Steps, end_of
@@ -58,21 +59,12 @@ def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
             "To check those too, the same design was solved and simulated with "
             f"{percent(run.traffic - 1)} more traffic, where they are common enough."
         )
-    rows = [
-        [
-            Cell(each.name, "code"),
-            Cell(values.value_of(model, each.name, each.exact, 4), "number"),
-            Cell(
-                "none seen"
-                if each.simulated == 0 < each.exact
-                else values.value_of(model, each.name, each.simulated, 4),
-                "number",
-            ),
-            Cell("" if each.result == "too rare" else _interval(model, each.name, each.interval), "number"),
-            _RESULTS[each.result],
-        ]
-        for each in run.comparisons
-    ]
+    rows = []
+    for each in run.comparisons:
+        exact, seen = (values.value_of(model, each.name, value, 4) for value in (each.exact, each.simulated))
+        interval = "" if each.result == "too rare" else _interval(model, each.name, each.interval)
+        texts = exact, "none seen" if each.simulated == 0 < each.exact else seen, interval
+        rows.append([Cell(each.name, "code"), *numbers(texts), _RESULTS[each.result]])
     yield CellTable(["Metric", "Exact", "Simulated", "95% interval", "Result"], rows)
     chance = ["By chance, one interval in twenty misses, and related metrics tend to miss together."]
     if notes := chance * ("outside" in results) + run.warnings:
@@ -103,22 +95,13 @@ def _contrast(plan: PlanRecord, shown: Design, replayed: Design | None) -> Itera
         ("The Poisson answer", "the trace", replayed),
     ]
     names = [name for name in model.catalogue if name in plan.study.problem.metrics - {"total_buffer"}][:4]
-    rows = [
-        [
-            Cell(f"{label}, on {traffic}"),
-            Cell(
-                " + ".join(str(design.values.get(path, size)) for path, size in model.buffers.items()),
-                "number",
-            ),
-            *(
-                Cell(values.value_of(model, name, design.outcomes[0].metrics.get(name, math.nan)), "number")
-                for name in names
-            ),
-            meets_all(design),
-        ]
-        for label, traffic, design in cases
-        if design
-    ]
+    rows = []
+    for label, traffic, design in cases:
+        if design:
+            places = " + ".join(str(design.values.get(path, size)) for path, size in model.buffers.items())
+            metrics = design.outcomes[0].metrics
+            texts = [places, *(values.value_of(model, name, metrics.get(name, math.nan)) for name in names)]
+            rows.append([Cell(f"{label}, on {traffic}"), *numbers(texts), meets_all(design)])
     yield Heading("The replay beside the Poisson answer" if plan.poisson else "The fit beside the replay")
     yield CellTable(["Design", "Places", *names, "Meets all"], rows)
 
@@ -136,19 +119,14 @@ def _variation(windows: Windows) -> Iterator[str]:
 
 
 def _metrics(model: Model, outcome: Outcome) -> CellTable:
-    rows = [
-        [
-            Cell(name, "code"),
-            Cell(values.value_of(model, name, outcome.metrics[name], 4), "number"),
-            *[Cell(_interval(model, name, outcome.intervals.get(name)), "number")]
-            * any(a < b for a, b in outcome.intervals.values()),
-            Cell(metric.about),
-        ]
-        for name, metric in model.catalogue.items()
-        if not math.isnan(outcome.metrics[name])
-        and (len(model.classes) <= 6 or "." not in name or name.endswith((".loss", ".delay")))
-    ]
-    return CellTable(["Metric", "Value", *["95% interval"] * (len(rows[0]) > 3), "Meaning"], rows)
+    simulated, rows = any(low < high for low, high in outcome.intervals.values()), []
+    for name, metric in model.catalogue.items():
+        wanted = len(model.classes) <= 6 or "." not in name or name.endswith((".loss", ".delay"))
+        if wanted and not math.isnan(outcome.metrics[name]):
+            value = values.value_of(model, name, outcome.metrics[name], 4)
+            texts = [value, _interval(model, name, outcome.intervals.get(name))] if simulated else [value]
+            rows.append([Cell(name, "code"), *numbers(texts), Cell(metric.about)])
+    return CellTable(["Metric", "Value", *["95% interval"] * simulated, "Meaning"], rows)
 
 
 def _interval(model: Model, name: str, ends: tuple[float, float] | None) -> str:
@@ -159,35 +137,28 @@ def basis(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
     problem = plan.study.problem
     model = plan.shown.model if plan.shown else problem.model
     yield Heading("Assumptions")
-    steady = (
-        "A replay starts empty, and takes every row of the trace."
-        if model.replays
-        else "Every figure is a long-run average, under traffic that keeps its pattern."
-    )
+    steady = "Every figure is a long-run average, under traffic that keeps its pattern."
+    if model.replays:
+        steady = "A replay starts empty, and takes every row of the trace."
     yield Bullets([model.convention, *describe_buffers(model), *model.assumptions, steady])
     yield Heading("Method")
     yield Paragraph(" ".join(_method(plan, evidence)))
     if evidence.left_out:
         yield from (Heading("Left out of this report"), Bullets(list(_omissions(evidence.left_out))))
     yield Heading("The study")
-    yield CellTable(
-        ["Key", "Value"], [[Cell(key), Cell(value, "code")] for key, value in _question(plan, model)]
-    )
+    yield _pairs(["Key", "Value"], _question(plan, model), "code")
     yield Heading("The model" + (" as chosen" if plan.chosen else " of the nearest miss"))
-    yield CellTable(
-        ["Path", "Value"], [[Cell(path), Cell(value, "code")] for path, value in _settings(model)]
-    )
+    yield _pairs(["Path", "Value"], _settings(model), "code")
     yield Heading("To reproduce it")
-    file = plan.study.file
-    how = (
-        f"Run: dimension plan {shlex.quote(file.name)} --seed {problem.seed}"
-        if file
-        else "The study was given in Python."
-    )
+    how = "The study was given in Python."
+    if plan.study.file:
+        how = f"Run: dimension plan {shlex.quote(plan.study.file.name)} --seed {problem.seed}"
     yield Paragraph(f"Made by Dimension {VERSION} with seed {problem.seed}. {how}")
-    yield CellTable(
-        ["Input", "SHA-256"], [[Cell(name), Cell(digest, "digest")] for name, digest in evidence.inputs]
-    )
+    yield _pairs(["Input", "SHA-256"], evidence.inputs, "digest")
+
+
+def _pairs(header: list[str], pairs: Iterable[tuple[str, str]], look: Literal["code", "digest"]) -> CellTable:
+    return CellTable(header, [[Cell(key), Cell(value, look)] for key, value in pairs])
 
 
 def _omissions(left_out: Mapping[str, str]) -> Iterator[str]:
