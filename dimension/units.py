@@ -54,6 +54,7 @@ _SHORTHANDS = (
     | {prefix + name + "ps": f"{prefix}{name}/s" for prefix in _PREFIXES for name in "bB"}
     | {"rpm": "/min"}
 )
+_COMMON = ("ms", "us", "s", "min", "h", "/s", "/min", "/h", "kpps", "B", "kB", "kbit/s", "Mbit/s", "Gbit/s")
 
 NUMBER = r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _QUANTITY = re.compile(rf"([-+]?{NUMBER})\s*(.*)", re.DOTALL)
@@ -122,23 +123,7 @@ def _unit(unit: str, text: str) -> tuple[Decimal, Decimal, Measure]:
             return bits, period, "bit rate"
         if per[1] in _DECIMAL or per[1].lower() in _COUNTS:
             return Decimal(_DECIMAL.get(per[1], 1)), period, "rate"
-    common = [
-        "ms",
-        "us",
-        "s",
-        "min",
-        "h",
-        "/s",
-        "/min",
-        "/h",
-        "kpps",
-        "B",
-        "kB",
-        "kbit/s",
-        "Mbit/s",
-        "Gbit/s",
-    ]
-    raise InputError(f"{shown(text)} has the unknown unit {shown(unit)}. {suggestion(unit, common)}")
+    raise InputError(f"{shown(text)} has the unknown unit {shown(unit)}. {suggestion(unit, _COMMON)}")
 
 
 def _seconds(unit: str) -> Decimal | None:

@@ -8,6 +8,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from dimension.errors import InputError, shown
@@ -105,10 +106,9 @@ class Workers:
                 raise
 
     def _submit(self, function: Callable[[Item], Result], chunk: Sequence[Item]) -> Any:
+        task = partial(_timed, function, chunk)  # Dask would search bare arguments for tasks of its own
         if self._client:
-            return self._client.submit(
-                _Chunk(function, chunk), pure=False, key=f"dimension-{time.time_ns()}-{id(chunk)}"
-            )
+            return self._client.submit(task, pure=False, key=f"dimension-{time.time_ns()}-{id(chunk)}")
         if not self._executor:
             import loky
 
@@ -117,7 +117,7 @@ class Workers:
             self._executor = loky.ProcessPoolExecutor(
                 self.count, initializer=_prepare_worker, env=single, timeout=20
             )
-        return self._executor.submit(_Chunk(function, chunk))
+        return self._executor.submit(task)
 
     def _stop_local(self) -> None:
         if self._executor:
@@ -135,16 +135,11 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-class _Chunk:
-    """Items that travel together. Calling it gives their results, and the seconds that each took."""
-
-    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]):
-        self.function, self.items = function, items
-
-    def __call__(self) -> tuple[list[Any], float]:
-        started = time.perf_counter()
-        results = [self.function(item) for item in self.items]
-        return results, (time.perf_counter() - started) / len(results)
+def _timed(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[list[Result], float]:
+    """The results of items that travel together, and the seconds that each took."""
+    started = time.perf_counter()
+    results = [function(item) for item in items]
+    return results, (time.perf_counter() - started) / len(results)
 
 
 def _prepare_worker() -> None:

@@ -173,20 +173,16 @@ class Fit(Result):
         return f"{self.count:,} arrivals at {format_quantity(self.rate, 'rate', 4)}, fitted by {process}"
 
     def _lines(self) -> Iterator[str]:
-        yield f"{self._headline()}."
-        yield ""
-        yield from aligned(
-            [
-                ["", "trace", "fitted"],
-                ["squared coefficient of variation of the gaps", *_numbers(self.scv, self.fitted["scv"])],
-                ["correlation of neighbouring gaps", *_numbers(self.lag1, self.fitted["lag1"])],
-                ["variance over mean of the count (Poisson: 1)", "", ""],
-                *(
-                    [f"  in {format_quantity(row['window'], 'time')}", *_numbers(row["trace"], row["fitted"])]
-                    for row in self.burstiness[::2]
-                ),
-            ]
-        )
+        rows = [
+            ["", "trace", "fitted"],
+            ["squared coefficient of variation of the gaps", *_numbers(self.scv, self.fitted["scv"])],
+            ["correlation of neighbouring gaps", *_numbers(self.lag1, self.fitted["lag1"])],
+            ["variance over mean of the count (Poisson: 1)", "", ""],
+        ]
+        for row in self.burstiness[::2]:
+            window = format_quantity(row["window"], "time")
+            rows.append([f"  in {window}", *_numbers(row["trace"], row["fitted"])])
+        yield from (f"{self._headline()}.", "", *aligned(rows))
         if self.buffers:
             yield ""
             yield "Least buffers under deterministic service, not counting the one in service:"
@@ -261,20 +257,17 @@ def fit(
         check_outputs(Path(out), _FILES + _FIGURES)
     if isinstance(trace, Mapping):
         measured = MeasuredArrivals.read({**trace, **options})
-        result = _described(measured.data, _fitted(measured), measured.speedup, [measured.trace])
+        data = measured.data
+        assert measured.recording is not None
+        with located(file=measured.trace):  # the recording keeps its fit, for models that name this trace
+            fitted = MAP.poisson(data.rate) if measured.fit == "poisson" else measured.recording.fitted
+        result = _described(data, fitted, measured.speedup, [measured.trace])
     else:
         given = _from_times(trace, options)
         result = _described(given, best_fit(given), 1.0, [])
     if out is not None:
         result.save(out)
     return result
-
-
-def _fitted(measured: MeasuredArrivals) -> MAP:
-    """The recording keeps its fit, so a model that names the same trace does not wait for it again."""
-    assert measured.recording is not None
-    with located(file=measured.trace):
-        return MAP.poisson(measured.data.rate) if measured.fit == "poisson" else measured.recording.fitted
 
 
 def _from_times(times: Any, options: Mapping[str, Any]) -> Trace:

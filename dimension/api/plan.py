@@ -146,9 +146,9 @@ class Plan(Result):
         >>> list(dimension.plan("studies/smallest-buffers.toml").tables(evidence=False))
         ['design', 'requirements', 'metrics', 'policy']
         """
-        found = tables.of_plan(self._plan) | (
-            tables.of_evidence(self._plan, self._evidence) if evidence else {}
-        )
+        found = tables.of_plan(self._plan)
+        if evidence:
+            found |= tables.of_evidence(self._plan, self._evidence)
         frames = {name: _frame(rows) for name, rows in found.items()}
         if "policy" in frames:  # so that it is indexed as values[i][j]
             frames["policy"] = frames["policy"].set_index(found["policy"][0][0])

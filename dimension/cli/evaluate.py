@@ -27,5 +27,4 @@ def evaluate(
 ) -> None:
     """Give the metrics of one design."""
     keywords = options.keywords(locals(), settings=options.assignments(settings, "--set"))
-    result = dimension.evaluate(**keywords)
-    terminal.show(result, as_json)
+    terminal.show(dimension.evaluate(**keywords), as_json)

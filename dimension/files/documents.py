@@ -31,14 +31,15 @@ _REMEDIES = {
 
 def read_document(path: Path) -> dict[str, Any]:
     """A TOML or JSON file as a dict."""
-    text, _ = read_text(path)
+    text = read_text(path)
     if not text.strip():
         raise InputError("is empty. Check the path, or start one with `dimension new KIND`.")
-    parse = _parse_json if path.suffix.lower() == ".json" or text.lstrip().startswith("{") else tomllib.loads
-    if parse is tomllib.loads and _ENDLESS_KEY.search(text):
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    if not is_json and _ENDLESS_KEY.search(text):
         raise InputError(_TOO_DEEP)
+    meant = _as_meant(text)
     try:
-        document = parse(_as_meant(text))
+        document = json.loads(meant, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(meant)
     except InputError:
         raise
     except RecursionError:
@@ -58,10 +59,6 @@ def _as_meant(text: str) -> str:
     if _ODD_SPACES.search(text):
         text = re.sub(rf"(\"[^\"\n]*\"|'[^'\n]*')|{_ODD_SPACES.pattern}", lambda m: m[1] or " ", text)
     return text
-
-
-def _parse_json(text: str) -> Any:
-    return json.loads(text, object_pairs_hook=_without_repeats)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

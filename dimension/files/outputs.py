@@ -71,11 +71,8 @@ def _unchanged_outputs(folder: Path) -> dict[str, Entry]:
     try:
         listed = [Entry(*map(str, entry)) for entry in json.loads((folder / MANIFEST).read_bytes())]
         files = {entry: folder / entry.name for entry in listed if entry.name == Path(entry.name).name}
-        return {
-            e.name: e
-            for e, path in files.items()
-            if path.is_file() and _digest(path.read_bytes()) == e.digest
-        }
+        present = {entry: _digest(path.read_bytes()) for entry, path in files.items() if path.is_file()}
+        return {entry.name: entry for entry, digest in present.items() if digest == entry.digest}
     except (OSError, ValueError, TypeError):
         return {}
 

@@ -77,11 +77,7 @@ def find_file(name: str | os.PathLike[str], folder: Path) -> Path:
     text = os.fspath(name)
     spellings = [text, text.replace("\\", "/")]
     spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
-    paths = [
-        Path(os.path.abspath(folder / os.path.expanduser(spelling)))
-        for spelling in spellings
-        if "\0" not in text
-    ]
+    paths = [Path(os.path.abspath(folder / os.path.expanduser(s))) for s in spellings if "\0" not in text]
     for path in paths:
         if os.path.isfile(path):
             return path
@@ -96,8 +92,8 @@ def find_file(name: str | os.PathLike[str], folder: Path) -> Path:
     raise InputError(f"there is no file {str(paths[1])!r}. {hint}")
 
 
-def read_text(path: Path) -> tuple[str, str]:
-    """A small file's text, with plain line ends, and the encoding that it was read in."""
+def read_text(path: Path) -> str:
+    """A small file's text, with plain line ends."""
     try:
         with path.open("rb") as file:
             raw = file.read(limits.DOCUMENT_BYTES + 1)
@@ -113,4 +109,4 @@ def read_text(path: Path) -> tuple[str, str]:
         raise InputError(
             f"line {line} is not {encoding} text like the rest. Save the file as UTF-8."
         ) from None
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a"), encoding
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")

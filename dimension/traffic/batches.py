@@ -36,10 +36,6 @@ class BatchChain(NamedTuple):
         kept = np.flatnonzero(shares)
         return cls(_normalized(transitions[np.ix_(kept, kept)]), tidy(batches[kept]), shares[kept])
 
-    @property
-    def rate(self) -> float:
-        return float(self.shares @ mean_sizes(self.batches))
-
 
 class OnOffArrivals(Table):
     """Independent sources, each of which sends one customer a slot while it is on."""

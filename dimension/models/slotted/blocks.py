@@ -114,15 +114,8 @@ def full_buffer(blocks: Level, chain: BatchChain) -> Floats:
 
     gains = np.outer(mean_sizes(chain.batches), 1 - finishing)
     gains += np.outer(mean_sizes(chain.batches[:, 1:]), finishing)
-    rewards = np.vstack(
-        [
-            blocks.falls,
-            np.ones(size),
-            blocks.free,
-            blocks.increments[1] + blocks.increments[2],
-            (chain.transitions @ gains).ravel(),
-        ]
-    )
+    uncrossed, gained = blocks.increments[1] + blocks.increments[2], (chain.transitions @ gains).ravel()
+    rewards = np.vstack([blocks.falls, np.ones(size), blocks.free, uncrossed, gained])
     for row in rewards:
         ordered = row[phase]
         totals(shape, values, ordered)

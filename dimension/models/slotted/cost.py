@@ -39,20 +39,18 @@ def estimate(queue: Subqueue) -> tuple[Cost, Cost]:
     phases, passages = states * own, free * quiet + 1
 
     # The full buffer's linear system has every state of the source. A level's has the quiet ones.
-    def elimination(sources: int) -> float:
-        return states * below * above * sources**3
+    elimination, entries = states * below * above, states * (below + above)
+    full_elimination, level_elimination = elimination * own**3, elimination * quiet**3
+    full_entries, level_entries = entries * own**2, entries * quiet**2
 
-    def entries(sources: int) -> float:
-        return states * (below + above) * sources**2
-
-    once = _SETUP_OPERATIONS + elimination(own) + (passages + 3) * entries(own)
-    each = 2 * passages * entries(quiet) + _LEVEL_OPERATIONS
+    once = _SETUP_OPERATIONS + full_elimination + (passages + 3) * full_entries
+    each = 2 * passages * level_entries + _LEVEL_OPERATIONS
     each += passages * (4 * moves * own * quiet + phases * (own + heights * (passages + 4) + 4 * passages))
     if traffic.feedback.fades:
-        each += elimination(quiet)
+        each += level_elimination
     else:
-        once += elimination(quiet) * traffic.table_rows
-    memory = 8 * (entries(own) + phases * passages * (3 * heights + 8)) + 64 * moves * own**2
+        once += level_elimination * traffic.table_rows
+    memory = 8 * (full_entries + phases * passages * (3 * heights + 8)) + 64 * moves * own**2
     return Cost(once, memory), Cost(each, _LEVEL_BYTES)
 
 

@@ -78,13 +78,9 @@ class Environment(NamedTuple):
         for free in (False, True):
             length, state, new_length, new_state, chance = _own_moves(traffic, batches, service * free)
             own, outer = possible[0, length, state], self.free[self.sources] == free
-            moves.append(
-                (
-                    index[self.sources[outer, None], length[own], state[own]].ravel(),
-                    index[self.targets[outer, None], new_length[own], new_state[own]].ravel(),
-                    np.outer(self.chances[outer], chance[own]).ravel(),
-                )
-            )
+            before = index[self.sources[outer, None], length[own], state[own]]
+            after = index[self.targets[outer, None], new_length[own], new_state[own]]
+            moves.append((before.ravel(), after.ravel(), np.outer(self.chances[outer], chance[own]).ravel()))
         sources, targets, chances = map(np.concatenate, zip(*moves, strict=True))
 
         free_states, start = np.zeros(possible.sum(), bool), np.zeros(possible.sum())

@@ -54,14 +54,8 @@ class RatioEstimate(NamedTuple):
     high: Floats
 
 
-class BufferEstimates(NamedTuple):
-    metrics: dict[str, RatioEstimate]
-    loss_limit: Floats
-    """An upper limit on each size's loss, also where losses were too rare for an estimate."""
-    warnings: list[Notice]
-
-
-def estimates(path: SamplePath) -> BufferEstimates:
+def estimates(path: SamplePath) -> tuple[dict[str, RatioEstimate], Floats, list[Notice]]:
+    """The metrics, an upper limit on each size's loss (also where it was too rare to estimate), and notes."""
     sums, weights = path.blocks()
     slots, arrived, finished, length, capped, increments, overflow, visits, drawn = sums.transpose(1, 0, 2)
     sizes = np.arange(1, sums.shape[2] + 1)
@@ -80,13 +74,9 @@ def estimates(path: SamplePath) -> BufferEstimates:
     counted = judged & (bursts >= ENOUGH_BLOCKS) & knows_feedback
     present = length + capped * sizes
     loss = _ratio(lost, arrived, weights, counted, most=1)
-    metrics = {
-        "loss": loss,
-        "occupancy": _ratio(present, slots, weights, judged, most=sizes),
-        "delay": _ratio(
-            present, finished, weights, judged & (_blocks_with(finished > 0, weights) >= ENOUGH_BLOCKS)
-        ),
-    }
+    served = judged & (_blocks_with(finished > 0, weights) >= ENOUGH_BLOCKS)
+    occupancy = _ratio(present, slots, weights, judged, most=sizes)
+    metrics = {"loss": loss, "occupancy": occupancy, "delay": _ratio(present, finished, weights, served)}
 
     # Too few bursts of loss still limit it: allow for more of them, as large as any mean burst near by.
     total = np.maximum(weights @ lost, 0)
@@ -96,8 +86,7 @@ def estimates(path: SamplePath) -> BufferEstimates:
     rare = judged & (bursts < ENOUGH_BLOCKS)
     limit = np.where(counted, loss.high, np.where(rare, allowed, math.nan))
 
-    warnings = [*_gaps(path, judged, counted), *_doubts(path, present[:, -1], slots[:, -1])]
-    return BufferEstimates(metrics, limit, warnings)
+    return metrics, limit, [*_gaps(path, judged, counted), *_doubts(path, present[:, -1], slots[:, -1])]
 
 
 def _divided(top: Floats, bottom: Floats, otherwise: float) -> Floats:

@@ -110,9 +110,7 @@ class Slotted(Model):
 
     @property
     def queues(self) -> list[exact.Class]:
-        return [
-            (SlotTraffic.of(each.arrivals, each.feedback), bound_of(each.buffer)) for each in self.classes
-        ]
+        return list(zip(self.traffic, [bound_of(each.buffer) for each in self.classes], strict=True))
 
     def unstable_classes(self) -> list[str]:
         if self.total_buffer < math.inf:

@@ -69,17 +69,8 @@ class SamplePath:
             self.sums = np.pad(self.sums, ((0, 0), (0, 0), (0, missing)))
         while first < rows.shape[1]:
             end = min(first + self.block_length - self.filled, rows.shape[1])
-            self._opening = _count(
-                slots,
-                first,
-                end,
-                buffer,
-                self.service,
-                self._opening,
-                self.sums[self.block],
-                self.services,
-                self.memories,
-            )
+            counts = self.sums[self.block], self.services, self.memories
+            self._opening = _count(slots, first, end, buffer, self.service, self._opening, *counts)
             self.filled += end - first
             first = end
             if self.filled == self.block_length:

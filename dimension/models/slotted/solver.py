@@ -50,18 +50,14 @@ class SlottedSolver(Solver):
         """One pass serves every size of the last class's buffer."""
         names, service = self.model.names, self.model.service.probability
         *queues, (traffic, _) = self.model.queues
-        if path != f"{names[-1]}.buffer" or not all(
-            type(n) is int and 1 <= n <= limits.BUFFER for n in sizes
-        ):
+        valid = all(type(size) is int and 1 <= size <= limits.BUFFER for size in sizes)
+        if path != f"{names[-1]}.buffer" or not valid:
             return None
         if traffic.table_rows > min(sizes, default=0) + 1:  # the table is cut, and so differs by size
             return None
         try:
-            above = list(exact.solve(queues, service))
-            own = {
-                n: exact.solve_class((traffic, n), queues, above, service)
-                for n in sorted(sizes, reverse=True)
-            }
+            above, largest_first = list(exact.solve(queues, service)), sorted(sizes, reverse=True)
+            own = {n: exact.solve_class((traffic, n), queues, above, service) for n in largest_first}
         except TooLarge:
             return None
         return [Solution(exact.metrics(names, [*above, own[size]])) for size in sizes]
@@ -75,19 +71,12 @@ class SlottedSolver(Solver):
         }
 
     def lower_bounds(self) -> list[LowerBound]:
-        service, queues = self.model.service.probability, self.model.queues
-        active = [
-            (name, *queue) for name, queue in zip(self.model.names, queues, strict=True) if queue[0].most_rate
-        ]
-        bounds = [
-            LowerBound({f"{name}.delay": 1}, 1 / service) for name, traffic, _ in active if traffic.least_rate
-        ]
+        names, queues, service = self.model.names, self.model.queues, self.model.service.probability
+        active = [(name, *queue) for name, queue in zip(names, queues, strict=True) if queue[0].most_rate]
+        sending = [(name, traffic.least_rate, size) for name, traffic, size in active if traffic.least_rate]
+        bounds = [LowerBound({f"{name}.delay": 1}, 1 / service) for name, _, _ in sending]
         # What cannot be served is lost, however far feedback cuts the traffic.
-        least = {
-            f"{name}.loss": traffic.least_rate
-            for name, traffic, size in active
-            if size and traffic.least_rate
-        }
+        least = {f"{name}.loss": rate for name, rate, size in sending if size}
         for count in range(1, len(least) + 1):
             weights = dict(list(least.items())[:count])
             if (excess := sum(weights.values()) * (1 - 1e-12) - service) > 0:

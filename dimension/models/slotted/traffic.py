@@ -9,7 +9,7 @@ import numpy as np
 
 from dimension import limits
 from dimension.arrays import Floats
-from dimension.traffic.batches import BatchArrivals, BatchChain
+from dimension.traffic.batches import BatchArrivals, BatchChain, mean_sizes
 from dimension.traffic.feedback import Feedback, SourceFeedback, TableFeedback
 
 _NO_FEEDBACK = SourceFeedback.model_construct(sources=0, probability=0.0, decay=1.0)
@@ -42,7 +42,7 @@ class SlotTraffic:
 
     @cached_property
     def uncontrolled_rate(self) -> float:
-        return self.chain.rate
+        return float(self.chain.shares @ mean_sizes(self.chain.batches))
 
     @cached_property
     def most_rate(self) -> float:
