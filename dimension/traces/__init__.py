@@ -1,8 +1,15 @@
 """Reading measured traffic from files. docs/traces.md says how each doubt is settled.
 
-`formats` recognises the format and gives a `TraceTable`, whose columns are parsed on demand into `Numbers`,
-`Dates` or `Labels`. `timeline` makes times of one column, `selection` picks the rows, and `account` says what
-was done. `readers` puts these together.
+`formats` recognises a file and gives a `TraceTable`, whose columns are parsed on demand into `Numbers`,
+`Dates` or `Labels`. `arrivals` then takes these steps:
+
+    layouts             supplies the options for the logs of known tools
+    timeline            makes times of a column
+    selection           picks the rows
+    repeats, spacing    check that each row is one arrival
+    durations           works out service times
+    intervals           places arrivals that were only counted
+    account             says what was done
 """
 
 from __future__ import annotations
@@ -13,9 +20,17 @@ from typing import TYPE_CHECKING, Any
 from dimension.traces.trace import Trace, TraceOptions
 
 if TYPE_CHECKING:
-    from dimension.traces.readers import read_columns, read_durations, read_trace
+    from dimension.traces.readers import list_columns, list_values, read_columns, read_durations, read_trace
 
-__all__ = ["Trace", "TraceOptions", "read_columns", "read_durations", "read_trace"]
+__all__ = [
+    "Trace",
+    "TraceOptions",
+    "list_columns",
+    "list_values",
+    "read_columns",
+    "read_durations",
+    "read_trace",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from dimension.arrays import Flags
+from dimension.arrays import Flags, Floats
 from dimension.errors import InputError
+from dimension.notices import Notice
 from dimension.traces.cells import BLANK, UNREADABLE, Bytes
 from dimension.traces.numbers import COMMA, OPEN_COMMA, OPEN_POINT, Numbers
-from dimension.traces.table import TraceTable
+from dimension.traces.table import FOOTER_ROWS, TraceTable
+from dimension.traces.trace import doubt
 
 FAULTY_SHARE, FAULTY_ROWS = 0.05, 2
 """More faulty rows than both of these are no accident: the file is being misread."""
 
-_FOOTER_ROWS = 10
+FAULTY = doubt("faulty-rows", "left out {rows}: {first}.")
+OPEN_MARK = doubt(
+    "open-decimal-mark",
+    "the numbers in {column} are taken to have three decimals. "
+    'If their mark groups thousands, set decimal = "{other}".',
+)
 
 
 @dataclass
@@ -24,11 +31,13 @@ class Account:
     path: Path
     table: TraceTable
     decisions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)
 
-    def warn(self, sentence: str) -> None:
-        self.warnings.append(f"{self.path.name}: {sentence}")
+    def warn(self, notice: Notice) -> None:
+        notice = replace(notice, figures=(*notice.figures, ("file", self.path.name)))
+        if notice not in self.warnings:
+            self.warnings.append(notice)
 
     def leave_out(self, count: int | np.integer, reason: str) -> None:
         if count:
@@ -38,6 +47,9 @@ class Account:
         """Take over what the format left out, once the table has been loaded."""
         omissions = self.table.omissions
         self.leave_out(omissions.around, "title, blank or footer")
+        self.leave_out(omissions.others, "of other kinds")
+        for notice in omissions.doubts:
+            self.warn(notice)
         if omissions.damaged:
             rows = omissions.damaged + len(self.table.places)
             self._faulty(omissions.damaged, rows, "damaged", omissions.first_damage, strict)
@@ -51,10 +63,7 @@ class Account:
             self.decisions.append("decimal commas")
         if not (stated or self.table.decimal or numbers.marks) and (fractions >= OPEN_POINT).any():
             other = "." if (fractions == OPEN_COMMA).any() else ","
-            self.warn(
-                f"the numbers in {self.table.title(column)} are taken to have three decimals. "
-                f'If their mark groups thousands, set decimal = "{other}".'
-            )
+            self.warn(OPEN_MARK(column=self.table.title(column), other=other))
 
     def readable(
         self,
@@ -77,8 +86,13 @@ class Account:
         rows = int(np.count_nonzero(lacking | kept))
         # Text after the last value is a footer, unless it is so like data that it starts with a digit.
         after = len(good) - int(good[::-1].argmax())
-        texts = (self.table.unread.get((columns, int(place)), "") for place in self.table.places[after:])
-        if among is None and len(good) - after <= _FOOTER_ROWS and not any(t[1:2].isdigit() for t in texts):
+        last = self.table.places[after:][forms[after:] == UNREADABLE]
+        texts = (self.table.unread.get((columns, int(place))) for place in last)
+        if (
+            among is None
+            and len(good) - after <= FOOTER_ROWS
+            and all(t and not t[1].isdigit() for t in texts)
+        ):
             self.leave_out(len(good) - after, "title, blank or footer")
             lacking[after:] = False
         for form in (BLANK, UNREADABLE):
@@ -88,6 +102,14 @@ class Account:
                 fault = self._fault(forms, own, columns)
                 self._faulty(int(own.sum()), total, f"without {what}", fault, strict)
         return kept
+
+    def refuse_negative(self, values: Floats, rows: Flags, source: str) -> None:
+        if (wrong := rows & ((values < 0) | (values > 1e30))).any():
+            row = wrong.argmax()
+            raise InputError(
+                f"{self.place(row)} has {values[row]:g} in {source}, which is "
+                f"{'negative' if values[row] < 0 else 'too large'}. Correct or remove the row."
+            )
 
     def place(self, row: int | np.integer) -> str:
         return f"{self.table.place} {self.table.places[row]}"
@@ -109,7 +131,7 @@ class Account:
         if strict or count > max(FAULTY_ROWS, FAULTY_SHARE * rows):
             raise InputError(f"has {summary}: {first}. Correct or remove such rows.")
         self.leave_out(count, reason)
-        self.warn(f"left out {summary}: {first}.")
+        self.warn(FAULTY(rows=summary, first=first))
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dimension.arrays import Integers
+from dimension.arrays import Flags, Integers
 from dimension.compiled import kernel
 
 Bytes = NDArray[np.uint8]
@@ -29,18 +29,31 @@ class Cells:
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> Cells:
-        encoded = [text.strip().encode(errors="replace") for text in texts]
+        return cls.packed([text.strip().encode(errors="replace") for text in texts])
+
+    @classmethod
+    def packed(cls, encoded: Sequence[bytes]) -> Cells:
         edges = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
         return cls(np.frombuffer(b"".join(encoded), np.uint8), edges[:-1], edges[1:])
 
     def __len__(self) -> int:
         return len(self.starts)
 
+    def __getitem__(self, rows: Integers | Flags | slice) -> Cells:
+        # Contiguous, like all others, so that the kernels compile once.
+        return Cells(
+            self.data, np.ascontiguousarray(self.starts[rows]), np.ascontiguousarray(self.ends[rows])
+        )
+
     def raw(self, row: int) -> bytes:
         return self.data[self.starts[row] : self.ends[row]].tobytes()
 
     def text(self, row: int) -> str:
         return self.raw(row).decode(errors="replace").replace('""', '"')
+
+    def filled(self) -> list[str]:
+        """The texts that are not blank."""
+        return [text for row in range(len(self)) if (text := self.text(row))]
 
     def beside(self, other: Cells) -> Cells:
         """Each cell, a space and its neighbour in the other column; blank if either is."""
@@ -68,7 +81,7 @@ def _hashes(data: Bytes, starts: Integers, ends: Integers, any_digits: bool) -> 
     hashes = np.empty(len(starts), np.uint64)
     for row in range(len(starts)):
         state = np.uint64(0xCBF29CE484222325)
-        for at in range(starts[row], ends[row]):
+        for at in range(np.uint64(starts[row]), np.uint64(ends[row])):
             byte = ZERO if any_digits and ZERO <= data[at] <= NINE else data[at]
             state = (state ^ np.uint64(byte)) * np.uint64(0x100000001B3)
         hashes[row] = state

@@ -28,6 +28,9 @@ _MONTH_STARTS = (
     .astype("M8[D]")
     .view(np.int64)
 )
+YEARS = int(_MONTH_STARTS[0]) * DAY, int(_MONTH_STARTS[-1]) * DAY
+"""The nanoseconds since 1970 that are read as dates."""
+_SPREADSHEET_ZEROS = np.array(["1899-12-31", "1904-01-01"], "M8[ns]").view(np.int64).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Dates:
     spellings: frozenset[Spelling] = frozenset()
     offset: int = 0
     """How far the zone of the first rows is ahead of UTC, in nanoseconds."""
+    lengths: Integers | None = None
+    """In nanoseconds, if the cells are intervals and these their starts."""
 
     @classmethod
     def parse(cls, cells: Cells) -> Dates:
@@ -77,6 +82,7 @@ class Dates:
             month_first,
             frozenset().union(*(part.spellings for part in parts)),
             parts[0].offset,
+            None if parts[0].lengths is None else np.concatenate([part.lengths for part in parts]),
         )
 
     @property
@@ -87,6 +93,22 @@ class Dates:
     def dated(self) -> bool:
         """Whether most cells have a date, and not just a time of day."""
         return bool(np.count_nonzero(self.forms > CLOCK) >= np.count_nonzero(self.forms == CLOCK))
+
+    def carried(self) -> Dates:
+        """A spreadsheet shows a time of day that has passed midnight as a date in January 1900 or 1904."""
+        if not (self.forms == CLOCK).any() or not (dated := self.forms > CLOCK).any():
+            return self
+        earlier = self.nanoseconds[dated]
+        if self.month_first is not None:
+            other = self.month_first[dated]
+            earlier = np.where((earlier == NEVER) | ((other != NEVER) & (other < earlier)), other, earlier)
+        for zero in _SPREADSHEET_ZEROS:
+            if ((zero <= earlier) & (earlier < zero + 32 * DAY)).all():
+                nanoseconds = self.nanoseconds.copy()
+                nanoseconds[dated] = earlier - zero
+                forms = np.minimum(self.forms, np.uint8(CLOCK))
+                return replace(self, nanoseconds=nanoseconds, forms=forms, month_first=None)
+        return self
 
     def order(self, name: str) -> str | None:
         """Whether the day or the month comes first, where that matters. Only proof or a point decides it."""
@@ -162,7 +184,8 @@ def _fields(data: Bytes, starts: Integers, spans: Integers) -> Integers:
         first, last = spans[field, 0], spans[field, 1]
         for row in range(len(starts)):
             value = 0
-            for at in range(starts[row] + first, starts[row] + last):
+            # Unsigned indices cannot count from the end, which saves a test at each.
+            for at in range(np.uint64(starts[row] + first), np.uint64(starts[row] + last)):
                 value = 10 * value + data[at] - ZERO
             fields[field, row] = value
     return fields

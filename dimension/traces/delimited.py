@@ -9,10 +9,9 @@ import numpy as np
 
 from dimension.arrays import Flags, Integers
 from dimension.traces.dialect import Dialect, kind_of
-from dimension.traces.table import Column, Request, TraceTable, columns_of
+from dimension.traces.table import FOOTER_ROWS, Column, Request, TraceTable, columns_of
 from dimension.traces.tokenizer import Rows, split, with_next
 
-_FOOTER_ROWS = 10
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|average|avg|mean|median|count|rows|min|max"
     r"|summe|gesamt|итого|合計|合计)\b.{0,12}",
@@ -44,7 +43,7 @@ class DelimitedTable(TraceTable):
             rows = rows[int(np.searchsorted(rows.lines, dialect.first_line)) :]
             kept = (rows.filled > 0) & ~rows.comments
             damaged = self.omissions.damaged
-            if following is None or len(following) < _FOOTER_ROWS:
+            if following is None or len(following) < FOOTER_ROWS:
                 kept[self._footer(rows, kept, labelled) :] = False
             self.omissions.around += len(rows) - int(kept.sum()) - (self.omissions.damaged - damaged)
             overfull = kept & (rows.filled > len(self.names))
@@ -61,9 +60,9 @@ class DelimitedTable(TraceTable):
 
     def _footer(self, rows: Rows, kept: Flags, labelled: list[int]) -> int:
         """Where the last rows stop being data: totals, and rows cut shorter than any before them."""
-        last = np.flatnonzero(kept)[-_FOOTER_ROWS:]
+        last = np.flatnonzero(kept)[-FOOTER_ROWS:]
         early = self._dialect.rows[
-            : max(len(self._dialect.rows) // 2, len(self._dialect.rows) - _FOOTER_ROWS, 1)
+            : max(len(self._dialect.rows) // 2, len(self._dialect.rows) - FOOTER_ROWS, 1)
         ]
         narrowest, ordinary = min(map(len, early)), {cell for row in early for cell in row}
         start = len(rows)

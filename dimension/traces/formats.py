@@ -2,39 +2,42 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import threading
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from dimension.errors import InputError, located
 from dimension.files.text import detect_encoding
+from dimension.traces import names
+from dimension.traces.archives import compression_of, is_tar, packing_of
 from dimension.traces.capture import CaptureTable
 from dimension.traces.delimited import DelimitedTable
 from dimension.traces.dialect import SEPARATORS, find_dialect
+from dimension.traces.logs import LogTable, log_layout
 from dimension.traces.pcap import capture_format
 from dimension.traces.records import RecordTable, is_json
 from dimension.traces.stream import (
     byte_blocks,
     check_packed_text,
-    is_gzipped,
     line_blocks,
     text_blocks,
 )
 from dimension.traces.table import TraceTable
-from dimension.traces.workbook import open_workbook
+from dimension.traces.trace import TraceOptions
+from dimension.traces.workbook import is_workbook, open_workbook
 
 REMEMBERED_SECONDS = 10.0
 
-_ZIP = b"PK\x03\x04"
+_PARQUET = b"PAR1"
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an xls workbook, or an encrypted one. Save it as xlsx or CSV.",
-    rb"PAR1|ARROW1|\x93NUMPY|\x89HDF|SQLite format 3": "not in a format that is read. Export it as CSV.",
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x04\x22\x4d\x18": "not packed with gzip. Unpack it.",
-    rb"\x1f\x8b|PK\x03\x04": "packed twice. Unpack it once.",
-    rb"(?s:.{257})ustar[\x00 ]": "a tar archive. Unpack it, and give one of its files.",
+    rb"ARROW1|\x93NUMPY|\x89HDF|SQLite format 3": "not in a format that is read. Export it as CSV.",
+    rb"7z\xbc\xaf|\x04\x22\x4d\x18|Rar!\x1a": "packed in a way that is not read. Unpack it.",
 }
+_FORMAT_OPTIONS = {"sheet": "a workbook", "records": "JSON", "mtu": "a capture"}
 
 
 class _LastTable:
@@ -66,15 +69,17 @@ last_table = _LastTable()
 
 
 @contextmanager
-def opened(path: Path, decimal: str | None = None, sheet: str | None = None) -> Iterator[TraceTable]:
+def opened(path: Path, options: TraceOptions) -> Iterator[TraceTable]:
     """The table in a file. Whatever goes wrong while it is in use is a mistake that names the file."""
     with located(file=path):
         try:
             status = path.stat()
-            head = next(byte_blocks(path), b"")
+            with path.open("rb") as file:
+                head = file.read(2**21)
+            shape = options.decimal, *(getattr(options, option) for option in _FORMAT_OPTIONS)
             # Two writes in quick succession can leave the same time stamp.
-            key = (path, status.st_mtime_ns, status.st_size, hash(head), decimal, sheet)
-            table = last_table.take(key) or _open(path, head, decimal, sheet)
+            key = (path, status.st_mtime_ns, status.st_size, hash(head), shape)
+            table = last_table.take(key) or _open(path, options)
             yield table
             last_table.keep(key, table)
         except OSError as error:
@@ -83,19 +88,29 @@ def opened(path: Path, decimal: str | None = None, sheet: str | None = None) -> 
             raise InputError("is too large for the memory that is free. Split it.") from None
 
 
-def _open(path: Path, head: bytes, decimal: str | None, sheet: str | None) -> TraceTable:
-    packed = is_gzipped(path)
-    if head.startswith(_ZIP) and not packed:
-        return open_workbook(path, sheet)
-    if sheet is not None:
-        raise InputError("is not a workbook, so it has no sheets. Remove sheet.")
-    details = ["gzipped"] * packed
+def _open(path: Path, options: TraceOptions) -> TraceTable:
+    packing = packing_of(path)
+    if packing == ["zip"] and is_workbook(path):
+        _refuse_others(options, "sheet")
+        return open_workbook(path, options.sheet)
+    head = next(byte_blocks(path), b"")
+    details = (
+        ["gzipped"] if packing == ["gzip"] else [f"unpacked from {' and '.join(packing)}"] * bool(packing)
+    )
     if container := capture_format(head):
-        return CaptureTable(f"a {container} capture{_aside(details)}", path)
+        _refuse_others(options, "mtu")
+        return CaptureTable(f"a {container} capture{_aside(details)}", path, options.mtu)
+    if packing and (compression_of(head) or is_tar(head) or head.startswith(_PARQUET)):
+        raise InputError("is packed twice. Unpack it once.")
+    if head.startswith(_PARQUET):
+        from dimension.traces.columnar import ParquetTable
+
+        _refuse_others(options)
+        return ParquetTable(path)
     for signature, fault in _FOREIGN.items():
         if re.match(signature, head):
             raise InputError(f"is {fault}")
-    if packed:
+    if packing:
         check_packed_text(path)
     encoding = detect_encoding(head)
     details += [encoding] * (not encoding.startswith("utf-8"))
@@ -107,11 +122,37 @@ def _open(path: Path, head: bytes, decimal: str | None, sheet: str | None) -> Tr
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", start)) > len(start) / 8:
         raise InputError("is neither text, a workbook nor a capture. Export it as CSV.")
     if is_json(start):
-        return RecordTable(_aside(details), text)
-    lines = line_blocks(text())
-    dialect = find_dialect(next(lines, b"") + next(lines, b""), decimal)
+        _refuse_others(options, "records")
+        return RecordTable(_aside(details), text, options.records)
+    _refuse_others(options)
+    return _text_table(lambda: line_blocks(text()), _aside(details), options.decimal)
+
+
+def _text_table(lines: Callable[[], Iterator[bytes]], aside: str, decimal: str | None) -> TraceTable:
+    head = b"".join(itertools.islice(lines(), 2))
+    if (layout := log_layout(head)) and not _has_header(head, decimal):
+        return LogTable(f"a log{aside}", lines, layout)
+    dialect = find_dialect(head, decimal)
     form = f"text separated by {SEPARATORS[dialect.separator]}" if dialect.separator else "a list"
-    return DelimitedTable(form + _aside(details), lambda: line_blocks(text()), dialect)
+    return DelimitedTable(form + aside, lines, dialect)
+
+
+def _has_header(head: bytes, decimal: str | None) -> bool:
+    """A table may have the lines of a log in one of its columns."""
+    try:
+        dialect = find_dialect(head, decimal)
+    except InputError:
+        return False
+    return (
+        dialect.separator not in ("", " ") and any(map(names.role, dialect.names)) and dialect.first_line == 2
+    )
+
+
+def _refuse_others(options: TraceOptions, own: str = "") -> None:
+    """Refuse the options that belong to other formats."""
+    for option, form in _FORMAT_OPTIONS.items():
+        if option != own and getattr(options, option) is not None:
+            raise InputError(f"is not {form}, so {option} does not apply. Remove {option}.")
 
 
 def _aside(details: list[str]) -> str:

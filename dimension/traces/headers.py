@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from dimension.arrays import Flags, Integers
-from dimension.errors import InputError
+from dimension.traces import limits
 from dimension.traces.cells import Bytes
 from dimension.traces.pcap import Packets
 
@@ -13,13 +13,18 @@ ABSENT = -1
 ARP = 0x0806
 """It stands in for the IP protocol of a packet that has none, as other EtherTypes do."""
 
+ETHERNET, _COOKED, _COOKED_2 = 1, 113, 276
+COOKED = {_COOKED, _COOKED_2}
+
+_SENT, _TCP, _SYN, _DO_NOT_FRAGMENT = 4, 6, 2, 0x4000
+_END, _PADDING, _SEGMENT_SIZE = range(3)  # options of TCP
 _IPV4, _IPV6, _PPPOE, _MPLS = 0x0800, 0x86DD, 0x8864, 0x8847
 _VLANS = (0x8100, 0x88A8, 0x9100)
 # For each link type: where its EtherType lies, if it has one, and the length of its header.
-_LINKS: dict[int, tuple[int | None, int]] = {
-    1: (12, 14),  # Ethernet
-    113: (14, 16),  # Linux cooked
-    276: (0, 20),  # Linux cooked, version 2
+LINKS: dict[int, tuple[int | None, int]] = {
+    ETHERNET: (12, 14),
+    _COOKED: (14, 16),
+    _COOKED_2: (0, 20),
     104: (2, 4),  # Cisco HDLC
     **dict.fromkeys((0, 108), (None, 4)),  # loopback
     **dict.fromkeys((12, 14, 101, 228, 229), (None, 0)),  # raw IP
@@ -28,6 +33,15 @@ _FRAGMENT, _AUTHENTICATION = 44, 51
 _EXTENSIONS = (0, 43, 60, _FRAGMENT, _AUTHENTICATION)
 _WITH_PORTS = (6, 17, 33, 132, 136)
 _MOST_NESTED = 8
+
+
+def mixed(*columns: Integers) -> Integers:
+    """A 64-bit hash of each row of these columns."""
+    state = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        state = (state ^ column.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        state ^= state >> np.uint64(29)
+    return state.view(np.int64)
 
 
 class Headers:
@@ -47,8 +61,71 @@ class Headers:
         protocol, transport, whole = self._below_ip()
         self.protocol = np.select([self._v4 | self._v6, kind >= 0x0600], [protocol, kind], ABSENT)
         ported = whole & np.isin(self.protocol, _WITH_PORTS)
+        self._transport, self._ported, self._tcp = transport, ported, ported & (self.protocol == _TCP)
         self.source_port = np.where(ported, self._short(transport), ABSENT)
         self.destination_port = np.where(ported, self._short(transport + 2), ABSENT)
+
+    @property
+    def direction(self) -> Integers:
+        """1 for a packet that the host sent and 0 for one that it received, where a cooked header says."""
+        starts, links = self._packets.starts, self._packets.links
+        kinds = [self._short(starts), self._byte(starts + 10)]
+        kind = np.select([links == _COOKED, links == _COOKED_2], kinds, ABSENT)
+        return np.where(kind < 0, ABSENT, kind == _SENT)
+
+    @property
+    def interface(self) -> Integers:
+        """The host's own number for it where a cooked header has that, and otherwise the file's."""
+        packets = self._packets
+        return np.where(packets.links == _COOKED_2, self._word(packets.starts + 4), packets.interfaces)
+
+    @property
+    def viewpoint(self) -> Integers:
+        """What tells the sightings of a packet apart: their direction, and their interface or sender."""
+        starts, links = self._packets.starts, self._packets.links
+        place = np.where(links == _COOKED, self._word(starts + 8), self.interface)
+        return np.where(self.direction < 0, ABSENT, 2 * np.maximum(place, 0) + self.direction)
+
+    @property
+    def tcp_lengths(self) -> tuple[Integers, Integers]:
+        """The bytes of the IP and TCP headers together, and those after them. Both are 0 but for TCP."""
+        ip, packets = self._ip, self._packets
+        stated = np.where(self._v4, self._short(ip + 2), self._short(ip + 4) + 40)
+        # A record that was made for the network card to split may leave its length as 0.
+        left = packets.sizes - (ip - packets.starts)
+        total = np.where((stated > 40 * self._v6) & (stated <= left), stated, left)
+        headers = self._transport - ip + np.maximum(4 * (self._byte(self._transport + 12) >> 4), 20)
+        return headers * self._tcp, np.maximum(total - headers, 0) * self._tcp
+
+    @property
+    def offered_mtu(self) -> Integers:
+        """The largest packet that the sender of a SYN will take, by its maximum segment size."""
+        found, flags = np.full(len(self._ip), ABSENT), self._byte(self._transport + 13)
+        for row in np.flatnonzero(self._tcp & (flags > 0) & (flags & _SYN > 0)):
+            header = self._packets.data[self._transport[row] : self._packets.ends[row]][:60].tobytes()
+            options = header[20 : 4 * (header[12] >> 4)]
+            while len(options) >= 4 and options[0] not in (_END, _SEGMENT_SIZE):
+                options = options[1 if options[0] == _PADDING else max(options[1], 2) :]
+            if len(options) >= 4 and options[0] == _SEGMENT_SIZE:
+                found[row] = int.from_bytes(options[2:4]) + (40 if self._v4[row] else 60)
+        return found
+
+    def end(self, *, source: bool) -> Integers:
+        """A hash of the address and port at one end."""
+        words = np.ascontiguousarray(self.addresses(source=source)[:, 1:]).view(np.int64).T
+        return mixed(*words, self.source_port if source else self.destination_port)
+
+    @property
+    def content(self) -> tuple[Integers, Integers]:
+        """A hash of what forwarding leaves alone, or 0 but for IP; and TCP's sequence number."""
+        ip, transport = self._ip, self._transport
+        identity = np.where(self._v4, self._word(ip + 4) & ~_DO_NOT_FRAGMENT, 0)
+        length = np.where(self._v4, self._short(ip + 2), self._short(ip + 4))
+        first = np.where(self._ported, transport + 8, transport + 4)
+        others = mixed(identity, length, self._word(first), self._word(first + 4))
+        # The segments of one record get identities of their own, so TCP goes by its own numbers alone.
+        content = mixed(self.protocol, np.where(self._tcp, self._word(transport + 8), others))
+        return content * (self._v4 | self._v6), self._word(transport + 4) * self._tcp
 
     def addresses(self, *, source: bool) -> Bytes:
         """A row for each packet: the length of its address, which is 0, 4 or 16, and then the address."""
@@ -67,17 +144,15 @@ class Headers:
     def _short(self, at: Integers) -> Integers:
         return np.where(at + 1 < self._packets.ends, self._byte(at) << 8 | self._byte(at + 1), ABSENT)
 
+    def _word(self, at: Integers) -> Integers:
+        return np.where(at + 3 < self._packets.ends, self._short(at) << 16 | self._short(at + 2), ABSENT)
+
     def _below_the_link(self) -> tuple[Integers, Integers]:
         """The EtherType, if the link gives one, and where what it names starts."""
         starts, links = self._packets.starts, self._packets.links
         kind, at = np.full(len(starts), ABSENT), starts.copy()
         for link in np.unique(links).tolist():
-            if link not in _LINKS:
-                raise InputError(
-                    f"has packets of link type {link}, whose headers are not read, so where cannot select by "
-                    "them. Select by interface, or filter the capture first."
-                )
-            kind_at, length = _LINKS[link]
+            kind_at, length = LINKS.get(link, (None, limits.PACKET_BYTES))  # past its end, so all are absent
             at[links == link] += length
             if kind_at is not None:
                 kind = np.where(links == link, self._short(starts + kind_at), kind)

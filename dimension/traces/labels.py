@@ -66,11 +66,19 @@ class Labels:
         chosen = bare(taken)
         return next((value for word, value in bare(left).items() if word in chosen and word.isalpha()), None)
 
-    def listing(self, rows: Flags) -> str:
-        """The values of these rows, the commonest first."""
+    def tally(self, rows: Flags) -> dict[str, int]:
+        """How many of these rows hold each value, the commonest first."""
         counts = np.bincount(self.codes[rows], minlength=len(self.values))
         present = sorted(np.flatnonzero(counts).tolist(), key=lambda code: (-counts[code], self.values[code]))
-        listed = ", ".join(shown(self.values[code]) for code in present[:12])
+        return {self.values[code]: int(counts[code]) for code in present}
+
+    def matching(self, pattern: re.Pattern[str]) -> Flags:
+        """The rows whose value is of this form."""
+        return np.array([bool(pattern.fullmatch(value)) for value in self.values], bool)[self.codes]
+
+    def listing(self, rows: Flags) -> str:
+        present = list(self.tally(rows))
+        listed = ", ".join(map(shown, present[:12]))
         return listed + (f" and {len(present) - 12:,} more" if len(present) > 12 else "")
 
 
@@ -84,8 +92,8 @@ class Vocabulary:
         values = [self.known.setdefault(value, value) for value in part.values]
         if len(self.known) > limits.DISTINCT_VALUES:
             raise InputError(
-                f"a column of where has over {limits.DISTINCT_VALUES:,} different values, which is the "
-                "limit. Select by another column."
+                f"has over {limits.DISTINCT_VALUES:,} different values in the columns that pick its rows, "
+                "which is the limit. Select by another column, or split the file."
             )
         return Labels(part.codes, values)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -24,12 +25,23 @@ _GAPS = _set("gap gaps iat iats interarrival interarrivals inter delta deltas dt
 _CLOCK_STARTS = _set("start epoch midnight boot reference beginning first")
 _DURATIONS = _set(
     "duration service response latency delay wait waiting processing handle handling hold holding talk "
-    "taken rtt ttl live zone cpu exec execution run queue total count"
+    "taken rtt ttl live zone cpu exec execution run queue total count idle aht runtime"
 )
+OPENING = (
+    "arrival arrivals arrive arrived submit submitted submission received receive accepted accept created "
+    "creation enter entered entry enqueue enqueued queued offered start started begin began opened"
+)
+CLOSING = (
+    "end ended finish finished complete completed completion done exit left stop stopped closed departure "
+    "depart departed dequeue dequeued"
+)
+"""Words for the beginning of a request, and for its end."""
+SIZES = "size bytes byte length len bits octets kb mb"
 _PERIODS = _set("day hour minute second")
 _AFTER_A_UNIT = _TIMES | _GAPS | _set("from elapsed utc")
 _SYNONYMS = {"millis": "ms", "msecs": "ms", "micros": "us", "usecs": "us", "nanos": "ns", "nano": "ns"}
 _SYNONYMS |= {"nsecs": "ns", "milli": "ms", "micro": "us", "octets": "B", "b": "B"}
+_RATES = dict.fromkeys(("rps", "qps", "tps", "pps", "cps"), "s") | {"rpm": "min"}
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -44,7 +56,7 @@ def matching(name: str, names: Sequence[str]) -> list[int]:
         lambda text: text,
         lambda text: "".join(words(text)),
         lambda text: "".join(words(_BRACKETED.sub("", text))),
-        lambda text: "".join(words(text.rpartition(".")[2])),
+        lambda text: "".join(words(".".join(text.split(".")[-1 - name.count(".") :]))),
     )
     for step, reading in enumerate(readings):
         wanted = readings[min(step, 1)](name)
@@ -76,6 +88,11 @@ def role(name: str) -> Literal["times", "gaps", "durations"] | None:
     return "times" if found & _TIMES else None
 
 
+def says(name: str, vocabulary: str) -> bool:
+    """Whether a name has one of these words."""
+    return not _set(vocabulary).isdisjoint(words(name))
+
+
 def seconds_in(unit: str) -> Fraction:
     """The length of a unit that the user gave, such as "ms" or "10 us"."""
     try:
@@ -102,6 +119,17 @@ def time_unit(name: str) -> str | None:
         if index == len(found) - 1 or len(word) > 4 or (len(word) > 1 and found[index + 1] in _AFTER_A_UNIT):
             return word
     return found[0] if len(found) == 1 and found[0] in _PERIODS else None
+
+
+def rate_unit(name: str) -> str | None:
+    """The unit of time in the name of a rate, such as "Requests/s", "calls per hour" or "rps"."""
+    found = words(name.replace("/", " per "))
+    for word, following in itertools.pairwise([*found, ""]):
+        if word == "per" and following and not following[0].isdigit() and _measure(following) == "time":
+            return following
+        if unit := _RATES.get(word):
+            return unit
+    return "s" if re.search(":i?rate", name) else None  # as Prometheus' recording rules are named
 
 
 def bytes_in(name: str) -> float:

@@ -14,8 +14,11 @@ from dimension.compiled import kernel
 from dimension.errors import InputError
 from dimension.traces.cells import BLANK, NINE, SPACE, UNREADABLE, ZERO, Bytes, Cells
 
-PLAIN, POINT, COMMA, OPEN_POINT, OPEN_COMMA = range(2, 7)
-"""The decimal mark that a cell shows. 1.234 and 1,234 leave it open: the mark may group thousands."""
+PLAIN, SECONDS, POINT, COMMA, OPEN_POINT, OPEN_COMMA = range(2, 8)
+"""The decimal mark that a cell shows. 1.234 and 1,234 leave it open: the mark may group thousands.
+
+SECONDS is a duration that showed its own unit.
+"""
 
 _POINT, _COMMA, _APOSTROPHE, _PLUS, _MINUS, _E = b".,'+-e"
 _ROOM_FOR_A_DIGIT = 2**63 // 10
@@ -44,7 +47,7 @@ class Numbers:
     def joined(cls, parts: Sequence[Numbers]) -> Numbers:
         return cls(*map(np.concatenate, zip(*((p.digits, p.exponents, p.forms) for p in parts), strict=True)))
 
-    def __getitem__(self, rows: Flags | slice) -> Numbers:
+    def __getitem__(self, rows: Flags | Integers | slice) -> Numbers:
         return Numbers(self.digits[rows], self.exponents[rows], self.forms[rows])
 
     @property

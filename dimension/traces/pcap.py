@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from dimension.arrays import Integers
+from dimension.arrays import Flags, Integers
 from dimension.errors import InputError
 from dimension.traces import limits
 from dimension.traces.cells import Bytes
-from dimension.traces.dates import SECOND
+from dimension.traces.dates import DAY, SECOND
 from dimension.traces.table import Omissions
+from dimension.traces.trace import doubt
 
 # Byte order, nanoseconds in a tick, and the length of a record's header.
 _PCAP = {
@@ -21,10 +22,18 @@ _PCAP = {
     for order in "<>"
     for magic, tick, header in ((0xA1B2C3D4, 1000, 16), (0xA1B23C4D, 1, 16), (0xA1B2CD34, 1000, 24))
 }
-_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _STATISTICS, _PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
 _ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _RESOLUTION_OPTION, _OFFSET_OPTION = 9, 14
+_DROPPED_BEFORE_OPTION, _DROPPED_OPTIONS = 4, (5, 7)  # epb_dropcount; isb_ifdrop and isb_osdrop
 _LATEST_SECOND = 2**32
+_NO_TIME = -1
+
+DROPPED = doubt(
+    "dropped-packets",
+    "the capture's own statistics show {count:,} packets dropped. They are missing from its busiest moments, "
+    "so it understates the buffers. Capture again with a larger buffer (-B) or a shorter snapshot (-s).",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,9 @@ class Packets:
     links: Integers
     interfaces: Integers
 
+    def __getitem__(self, rows: Flags | Integers) -> Packets:
+        return Packets(self.data, *(getattr(self, own.name)[rows] for own in fields(self)[1:]))
+
 
 def capture_format(head: bytes) -> str | None:
     if head[:4] in _PCAP:
@@ -47,20 +59,39 @@ def capture_format(head: bytes) -> str | None:
     return "pcapng" if head[:4] == b"\n\r\r\n" and head[8:12] in _ORDERS else None
 
 
-def read_packets(blocks: Iterable[bytes], omissions: Omissions) -> Iterator[Packets]:
-    """Every packet of a capture. One that the end of the file cuts short is left out."""
+def read_packets(blocks: Iterable[bytes], omissions: Omissions) -> Iterator[tuple[Integers, Packets]]:
+    """The packets of a capture, and their numbers. One that is cut short or has a bad stamp is left out."""
     reader: _Pcap | _Pcapng | None = None
-    rest = b""
+    rest, count = b"", 0
     for block in blocks:
         data = rest + block
         if reader is None:
             reader = _Pcap(data) if capture_format(data) == "pcap" else _Pcapng()
             data = data[reader.skip :]
         packets, used = reader.read(data)
-        yield packets
+        numbers: Integers = count + 1 + np.arange(len(packets.starts))
+        count += len(numbers)
+        if (bad := _badly_stamped(packets.nanoseconds)).any():
+            omissions.damage(int(bad.sum()), f"packet {numbers[bad.argmax()]} has an impossible time")
+            numbers, packets = numbers[~bad], packets[~bad]
+        yield numbers, packets
         rest = data[used:]
     if rest:
         omissions.damage(1, "the capture ends in the middle of a packet")
+    if isinstance(reader, _Pcapng) and (dropped := max(sum(reader.drops.values()), reader.gaps)):
+        omissions.doubts.append(DROPPED(count=dropped))
+
+
+def _badly_stamped(times: Integers) -> Flags:
+    """Stamps that are no time, the few that are years from the rest, and one a day from both neighbours."""
+    bad = times == _NO_TIME
+    if len(sound := times[~bad]) > 2:
+        stray = np.abs(sound - np.median(sound)) > 365 * DAY
+        stray &= stray.sum() <= max(1, len(sound) // 20)
+        jumps = np.abs(np.diff(sound)) > DAY
+        stray[1:-1] |= jumps[1:] & jumps[:-1] & (np.abs(sound[2:] - sound[:-2]) < DAY // 24)
+        bad[~bad] = stray
+    return bad
 
 
 def _words(data: Bytes, starts: Integers, count: int, order: str) -> Integers:
@@ -95,9 +126,10 @@ class _Pcap:
             at += header + length
         data, starts = np.frombuffer(block, np.uint8), np.array(records, np.int64)
         seconds, ticks, captured, sizes = _words(data, starts, 4, self.order)
-        if (ticks * self.tick > SECOND).any() or not (sizes | captured).all():
-            raise _damaged("a packet has an impossible time or no length")
-        times, zeros = seconds * SECOND + ticks * self.tick, np.zeros_like(starts)
+        if not (sizes | captured).all():
+            raise _damaged("a packet has no length")
+        times = np.where(ticks * self.tick > SECOND, _NO_TIME, seconds * SECOND + ticks * self.tick)
+        zeros = np.zeros_like(starts)
         starts += header
         return Packets(data, starts, starts + captured, times, sizes, zeros + self.link, zeros), at
 
@@ -109,6 +141,10 @@ class _Pcapng:
     """For each one of every section so far: link type, ticks in a second, and offset in seconds."""
     first_interface: int = 0
     """That of the present section, which numbers its own from 0."""
+    drops: dict[int, int] = field(default_factory=dict)
+    """The latest running total of each interface."""
+    gaps: int = 0
+    """The same drops, as the packets after them report them."""
     skip = 0
 
     def read(self, block: bytes) -> tuple[Packets, int]:
@@ -137,12 +173,19 @@ class _Pcapng:
                 _, rate, offset = self.interfaces[interface]
                 time = (high << 32 | low) * SECOND // rate + offset * SECOND
                 if not 0 <= time < _LATEST_SECOND * SECOND:
-                    raise _damaged("a packet has an impossible time")
+                    time = _NO_TIME
+                if kind == _PACKET and length > 35 + captured:
+                    options = block[at + 28 + captured + -captured % 4 : at + length - 4]
+                    self.gaps += self._counter(self._options(options).get(_DROPPED_BEFORE_OPTION))
                 rows.append(
                     (at + 28, at + 28 + captured, time, size, self.interfaces[interface][0], interface)
                 )
             elif kind == _INTERFACE:
                 self.interfaces.append(self._interface(block[at + 8 : at + length - 4]))
+            elif kind == _STATISTICS and length > 24:
+                interface = self.first_interface + start(block, at + 8)[0]
+                found = self._options(block[at + 20 : at + length - 4])
+                self.drops[interface] = sum(self._counter(found.get(code)) for code in _DROPPED_OPTIONS)
             elif kind == _SIMPLE_PACKET:
                 raise InputError("holds simple packet blocks, which have no times. Capture with timestamps.")
             at += length
@@ -151,13 +194,20 @@ class _Pcapng:
     def _interface(self, body: bytes) -> tuple[int, int, int]:
         if len(body) < 8 or len(self.interfaces) >= 2**16:
             raise _damaged("an interface is cut short, or there are too many")
-        rate, offset, at = 10**6, 0, 8
+        options = self._options(body[8:])
+        resolution, offset = (options.get(_RESOLUTION_OPTION) or b"\6")[0], options.get(_OFFSET_OPTION, b"")
+        rate = 2 ** (resolution - 128) if resolution >= 128 else 10**resolution
+        return struct.unpack_from(f"{self.order}H", body)[0], rate, self._counter(offset, signed=True)
+
+    def _options(self, body: bytes) -> dict[int, bytes]:
+        options, at = {}, 0
         while at + 4 <= len(body):
             code, length = struct.unpack_from(f"{self.order}2H", body, at)
-            value = body[at + 4 : at + 4 + length]
-            if code == _RESOLUTION_OPTION and value:
-                rate = 2 ** (value[0] - 128) if value[0] >= 128 else 10 ** value[0]
-            elif code == _OFFSET_OPTION and len(value) == 8:
-                (offset,) = struct.unpack(f"{self.order}q", value)
+            options[code] = body[at + 4 : at + 4 + length]
             at += 4 + length + -length % 4
-        return struct.unpack_from(f"{self.order}H", body)[0], rate, offset
+        return options
+
+    def _counter(self, value: bytes | None, *, signed: bool = False) -> int:
+        """A number of 64 bits, or 0 if there is none. A count of all ones is one that is unknown."""
+        number = struct.unpack(f"{self.order}q", value)[0] if value and len(value) == 8 else 0
+        return number if signed else max(number, 0)

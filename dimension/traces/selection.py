@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from dimension import units
-from dimension.arrays import Flags
+from dimension.arrays import Flags, Integers
 from dimension.errors import InputError, shown
 from dimension.traces.account import Account
 from dimension.traces.cells import UNREADABLE, Cells
 from dimension.traces.dates import DAY, Dates, shown_date
 from dimension.traces.labels import Labels
+from dimension.traces.table import TraceTable
 from dimension.traces.timeline import NANOSECOND, YEAR, Timeline
-from dimension.traces.trace import TraceOptions
+from dimension.traces.trace import TraceOptions, doubt
+
+NEAR_MISS = doubt("near-miss", "where left out {value} in {column}. If it belongs, add it.")
+
+
+def meeting(table: TraceTable, name: str, wanted: Sequence[str | float], decimal: str | None = None) -> Flags:
+    """The rows that hold one of these values in a column."""
+    column = table.find(name, "where")
+    spelt = [table.spelt(column, value) for value in wanted]
+    return table.column(Labels, column).among(spelt, decimal or table.decimal or ".")
 
 
 def matching_rows(account: Account, rows: Flags, options: TraceOptions) -> Flags:
@@ -24,8 +36,7 @@ def matching_rows(account: Account, rows: Flags, options: TraceOptions) -> Flags
     for name, wanted in options.where:
         column = table.find(name, "where")
         labels = table.column(Labels, column)
-        decimal = options.decimal or table.decimal or "."
-        kept = rows & labels.among([table.spelt(column, value) for value in wanted], decimal)
+        kept = rows & meeting(table, name, wanted, options.decimal)
         if not kept.any():
             others = "that meets the rest of where " * bool(np.count_nonzero(rows) < before)
             present = labels.listing(rows)
@@ -35,31 +46,43 @@ def matching_rows(account: Account, rows: Flags, options: TraceOptions) -> Flags
                 + ("" if present.isascii() else " If these are garbled, save the file as UTF-8.")
             )
         if miss := labels.near_miss(kept, rows & ~kept):
-            account.warn(f"where left out {shown(miss)} in {table.title(column)}. If it belongs, add it.")
+            account.warn(NEAR_MISS(value=shown(miss), column=table.title(column)))
         rows = kept
     account.leave_out(before - np.count_nonzero(rows), "not matching where")
     return rows
 
 
-def window(account: Account, timeline: Timeline, rows: Flags, options: TraceOptions) -> tuple[Flags, int]:
-    """Those of the rows from `start` up to but not including `end`, and the tick that they count from."""
+def condition(table: TraceTable, column: int, value: str) -> str:
+    """The `where` that selects a value, as a model file has it."""
+    name = table.key(column)
+    return f"where = {{ {name if re.fullmatch('[A-Za-z0-9_]+', name) else shown(name)} = {shown(value)} }}"
+
+
+def window(
+    account: Account, timeline: Timeline, rows: Flags, options: TraceOptions, ends: Integers | None = None
+) -> tuple[Flags, int, int]:
+    """Those of the rows from `start` up to but not including `end`, and those two as ticks.
+
+    Rows that are intervals come with their ends, and are taken if any part of them is inside.
+    """
+    ends = timeline.ticks + 1 if ends is None and (options.start, options.end) != (None, None) else ends
     first = int(timeline.ticks.min())
-    if options.start is None and options.end is None:
-        return rows, first
-    last = int(timeline.ticks.max())
+    if ends is None:
+        return rows, first, int(timeline.ticks.max()) + 1
+    last = int(ends.max())
     start = first if options.start is None else _tick(options.start, "start", timeline, first)
-    end = last + 1 if options.end is None else _tick(options.end, "end", timeline, first)
-    start, end = (min(max(tick, first), last + 1) for tick in (start, end))
+    end = last if options.end is None else _tick(options.end, "end", timeline, first)
+    start, end = (min(max(tick, first), last) for tick in (start, end))
     kept = rows.copy()
-    kept[timeline.rows] &= (timeline.ticks >= start) & (timeline.ticks < end)
+    kept[timeline.rows] &= (ends > start) & (timeline.ticks < end) & (start < end)
     if not kept.any():
-        span = units.format_quantity(float((last - first) * timeline.tick), "time")
+        span = units.format_quantity(float((last - 1 - first) * timeline.tick), "time")
         since = "" if timeline.zero is None else f" from {shown_date(instant(timeline, first))} UTC"
         given = {"start": options.start, "end": options.end}
         asked = " and ".join(f"{key} = {shown(value)}" for key, value in given.items() if value is not None)
         raise InputError(f"no arrival is left by {asked}. The file lasts {span}{since}: give a part of that.")
     account.leave_out(np.count_nonzero(rows) - np.count_nonzero(kept), "outside start and end")
-    return kept, start
+    return kept, start, end
 
 
 def instant(timeline: Timeline, tick: int) -> int:

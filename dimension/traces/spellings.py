@@ -12,7 +12,7 @@ CLOCK, DATE, DATE_AND_CLOCK = range(2, 5)
 FIELDS = "year month day days hour minute second fraction zone_hours zone_minutes".split()  # noqa: SIM905
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
+MONTHS = {
     name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)
 }
 # CST, IST and BST each name several zones, so they are not here.
@@ -87,12 +87,12 @@ def _spelling(shape: bytes) -> Spelling | None:
     for pattern in _PATTERNS:
         match = re.fullmatch(rf"\[?{pattern}\]?", shape.decode("latin-1"), re.ASCII)
         parts = match.groupdict() if match else {}
-        if match and (parts.get("name") or "may") in _MONTHS:
+        if match and (parts.get("name") or "may") in MONTHS:
             zone = parts["zone"] or ""
             return Spelling(
                 form=(DATE_AND_CLOCK if parts["hour"] else DATE) if "year" in parts else CLOCK,
                 spans=tuple(match.span(field) if parts.get(field) else (0, 0) for field in FIELDS),
-                month=_MONTHS.get(parts.get("name", "")),
+                month=MONTHS.get(parts.get("name", "")),
                 open=parts.get("open"),
                 half=parts.get("half"),
                 zone="known" if parts["sign"] or zone in _ZONE_HOURS else zone.upper(),

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import codecs
-import gzip
 import re
 import unicodedata
-import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dimension.errors import InputError
 from dimension.traces import limits
+from dimension.traces.archives import DAMAGE, packing_of, unpacked
 
 BLOCK_BYTES = 2**21
 
@@ -29,29 +28,29 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("dimension.western", _as_western)
 
 
-def is_gzipped(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
 def byte_blocks(path: Path) -> Iterator[bytes]:
-    """The file's content, unpacked if it is gzipped."""
-    packed, total = is_gzipped(path), 0
+    """The file's content, unpacked if it is compressed or in an archive."""
+    packing, total = packing_of(path), 0
     with path.open("rb") as file:
-        source = gzip.GzipFile(fileobj=file) if packed else file
         try:
-            while block := source.read(BLOCK_BYTES):
+            for block in unpacked(file, packing, BLOCK_BYTES):
                 total += len(block)
-                if total > max(limits.EXPANSION_FREE_BYTES, limits.EXPANSION * file.tell()):
-                    raise InputError(
-                        f"expands to over {limits.EXPANSION} times its size, which is the limit. "
-                        "If it really is a trace, unpack it first."
-                    )
-                if max(total, file.tell()) > limits.FILE_BYTES:
-                    raise InputError(f"is over the limit of {limits.FILE_BYTES >> 30} GB. Split it.")
+                check_expansion(total, file.tell())
                 yield block
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError("is a gzip file that is damaged or cut short. Copy it again.") from None
+        except DAMAGE:
+            if not packing:
+                raise
+            raise InputError(f"is a {packing[0]} file that is damaged or cut short. Copy it again.") from None
+
+
+def check_expansion(unpacked_bytes: int, packed_bytes: int) -> None:
+    if unpacked_bytes > max(limits.EXPANSION_FREE_BYTES, limits.EXPANSION * packed_bytes):
+        raise InputError(
+            f"expands to over {limits.EXPANSION} times its size, which is the limit. "
+            "If it really is a trace, unpack it first."
+        )
+    if max(unpacked_bytes, packed_bytes) > limits.FILE_BYTES:
+        raise InputError(f"is over the limit of {limits.FILE_BYTES >> 30} GB. Split it.")
 
 
 def check_rows(count: int) -> None:
@@ -96,7 +95,7 @@ def line_blocks(blocks: Iterable[bytes]) -> Iterator[bytes]:
                 "Put each arrival on a line of its own."
             )
         if end:
-            yield rest + lines + end
+            yield b"".join((rest, lines, end))
         rest = after if end else rest + block
 
 

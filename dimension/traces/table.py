@@ -6,18 +6,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from dimension.arrays import Integers
+from dimension.arrays import Flags, Integers
 from dimension.errors import InputError, shown
+from dimension.notices import Notice
 from dimension.traces import names
 from dimension.traces.cells import UNREADABLE, Cells
 from dimension.traces.dates import Dates
 from dimension.traces.labels import Labels, Vocabulary
 from dimension.traces.numbers import OPEN_COMMA, PLAIN, Numbers
 from dimension.traces.stream import check_rows
+
+if TYPE_CHECKING:
+    from dimension.traces.layouts import Layout
+
+FOOTER_ROWS = 10
 
 Column = Numbers | Dates | Labels
 Parsed = TypeVar("Parsed", Numbers, Dates, Labels)
@@ -33,6 +39,10 @@ class Omissions:
     """Titles, comments, blank rows and footers."""
     damaged: int = 0
     first_damage: str = ""
+    others: int = 0
+    """Lines of a log that tell of something else."""
+    doubts: list[Notice] = field(default_factory=list)
+    """What else the format has to warn of."""
 
     def damage(self, count: int, description: str) -> None:
         self.damaged += count
@@ -57,6 +67,11 @@ class TraceTable(ABC):
     """Each row's number in the file."""
     unread: dict[tuple[tuple[int, ...], int], str] = field(init=False, default_factory=dict)
     """The text of a few cells that could not be parsed, by columns and row number."""
+    layout: Layout | None = field(init=False, default=None)
+    """Set by a format that needs the layout to find the columns at all."""
+    packets: bool = field(init=False, default=False)
+    """Whether the rows are known to be packets, each stamped as it came."""
+    ethernet: bool = field(init=False, default=False)
     _parsed: dict[Request, Any] = field(init=False, default_factory=dict)
 
     @abstractmethod
@@ -72,6 +87,31 @@ class TraceTable(ABC):
         """The column that a name means. The option that gave the name is for the message."""
         known = [own or str(index + 1) for index, own in enumerate(self.names)]
         return names.find(name, known, option and f" for {option}")
+
+    def has(self, name: str) -> bool:
+        return len(names.matching(name, self.names)) == 1
+
+    def same(self, column: int, other: int) -> bool:
+        return column == other
+
+    def key(self, column: int) -> str:
+        """What an option calls a column: its name, or its number if that is not enough."""
+        return self.names[column] if self.has(self.names[column]) else str(column + 1)
+
+    def option(self, *columns: int) -> str:
+        """Columns, as the value of an option."""
+        return shown(self.key(columns[0]) if len(columns) == 1 else list(map(self.key, columns)))
+
+    def samples(self, columns: Sequence[int]) -> str:
+        """Columns with a cell of each, for a message that asks which is meant."""
+        listed = [
+            f"{self.title(own)} ({shown(self.sample[own][0])})" for own in columns[:12] if self.sample[own]
+        ]
+        return ", ".join(listed) + f" and {len(columns) - 12:,} more" * (len(columns) > 12)
+
+    def echoes(self, rows: Flags) -> Flags | None:
+        """Those of the rows that the format knows to show an arrival a second time."""
+        return None
 
     def spelt(self, column: int, value: str | float) -> str | float:
         """A value of `where`, as this format spells it."""
@@ -93,7 +133,7 @@ class TraceTable(ABC):
         vocabulary = Vocabulary()
         for numbers, columns in self.blocks(missing):
             rows += len(numbers)
-            check_rows(rows + self.omissions.around + self.omissions.damaged)
+            check_rows(rows + self.omissions.around + self.omissions.damaged + self.omissions.others)
             if len(numbers):
                 places.append(numbers.astype(np.uint32))
                 for kept, part in zip(parts, columns, strict=True):
@@ -107,13 +147,23 @@ class TraceTable(ABC):
         for request in missing:
             self._parsed[request] = request[0].joined(parts.pop(0))
 
+    def head(self, columns: Sequence[int]) -> list[Any]:
+        """The labels of the first rows: a look at some columns that costs no pass over the file."""
+        kept, self.omissions = self.omissions, Omissions()
+        blocks = self.blocks([(Labels, (column,)) for column in columns])
+        found = next(parts for places, parts in blocks if len(places))
+        self.omissions = kept
+        return found
+
     def column(self, kind: type[Parsed], *columns: int) -> Parsed:
         self.load([(kind, columns)])
         return self._parsed[kind, columns]
 
-    def numbers(self, column: int, decimal: str | None = None, *, whole: bool = False) -> Numbers:
+    def numbers(
+        self, column: int, decimal: str | None = None, kind: type[Numbers] = Numbers, *, whole: bool = False
+    ) -> Numbers:
         """A column read with one decimal mark. Where whole numbers are due, 1,500 is not 1.5."""
-        found, usual = self.column(Numbers, column), self.decimal
+        found, usual = self.column(kind, column), self.decimal
         commas = (found.forms == OPEN_COMMA).any()
         if whole:
             # Ask, unless the file's decimal mark makes them whole.
@@ -144,7 +194,8 @@ class TraceTable(ABC):
             own = reduce(Cells.beside, (cells[column] for column in columns))
             parsed.append(part := kind.parse(own))
             if not isinstance(part, Labels):
-                for row in np.flatnonzero(part.forms == UNREADABLE)[:5]:
+                faulty = np.flatnonzero(part.forms == UNREADABLE)
+                for row in (*faulty[:5], *faulty[-FOOTER_ROWS:]):
                     self.unread[columns, int(places[row])] = shown(own.text(row))
         return parsed
 

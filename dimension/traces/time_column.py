@@ -8,54 +8,133 @@ from collections import Counter
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.errors import InputError, shown
+from dimension.errors import InputError
 from dimension.traces import names
 from dimension.traces.cells import UNREADABLE, Cells
-from dimension.traces.dates import Dates
+from dimension.traces.dates import DAY, Dates
+from dimension.traces.days import are_short_dates, clock_digits
 from dimension.traces.dialect import kind_of
+from dimension.traces.labels import Labels
 from dimension.traces.numbers import Numbers
-from dimension.traces.spellings import CLOCK, DATE, DATE_AND_CLOCK, spelling_of
+from dimension.traces.periods import Periods, are_periods
+from dimension.traces.spellings import CLOCK, DATE, DATE_AND_CLOCK, MONTHS, spelling_of
 from dimension.traces.table import Request, TraceTable
 
 TEXT, NUMBER = 0, 1
 """What a column holds, beside CLOCK, DATE and DATE_AND_CLOCK."""
 
 _DIGITS_OF_A_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(\d{6}(?:\.\d+)?)?")
+_DATE_WORDS = "date day datum fecha jour dia día weekday dow yymmdd ymd"
 
 
-def time_request(table: TraceTable, named: str | tuple[str, ...] | None, unit: str | None) -> Request:
-    """The columns to read as times, and whether as dates or as numbers."""
+def time_requests(table: TraceTable, named: str | tuple[str, ...] | None, unit: str | None) -> list[Request]:
+    """The columns to read as times, and how. Days that `Dates` cannot join to them come last, as labels."""
     contents = [content_of(table, column, unit) for column in range(len(table.names))]
     if named is None:
         columns = _only_candidate(table, contents)
-        if contents[columns[0]] == CLOCK and DATE not in contents:
-            _refuse_lost_dates(table, columns[0])
     else:
         columns = tuple(table.find(name, "time") for name in ((named,) if isinstance(named, str) else named))
-    if len(columns) == 1 and contents[columns[0]] < CLOCK:
-        return Numbers, columns
+    dates = [own for own, content in enumerate(contents) if content == DATE]
+    numbers = [own for own in columns if own not in dates]
+    if not numbers and CLOCK not in contents:
+        numbers = [own for own in table.used if contents[own] == NUMBER and _is_hour(table, own)][:1]
+    if len(numbers) == 1 and contents[numbers[0]] < CLOCK:
+        days = tuple(own for own in dates if own in columns or len(dates) == 1)
+        return [(Numbers, (numbers[0],)), *([(Labels, days)] if days else [])]
     columns = tuple(sorted(_completed(table, columns, contents), key=lambda own: contents[own] != DATE))
+    clocks = tuple(own for own in columns if contents[own] == CLOCK)
+    days = tuple(own for own in columns if own not in clocks and not _are_halves(table.sample[own]))
+    if len(clocks) == 1 and role_of(table, clocks[0]) != "gaps":
+        days = days or _day_columns(table, clocks[0], contents)
+    if all(_is_spelt(table, own, contents[own]) for own in days):
+        columns, days = (*days, *(own for own in columns if own not in days)), ()
+    if not (columns := tuple(own for own in columns if own not in days)):
+        return [(Labels, days)]
     following = columns[-1] + 1
-    after = {cell.upper() for cells in table.sample[following : following + 1] for cell in cells}
-    return Dates, (*columns, following) if after and after <= {"AM", "PM"} else columns
+    if following < len(table.names) and _are_halves(table.sample[following]):
+        columns = (*columns, following)
+    kind = Periods if any(are_periods(table.sample[own]) for own in columns) else Dates
+    return [(kind, columns), (Labels, days)] if days else [(kind, columns)]
 
 
 def content_of(table: TraceTable, column: int, unit: str | None = None) -> int:
     """What most of a column's first cells are."""
     cells, name = table.sample[column], table.names[column]
     kinds = Counter(map(kind_of, cells))
+    if 2 * kinds["number"] < len(cells) and are_periods(cells):
+        return DATE_AND_CLOCK if Periods.parse(Cells.of(cells)).dated else CLOCK
     if kinds["date"] > kinds["number"] and 2 * kinds["date"] >= len(cells):
         forms = {own.form for cell in cells if (own := spelling_of(cell.encode(errors="replace")))}
         return DATE_AND_CLOCK if DATE_AND_CLOCK in forms else min(forms)
     if not cells or 2 * kinds["number"] < len(cells):
         return TEXT
+    if unit or names.time_unit(name) not in (None, "day"):
+        return NUMBER
     digits = [_DIGITS_OF_A_DATE.fullmatch(cell) for cell in cells]
-    if all(digits) and not unit and not names.time_unit(name):
-        if digits[0] and digits[0][1]:
-            return DATE_AND_CLOCK
-        if {"date", "day"} & set(names.words(name)):
-            return DATE
-    return NUMBER
+    if all(digits) and digits[0] and digits[0][1]:
+        return DATE_AND_CLOCK
+    return DATE if names.says(name, _DATE_WORDS) and (all(digits) or are_short_dates(cells)) else NUMBER
+
+
+def values_of(cells: list[str]) -> Floats:
+    """Those of a column's first cells that are numbers."""
+    numbers = Numbers.parse(Cells.of(cells))
+    return numbers[numbers.forms > UNREADABLE].floats()
+
+
+def like_epoch(cells: list[str]) -> bool:
+    values = values_of(cells)
+    return bool(len(values) > 1 and values.min() > 6e8 and 0 < np.ptp(values) < values.min() / 50)
+
+
+def _is_hour(table: TraceTable, column: int) -> bool:
+    """Whether a column of numbers may be the time of day: the hour, or one written as 830 or 83015."""
+    name, values = table.names[column], values_of(table.sample[column])
+    if names.words(name) in (["hour"], ["hr"], ["hour", "of", "day"], ["stunde"], ["hora"], ["heure"]):
+        return bool(values.min() >= 0 and values.max() <= 24)
+    return (
+        names.says(name, "time interval slot period")
+        and names.role(name) != "durations"
+        and bool(clock_digits(values))
+    )
+
+
+def _are_halves(cells: list[str]) -> bool:
+    return bool(cells) and {cell.upper() for cell in cells} <= {"AM", "PM"}
+
+
+def _is_spelt(table: TraceTable, column: int, content: int) -> bool:
+    """Whether `Dates` can read a column of days."""
+    cells = table.sample[column]
+    return _are_eight_digits(cells) or (content >= DATE and not are_short_dates(cells))
+
+
+def _day_columns(table: TraceTable, clock: int, contents: list[int]) -> tuple[int, ...]:
+    """The columns that say on which day a time of day falls, where none holds plain dates."""
+    others = [own for own in table.used if own != clock and contents[own] < CLOCK]
+    parts = [
+        own for part in ("year", "month", "day") for own in others if names.words(table.names[own]) == [part]
+    ]
+    if len(parts) > 1:
+        return tuple(parts)
+    if (
+        clock > 1
+        and table.sample[clock - 2]
+        and {cell.lower() for cell in table.sample[clock - 2]} <= set(MONTHS)
+    ):
+        return clock - 2, clock - 1  # as in syslog
+    written = [
+        own
+        for own in others
+        if len(cells := table.sample[own]) >= 5 and (are_short_dates(cells) or _are_eight_digits(cells))
+    ]
+    named = [own for own in others if names.says(table.names[own], _DATE_WORDS)]
+    named.sort(key=lambda own: not names.says(table.names[own], "date"))
+    return tuple([*written, *named][:1])
+
+
+def _are_eight_digits(cells: list[str]) -> bool:
+    return bool(cells) and all(len(cell) == 8 and _DIGITS_OF_A_DATE.fullmatch(cell) for cell in cells)
 
 
 def _completed(table: TraceTable, columns: tuple[int, ...], contents: list[int]) -> tuple[int, ...]:
@@ -63,75 +142,118 @@ def _completed(table: TraceTable, columns: tuple[int, ...], contents: list[int])
     if len(columns) > 1 or contents[columns[0]] not in (DATE, CLOCK):
         return columns
     column = columns[0]
-    if names.role(table.names[column]) == "gaps":
+    if role_of(table, column) == "gaps":
         return columns
     partners = [
         other
         for other, content in enumerate(contents)
-        if {content, contents[column]} == {DATE, CLOCK} and names.role(table.names[other]) in ("times", None)
+        if {content, contents[column]} == {DATE, CLOCK} and role_of(table, other) in ("times", None)
     ]
     if len(partners) > 1:
-        pair = [table.names[own] or str(own + 1) for own in (column, partners[0])]
+        best = _likeliest(table, partners, contents)
         raise InputError(
-            f"{table.title(column)} may go with any of {table.title(*partners[:8])}. "
-            f"Name both the date and the time of day, as in time = {shown(pair)}."
+            f"{table.title(column)} may go with any of {table.samples(partners)}. "
+            "Name both the date and the time of day in time"
+            + ("." if best is None else f", as in time = {table.option(column, best)}.")
         )
     return (column, *partners)
+
+
+def role_of(table: TraceTable, column: int) -> str | None:
+    """What a column's name says, unless its cells say otherwise."""
+    name = table.names[column]
+    role = names.role(name)
+    if role == "gaps" and names.says(name, "interval intervals") and not names.says(name, "since inter"):
+        dates = Dates.parse(Cells.of(cells := table.sample[column]))
+        steps = np.diff(dates.nanoseconds[dates.forms > UNREADABLE])
+        # In a report, "Interval" heads the start of each.
+        if are_periods(cells) or (len(steps) > 2 and np.mean(steps < 0) < 0.2 < np.mean(steps > 0)):
+            return "times"
+    return role
 
 
 def _only_candidate(table: TraceTable, contents: list[int]) -> tuple[int, ...]:
     used = table.used
     if len(used) == 1:
         return (used[0],)
-    roles = [names.role(name) for name in table.names]
+    roles = [role_of(table, column) for column in range(len(contents))]
     valued = [column for column in used if contents[column] != TEXT]
     possible = [column for column in valued if roles[column] != "durations" or contents[column] > CLOCK]
     clocks = any(contents[column] == CLOCK for column in possible)
+    dated = any(contents[column] >= CLOCK and roles[column] != "gaps" for column in possible)
     # From the surest sign to the weakest. The first that any column shows must single one out.
     signs = (
         lambda own: (
             contents[own] == DATE_AND_CLOCK
             or (contents[own] == DATE and not clocks)
             or (contents[own] == CLOCK and roles[own] != "gaps")
-            or (contents[own] == NUMBER and roles[own] == "times")
+            # Beside dates, "arrivals" counts them.
+            or (roles[own] == "times" and contents[own] == NUMBER and not (dated and _counts(table, own)))
         ),
         lambda own: roles[own] == "gaps",
-        lambda own: _like_epoch(table.sample[own]) and "id" not in names.words(table.names[own]),
+        lambda own: like_epoch(table.sample[own]) and not names.says(table.names[own], "id"),
         lambda own: not any(table.names) and _rises(table.sample[own]),
         lambda own: names.time_unit(table.names[own]) is not None,
     )
     found = next(filter(None, ([own for own in possible if sign(own)] for sign in signs)), [])
+    if (
+        len(found) == 2
+        and contents[found[0]] == DATE
+        and contents[found[1]] == NUMBER
+        and _is_hour(table, found[1])
+    ):
+        return tuple(found)
     if len(found) == 1:
         return (found[0],)
-    listed = (found or valued or used or [0])[:12]
-    name = table.names[listed[0]]
-    example = shown(name) if len(names.matching(name, table.names)) == 1 else listed[0] + 1
+    listed = found or possible or valued or used
+    best = _likeliest(table, listed, contents)
     raise InputError(
-        f"does not show which column holds the arrival times: it has {table.title(*listed)}. "
-        f"Name one, as in time = {example}."
+        f"does not show which column holds the arrival times: it has {table.samples(listed) or 'none'}. "
+        + ("Name one in time." if best is None else f"Name one, as in time = {table.option(best)}.")
     )
 
 
-def _refuse_lost_dates(table: TraceTable, clock: int) -> None:
-    for column in table.used:
-        if column != clock and {"date", "day", "datum", "fecha"} & set(names.words(table.names[column])):
-            raise InputError(
-                f"{table.title(column)} holds {shown(table.sample[column][0])}, which is no date. Write "
-                f"dates as in 2024-01-31, or set time = {shown(table.names[clock])} to do without them."
-            )
+def _counts(table: TraceTable, column: int) -> bool:
+    return names.says(table.names[column], "arrivals") and not like_epoch(table.sample[column])
 
 
-def _like_epoch(cells: list[str]) -> bool:
-    values = _values(cells)
-    return bool(len(values) > 1 and values.min() > 6e8 and 0 < np.ptp(values) < values.min() / 50)
+def _likeliest(table: TraceTable, columns: list[int], contents: list[int]) -> int | None:
+    """The column that the file gives a reason for: a request arrives before anything else happens to it."""
+    opening = [own for own in columns if names.says(table.names[own], names.OPENING)]
+    instants = [own for own in columns if contents[own] >= CLOCK or like_epoch(table.sample[own])]
+    alike = [own for own in instants if contents[own] == max(contents[each] for each in instants)]
+    if len(alike) > 1:
+        rows = table.head(alike)
+        times = np.array([_instants(own, contents[alike[0]]) for own in rows])
+        leads = times[:, None, :] - times[None, :, :]
+        # The first in nearly every row, and by so little that both tell of one request: not a date of birth.
+        scale = DAY if contents[alike[0]] >= CLOCK else 0.002 * np.nanmax(times, initial=0)
+        reach = (0.1 if contents[alike[0]] == CLOCK else 3) * scale
+        before = ((leads < 0) & (leads > -reach)).sum(axis=2)
+        wins = (before > 9 * (leads > 0).sum(axis=2)) & (2 * before > (leads < 0).sum(axis=2))
+        for own, beaten in zip(alike, wins.sum(axis=1), strict=True):
+            if beaten == len(alike) - 1 and (own in opening or not opening):
+                return own
+    if len(opening) == 1 and (opening[0] in instants or not instants):
+        return opening[0]
+    if len(alike) == 1 and contents[alike[0]] == DATE_AND_CLOCK:
+        return alike[0]
+    rising = [own for own in instants or columns if own in instants or _rises(table.sample[own])]
+    return rising[0] if len(rising) == 1 and not names.says(table.names[rising[0]], "id total") else None
+
+
+def _instants(labels: Labels, content: int) -> Floats:
+    """A column's first rows as numbers, with NaN for those that are none."""
+    cells = Cells.of(labels.values)
+    if content == NUMBER:
+        numbers = Numbers.parse(cells)
+        return np.where(numbers.forms > UNREADABLE, numbers.floats(), np.nan)[labels.codes]
+    dates = Dates.parse(cells)
+    dates = dates.settled("month-first" if (dates.settled(None).forms != dates.forms).any() else None)
+    return np.where(dates.forms > UNREADABLE, dates.nanoseconds, np.nan)[labels.codes]
 
 
 def _rises(cells: list[str]) -> bool:
     """Whether numbers never go down, and are more than a count of the rows."""
-    steps = np.diff(_values(cells))
+    steps = np.diff(values_of(cells))
     return bool((steps >= 0).all() and not np.isin(steps, (0, 1)).all())
-
-
-def _values(cells: list[str]) -> Floats:
-    numbers = Numbers.parse(Cells.of(cells))
-    return numbers[numbers.forms > UNREADABLE].floats()

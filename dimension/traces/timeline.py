@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from dimension.arrays import Flags, Floats, Integers
-from dimension.errors import InputError
+from dimension.errors import InputError, shown
 from dimension.traces import names
 from dimension.traces.account import Account
+from dimension.traces.cells import BLANK, UNREADABLE
 from dimension.traces.dates import DAY, SECOND, Dates
+from dimension.traces.days import SERIAL_DAYS, SERIAL_OF_1970, clock_digits, read_days
+from dimension.traces.labels import Labels
+from dimension.traces.numbers import Numbers
+from dimension.traces.spellings import DATE
 from dimension.traces.table import Request
-from dimension.traces.trace import TraceOptions
+from dimension.traces.time_column import role_of
+from dimension.traces.trace import TraceOptions, doubt
 
 NANOSECOND = Fraction(1, SECOND)
 YEAR = 365.25 * 86_400
@@ -21,8 +28,32 @@ YEAR = 365.25 * 86_400
 _EPOCH_SECONDS = (15 * YEAR, 130 * YEAR)  # from 1985 to 2100
 _LONGEST_SECONDS = 3000 * YEAR  # room for clocks that count from the year 1
 _EPOCH_UNITS = ("s", "ms", "us", "ns")
-_SERIAL_DAYS, _SERIAL_OF_1970 = (36_526, 54_789), 25_569  # how spreadsheets count 2000 to 2050
 _UNIT_REMEDY = 'Set unit, as in unit = "ms".'
+
+UNIT_UNUSED = doubt("unit-unused", "unit is not used, since {column} does not hold plain numbers.")
+UNKNOWN_ZONE = doubt(
+    "unknown-zone", "the zone {zone} is not one known offset, so the times are taken as UTC."
+)
+SUMMER_TIME = doubt(
+    "summer-time", "the times go back an hour once, as when summer time ends. If so, give them offsets."
+)
+ONE_DAY = doubt(
+    "one-day", "the times of day are out of order, and are taken to be of one day. If not, add dates."
+)
+DAYS_IN_A_ROW = doubt(
+    "days-in-a-row", "{column} holds no dates, so each of its days is taken to follow the one before."
+)
+RISING_GAPS = doubt(
+    "rising-gaps", '{column} is named like gaps but only rises. If it holds times, set values = "times".'
+)
+ONE_TIME = doubt("one-time", 'every row of {column} is the same time. If they are gaps, set values = "gaps".')
+FALLING = doubt("falling", 'the numbers keep falling. If they are times, newest first, set values = "times".')
+JUMBLED = doubt(
+    "jumbled", '{column} is far out of order, and was sorted. If it holds gaps, set values = "gaps".'
+)
+NO_UNIT = doubt(
+    "no-unit", "{column} has whole numbers and no unit, and is taken as seconds. If not, set unit."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +72,24 @@ class Timeline:
     """How far the file's zone is ahead of UTC, in nanoseconds."""
     order: str | None = None
     """Whether the file has the day or the month first."""
+    unit: str | None = None
+    """That of the column, if it holds plain numbers."""
+    lengths: Integers | None = None
+    """In ticks, if the rows are intervals and the ticks their starts."""
+
+    def refined(self) -> Timeline:
+        """The same times in the finest tick that they leave room for, so that they can be moved."""
+        first = 0 if self.of_day else int(self.ticks.min())
+        parts, span = 1, int(self.ticks.max()) - first + 1
+        while self.tick / parts > NANOSECOND and 10 * parts * max(span, 30 * YEAR / self.tick) < 2**61:
+            parts *= 10
+        return replace(
+            self,
+            ticks=(self.ticks - first) * parts,
+            tick=self.tick / parts,
+            zero=None if self.zero is None else self.zero + first * self.tick,
+            lengths=None if self.lengths is None else self.lengths * parts,
+        )
 
     def seconds(self, ticks: Integers) -> Floats:
         # One division, so that the same time comes out as the same double in any unit.
@@ -49,33 +98,54 @@ class Timeline:
         return seconds
 
 
-def read_timeline(account: Account, request: Request, options: TraceOptions) -> Timeline:
-    kind, columns = request
-    return (
-        _from_dates(account, columns, options)
-        if kind is Dates
-        else _from_numbers(account, columns[0], options)
-    )
+def seeded(data: Integers) -> np.random.Generator:
+    """Random numbers that the data decide: the same on every run, and others for other data."""
+    return np.random.default_rng(zlib.crc32(data.astype("<i8").tobytes()))
 
 
-def _from_dates(account: Account, columns: tuple[int, ...], options: TraceOptions) -> Timeline:
-    table = account.table
-    dates, title = table.column(Dates, *columns), table.title(*columns)
+def read_timeline(
+    account: Account, requests: list[Request], options: TraceOptions, among: Flags | None = None
+) -> Timeline:
+    """The times in the columns that `time_requests` chose, of all rows or of some."""
+    (kind, columns), *days = requests
+    if kind is Numbers:
+        clock = days and _numbers_of_day(account, columns[0], days[0][1], options, among)
+        if not clock:
+            return _from_numbers(account, columns[0], options, among)
+        return _on_days(account, clock, days[0][1], options, clock.rows)
+    if kind is Labels:
+        return _on_days(account, None, columns, options, among)
+    assert issubclass(kind, Dates)
+    dates = account.table.column(kind, *columns)
+    timeline = _from_dates(account, dates.carried(), columns, options, among)
+    if not timeline.of_day:
+        return timeline
+    if days:
+        return _on_days(account, timeline, days[0][1], options, timeline.rows)
+    return replace(timeline, ticks=_past_midnight(account, timeline.ticks))
+
+
+def _from_dates(
+    account: Account, dates: Dates, columns: tuple[int, ...], options: TraceOptions, among: Flags | None
+) -> Timeline:
+    title = account.table.title(*columns)
     order = options.dates or dates.order(title)
     settled = dates.settled(order)
-    rows = account.readable(settled.forms, columns, "a time")
+    rows = account.readable(settled.forms, columns, "a time", among)
     ticks = settled.nanoseconds if rows.all() else settled.nanoseconds[rows]
+    lengths = None if dates.lengths is None else dates.lengths[rows]
+    timeline = Timeline(rows, ticks, NANOSECOND, offset=dates.offset, lengths=lengths)
     if len(dates.zones) > 1:
         raise InputError(f"{title} gives the time zone of some rows but not of others. Give all an offset.")
     if options.unit:
         names.seconds_in(options.unit)
-        account.warn(f"unit is not used, since {title} does not hold plain numbers.")
+        account.warn(UNIT_UNUSED(column=title))
     if not dates.dated:
-        if (options.values or names.role(table.names[columns[0]])) == "gaps":
+        if (options.values or role_of(account.table, columns[0])) == "gaps":
             account.decisions.append(f"gaps in {title}")
             return Timeline(rows, _summed(account, ticks, rows, title), NANOSECOND)
         account.decisions.append(f"times of day in {title}")
-        return Timeline(rows, _past_midnight(account, ticks), NANOSECOND, of_day=True, offset=dates.offset)
+        return replace(timeline, of_day=True)
     if options.values == "gaps":
         raise InputError(f'{title} holds dates, which cannot be gaps. Remove values = "gaps".')
     account.decisions.append(f"dates in {title}")
@@ -84,14 +154,95 @@ def _from_dates(account: Account, columns: tuple[int, ...], options: TraceOption
     for zone in dates.zones - {"known"}:
         account.decisions.append("taken as UTC")
         if zone:
-            account.warn(f"the zone {zone} is not one known offset, so the times are taken as UTC.")
+            account.warn(UNKNOWN_ZONE(zone=zone))
         back = -np.diff(ticks)
         back = back[back > 60 * SECOND]
         if len(back) == 1 and 3000 * SECOND < back[0] <= 3600 * SECOND:
-            account.warn(
-                "the times go back an hour once, as when summer time ends. If so, give them offsets."
-            )
-    return Timeline(rows, ticks, NANOSECOND, Fraction(0), offset=dates.offset, order=order)
+            account.warn(SUMMER_TIME())
+    return replace(timeline, zero=Fraction(0), order=order)
+
+
+def _numbers_of_day(
+    account: Account, column: int, days: tuple[int, ...], options: TraceOptions, among: Flags | None
+) -> Timeline | None:
+    """Numbers beside dates as times of day, if they start again each day."""
+    table, name = account.table, account.table.names[column]
+    numbers, labels = table.numbers(column, options.decimal), table.column(Labels, *days)
+    known = (numbers.forms > UNREADABLE) & (True if among is None else among)
+    values, codes = numbers.floats()[known], labels.codes[known]
+    if not known.any() or ((options.values or names.role(name)) == "gaps" and not clock_digits(values)):
+        return None
+    unit = (
+        options.unit
+        or names.time_unit(name)
+        or ("h" if values.max() <= 24 and not names.role(name) else None)
+    )
+    if digits := 0 if unit else clock_digits(values):
+        values = values * (100 if digits == 4 else 1)
+        seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+    else:
+        seconds = values * float(names.seconds_in(unit or "s"))
+        # A clock that runs on through the days has the rows of each day together.
+        runs_on = np.count_nonzero(np.diff(codes[np.argsort(values, kind="stable")])) < len(np.unique(codes))
+        if runs_on or seconds.min() < 0 or seconds.max() > 86_400:
+            return None
+    rows = account.readable(numbers.forms, (column,), "a time", among)
+    account.decisions.append(f"times of day in {table.title(column)}")
+    return Timeline(rows, np.rint(seconds * SECOND).astype(np.int64), NANOSECOND, of_day=True)
+
+
+def _on_days(
+    account: Account,
+    clock: Timeline | None,
+    columns: tuple[int, ...],
+    options: TraceOptions,
+    among: Flags | None,
+) -> Timeline:
+    """Times of day, or else midnights, on days that are not spelt as dates are."""
+    labels, title = account.table.column(Labels, *columns), account.table.title(*columns)
+    present = list(labels.tally(np.ones(len(labels.codes), bool) if among is None else among))
+    if not (days := read_days(present, options.dates, title)):
+        return _on_unread_days(account, clock, labels, columns)
+    known = {text: number for text, number in zip(present, days.numbers, strict=True) if number is not None}
+    numbers = np.array([known.get(text, 0) for text in labels.values])[labels.codes]
+    forms = np.array([DATE if text in known else UNREADABLE if text else BLANK for text in labels.values])
+    rows = account.readable(forms[labels.codes], columns, "a date", among)
+    if not days.dated and max(known.values()) <= 31 and (np.diff(numbers[rows]) < 0).any():
+        in_order = np.mean(np.diff(clock.ticks) < 0) < 0.2 if clock else True
+        if in_order and numbers[rows][0] > min(known.values()):  # days of a month or a week, which start anew
+            return _on_unread_days(account, clock, labels, columns)
+    account.decisions.append(f"{'dates' if days.dated else 'days'} in {title}")
+    account.decisions += [days.order.replace("-", " ")] if days.order else []
+    clock = clock or Timeline(rows, np.zeros(np.count_nonzero(rows), np.int64), NANOSECOND)
+    kept = rows[clock.rows]
+    return replace(
+        clock,
+        rows=rows,
+        ticks=clock.ticks[kept] + DAY * (numbers[rows] - (0 if days.dated else min(known.values()))),
+        zero=Fraction(0) if days.dated else None,
+        of_day=not days.dated,
+        lengths=None if clock.lengths is None else clock.lengths[kept],
+    )
+
+
+def _on_unread_days(
+    account: Account, clock: Timeline | None, days: Labels, columns: tuple[int, ...]
+) -> Timeline:
+    """Days such as Monday and Tuesday can only be counted, which takes rows that are in order."""
+    title = account.table.title(*columns)
+    if clock:
+        codes = days.codes[clock.rows]
+        if not (changes := np.diff(codes) != 0).any():
+            return replace(clock, ticks=_past_midnight(account, clock.ticks))
+        if changes.sum() < 36_500 and not (np.diff(clock.ticks)[~changes] < -DAY // 24).any():
+            runs = np.diff(np.flatnonzero(changes), prepend=-1, append=len(changes))
+            if np.median(runs) > 1 or len(runs) == len(np.unique(codes)):
+                account.warn(DAYS_IN_A_ROW(column=title))
+                return replace(clock, ticks=clock.ticks + DAY * np.concatenate([[0], np.cumsum(changes)]))
+    raise InputError(
+        f"{title} holds {shown(days.values[days.codes[0]])}, which is no date, and the times of day mean "
+        "little without it. Write the dates as in 2024-01-31."
+    )
 
 
 def _past_midnight(account: Account, ticks: Integers) -> Integers:
@@ -101,17 +252,17 @@ def _past_midnight(account: Account, ticks: Integers) -> Integers:
     if not (days > 0).any() or days.sum() > 36_500:
         return ticks
     if (steps + days * DAY < -DAY // 24).any():
-        account.warn("the times of day are out of order, and are taken to be of one day. If not, add dates.")
+        account.warn(ONE_DAY())
         return ticks
     account.decisions.append("running past midnight")
     return ticks + DAY * np.concatenate([[0], np.cumsum(days)])
 
 
-def _from_numbers(account: Account, column: int, options: TraceOptions) -> Timeline:
+def _from_numbers(account: Account, column: int, options: TraceOptions, among: Flags | None) -> Timeline:
     table = account.table
     name, title = table.names[column], table.title(column)
     numbers = table.numbers(column, options.decimal)
-    rows = account.readable(numbers.forms, (column,), "a time")
+    rows = account.readable(numbers.forms, (column,), "a time", among)
     numbers = numbers if rows.all() else numbers[rows]
     values = numbers.floats()
     stated = options.unit or names.time_unit(name)
@@ -122,13 +273,20 @@ def _from_numbers(account: Account, column: int, options: TraceOptions) -> Timel
     largest = float(np.abs(values).max())
     if largest * seconds > _LONGEST_SECONDS:
         raise InputError(f"{title} reaches {largest:.4g}, which is too long a time in {unit}. {_UNIT_REMEDY}")
-    serial = not gaps and seconds == 86_400 and _within(values, _SERIAL_DAYS)
+    serial = not gaps and seconds == 86_400 and _within(values, SERIAL_DAYS)
     what = "gaps" if gaps else "epoch times" if epoch else "spreadsheet dates" if serial else "times"
     account.decisions.append(f"{what} in {title}, in {'seconds' if unit == 's' else unit}")
     account.note_mark(numbers, column, options.decimal)
     ticks, step = numbers.ticks(float(np.abs(values).sum()) if gaps else largest)
-    zero = Fraction(0) if epoch else -_SERIAL_OF_1970 * seconds if serial else None
-    return Timeline(rows, _summed(account, ticks, rows, title) if gaps else ticks, step * seconds, zero)
+    zero = Fraction(0) if epoch else -SERIAL_OF_1970 * seconds if serial else None
+    ticks = _summed(account, ticks, rows, title) if gaps else ticks
+    return Timeline(rows, ticks, step * seconds, zero, unit=unit)
+
+
+def epoch_unit(value: float) -> str | None:
+    """The unit in which a number is a recent date, if there is one."""
+    low, high = _EPOCH_SECONDS
+    return next((unit for unit in _EPOCH_UNITS if low <= value * names.seconds_in(unit) <= high), None)
 
 
 def _epoch_unit(account: Account, values: Floats, rows: Flags, stated: str | None, title: str) -> str | None:
@@ -161,15 +319,13 @@ def _are_gaps(account: Account, values: Floats, stated: str | None, column: int)
     jumbled = 10 * down > len(steps)
     if role == "gaps":
         if up > 20 and not down:
-            account.warn(
-                f'{title} is named like gaps but only rises. If it holds times, set values = "times".'
-            )
+            account.warn(RISING_GAPS(column=title))
         return True
     if len(steps) and not up and not down:
-        account.warn(f'every row of {title} is the same time. If they are gaps, set values = "gaps".')
+        account.warn(ONE_TIME(column=title))
     if not name and len(account.table.used) == 1:
         if jumbled and down > 10 * up and down > 3:
-            account.warn('the numbers keep falling. If they are times, newest first, set values = "times".')
+            account.warn(FALLING())
         return bool(jumbled)
     if jumbled and up and role != "times":
         raise InputError(
@@ -177,7 +333,7 @@ def _are_gaps(account: Account, values: Floats, stated: str | None, column: int)
             'that are out of order. Set values = "gaps" or values = "times".'
         )
     if jumbled and up:
-        account.warn(f'{title} is far out of order, and was sorted. If it holds gaps, set values = "gaps".')
+        account.warn(JUMBLED(column=title))
     return False
 
 
@@ -188,7 +344,7 @@ def _plain_unit(account: Account, values: Floats, gaps: bool, column: int) -> st
     if not name and len(table.used) == 1:
         return "s"
     whole = bool((values == np.rint(values)).all())
-    if not gaps and _within(values, _SERIAL_DAYS) and (not whole or "date" in names.words(name)):
+    if not gaps and _within(values, SERIAL_DAYS) and (not whole or "date" in names.words(name)):
         raise InputError(
             f"{title} holds numbers such as {values[0]:.12g}, which may be seconds or a spreadsheet's dates. "
             'Set unit = "s", or unit = "days" for dates.'
@@ -196,7 +352,7 @@ def _plain_unit(account: Account, values: Floats, gaps: bool, column: int) -> st
     if (largest := np.abs(values).max()) > YEAR:
         raise InputError(f"{title} reaches {largest:.13g}, and nothing shows in what unit. {_UNIT_REMEDY}")
     if whole and largest >= 1000:
-        account.warn(f"{title} has whole numbers and no unit, and is taken as seconds. If not, set unit.")
+        account.warn(NO_UNIT(column=title))
     return "s"
 
 

@@ -39,9 +39,7 @@ class Rows:
         return len(self.lines)
 
     def __getitem__(self, rows: Flags | slice) -> Rows:
-        cells = {
-            index: Cells(own.data, own.starts[rows], own.ends[rows]) for index, own in self.cells.items()
-        }
+        cells = {index: own[rows] for index, own in self.cells.items()}
         return Rows(self.lines[rows], self.widths[rows], self.filled[rows], self.comments[rows], cells)
 
     def texts(self, row: int) -> list[str]:
@@ -61,7 +59,7 @@ def split(blocks: Iterable[bytes], separator: str, columns: Sequence[int]) -> It
             block = _INSIDE_A_DATE.sub(rb"\1\2_", block)
         text = rest + block
         data = np.frombuffer(text, np.uint8)
-        room = text.count(b"\n")
+        room = np.count_nonzero(data == _NEWLINE)
         facts, spans = np.empty((4, room), np.int64), np.zeros((len(columns), 2, room), np.int64)
         mark = ord(separator or "\n")
         count, used, line = _split(data, mark, following is None, line, slots, facts, spans)

@@ -6,6 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from dimension.arrays import Floats
+from dimension.notices import Code, Notice
+
+Counts = Literal["per-interval", "per-second", "cumulative"]
+Conditions = tuple[tuple[str, tuple[str | float, ...]], ...]
+"""Columns, each with the values that it may hold."""
 
 
 @dataclass(frozen=True)
@@ -15,13 +20,20 @@ class TraceOptions:
     time: str | tuple[str, ...] | None = None
     unit: str | None = None
     values: Literal["times", "gaps"] | None = None
-    where: tuple[tuple[str, tuple[str | float, ...]], ...] = ()
+    where: Conditions = ()
     start: str | float | None = None
     end: str | float | None = None
     size: str | None = None
     dates: Literal["day-first", "month-first"] | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
+    duration: str | None = None
+    stamped: Literal["start", "end"] | None = None
+    count: str | None = None
+    counts: Counts | None = None
+    spread: bool | None = None
+    records: str | None = None
+    mtu: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +45,26 @@ class Trace:
     origin: int | None = None
     """Nanoseconds since 1970 for a trace with dates; None for one that simply starts at 0."""
     sizes: Floats | None = None
-    """Bytes, where a size column was asked for."""
+    """Bytes, where a size column was asked for or a known layout has one."""
     reading: str = ""
     """A sentence on how the file was read, and how many rows were left out."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    durations: Floats | None = None
+    """Seconds of service, where `duration` was given or a known layout has them."""
+    ethernet: bool = False
+    """Whether the sizes are those of captured Ethernet frames, which lack preamble, checksum and gap."""
+    period: float | None = None
+    """The seconds that the intervals cover, where arrivals were counted and not timed."""
 
     @property
     def rate(self) -> float:
-        """Arrivals per second, between the first and the last."""
+        """Arrivals per second: over the period if they were counted, and else from the first to the last."""
+        if self.period:
+            return len(self.times) / self.period
         span = float(self.times[-1] - self.times[0])
         return (len(self.times) - 1) / span if span > 0 else 0.0
+
+
+def doubt(name: str, template: str) -> Code:
+    """A kind of warning about a file. The account of the reading supplies the file's name."""
+    return Code(name, "{file}: " + template)

@@ -20,6 +20,15 @@ from dimension.traces.dialect import SAMPLE_LINES, Dialect, find_dialect
 from dimension.traces.stream import text_blocks
 
 
+def is_workbook(path: Path) -> bool:
+    """Whether a zip archive is one. A damaged one may be either."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        return True
+
+
 def open_workbook(path: Path, wanted: str | None) -> DelimitedTable:
     """The sheet that is named, or else the only one that holds a table."""
     import openpyxl
@@ -35,7 +44,7 @@ def open_workbook(path: Path, wanted: str | None) -> DelimitedTable:
         raise
     except Exception:  # a damaged workbook makes openpyxl, zipfile and the XML parser raise anything
         raise InputError(
-            "is a zip archive, but not a sound xlsx workbook. Unpack it, or save it as xlsx or CSV."
+            "is a damaged zip archive, or not a sound xlsx workbook. Copy it again, or save it as CSV."
         ) from None
     return DelimitedTable(f"sheet {shown(sheet.title)} of a workbook", lambda: iter(blocks), dialect, "row")
 

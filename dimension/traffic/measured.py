@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
@@ -15,7 +15,7 @@ from pydantic.json_schema import SkipJsonSchema
 from dimension.errors import InputError, Mistake, shown
 from dimension.schema import fields
 from dimension.schema.table import Table
-from dimension.traces.trace import Trace, TraceOptions
+from dimension.traces.trace import Counts, Trace, TraceOptions
 from dimension.traffic.map import MAP
 
 
@@ -37,6 +37,8 @@ class Recording:
         digest = hashlib.sha256(repr(self.trace.origin).encode())
         for column in (self.trace.times, self.trace.sizes):
             digest.update(b"" if column is None else column.tobytes())
+        if self.trace.durations is not None:
+            digest.update(b"durations" + self.trace.durations.tobytes())
         return digest.hexdigest()
 
     @cached_property
@@ -77,6 +79,12 @@ def _mark(value: Any) -> str:
     return value
 
 
+def _flag(value: Any) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"{shown(value)} is neither true nor false. Give one of these.")
+    return str(value).lower() == "true"
+
+
 Moment = Annotated[str | float, fields.reads(_moment)]
 
 
@@ -99,6 +107,13 @@ class MeasuredArrivals(Table):
     )
     decimal: Annotated[Literal[".", ","], fields.reads(_mark, Literal[".", ","])] | None = None
     sheet: fields.Text | None = None
+    duration: fields.Text | None = None
+    stamped: Annotated[Literal["start", "end"], fields.word("start", "end")] | None = None
+    count: fields.Text | None = None
+    counts: Annotated[Counts, fields.word(*get_args(Counts))] | None = None
+    spread: Annotated[bool, fields.reads(_flag, bool)] | None = None
+    records: fields.Text | None = None
+    mtu: Annotated[float, fields.reads(fields.number("size", low=68, high=2**24))] | None = None
     speedup: Annotated[float, fields.reads(fields.number(low=1e-12, high=1e12))] = 1.0
     fit: Annotated[Literal["poisson", "map"], fields.word("poisson", "map")] | None = None
     recording: SkipJsonSchema[Recording | None] = Field(None, exclude=True, repr=False)

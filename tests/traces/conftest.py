@@ -1,4 +1,6 @@
 import itertools
+import re
+import tomllib
 
 import pytest
 
@@ -43,6 +45,21 @@ def refusal(read):
         return mistake.message
 
     return refusal
+
+
+@pytest.fixture
+def remedied(read, refusal):
+    """The trace that a refused file gives once every `key = value` of the message is set as written."""
+
+    def remedied(content, **options):
+        settings = re.findall(r"""\w+ = (?:\{.*?\}|\[.*?\]|'[^']*'|"[^"]*")""", refusal(content, **options))
+        remedy = tomllib.loads("\n".join(settings))
+        assert remedy
+        return read(
+            content, **options | {key: tuple(v) if type(v) is list else v for key, v in remedy.items()}
+        )
+
+    return remedied
 
 
 @pytest.fixture

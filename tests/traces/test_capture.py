@@ -98,7 +98,7 @@ def test_fields_that_a_packet_lacks_match_nothing(read, refusal):
 def test_a_last_packet_cut_short(read):
     trace = read(pcap()[:-5], size="length")
     assert chosen(trace) == [0, 1, 2]
-    assert "ends in the middle of a packet" in trace.warnings[0]
+    assert "ends in the middle of a packet" in str(trace.warnings[0])
 
 
 @pytest.mark.parametrize("writer", [dpkt.pcap.Writer, dpkt.pcapng.Writer])
@@ -143,3 +143,80 @@ def test_an_unknown_link_has_times_but_no_headers(read, refusal):
     content = section("<", [(127, 6, 0)], [(0, 0, bytes(40)), (0, 10**6, bytes(40))])
     assert read(content).times.tolist() == [0, 1]
     assert "link type 127" in refusal(content, where={"dscp": 0})
+
+
+def framed(link, *packets):
+    """A capture of (microseconds, link header, packet), with the true lengths and 96 bytes of each."""
+    frames = [(time, header + bytes(packet)) for time, header, packet in packets]
+    return struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 96, link) + b"".join(
+        struct.pack("<4I", SECOND + time // 10**6, time % 10**6, min(len(frame), 96), len(frame)) + frame[:96]
+        for time, frame in frames
+    )
+
+
+def segment(payload, source="10.0.0.1", **fields):
+    options = fields.pop("opts", b"\1\1\x08\x0a" + bytes(8))
+    header = {"sport": 999, "dport": 80, "flags": dpkt.tcp.TH_ACK, "off": 5 + len(options) // 4} | fields
+    return ip(source, 0, dpkt.tcp.TCP(opts=options, data=bytes(payload), **header))
+
+
+@pytest.mark.parametrize(("source", "headers"), [("10.0.0.1", 52), ("2001:db8::1", 72)])
+def test_offloaded_records_are_split_as_the_wire_has_them(read, source, headers):
+    def sizes(*packets, **options):
+        content = framed(1, *((n, LINKS["ethernet"][1](own), own) for n, own in enumerate(packets)))
+        return (read(content, size="size", **options).sizes - 14 - headers).tolist()
+
+    def syn(size):
+        return segment(0, source, flags=dpkt.tcp.TH_SYN, opts=b"\1\3\3\7" + struct.pack(">2BH4x", 2, 4, size))
+
+    full, large = 1500 - headers, segment(3000, source)
+    assert sizes(large, segment(full, source)) == [full, full, 3000 - 2 * full, full]
+    assert sizes(syn(1212), large) == [0, 1200, 1200, 600]
+    assert sizes(syn(8960), large) == [0, 3000]
+    assert sizes(syn(8960), segment(3000, source, sport=5))[1:] == [full, full, 3000 - 2 * full]
+    assert sizes(syn(1212), large, mtu=9000) == [0, 3000]
+    assert len(sizes(ip(source, 0, dpkt.udp.UDP(data=bytes(3000))))) == 1
+
+
+@pytest.mark.parametrize("link", [113, 276])
+def test_a_cooked_capture_counts_each_packet_once(read, link):
+    def seen(time, out, packet):
+        second = struct.pack(">H2xIH2B8x", 0x0800, 2 + out, 1, 4 * out, 6)
+        return time, struct.pack(">3H8xH", 4 * out, 1, 6, 0x0800) if link == 113 else second, packet
+
+    def query(source, ttl):
+        return ip(source, 0, dpkt.udp.UDP(sport=ttl, dport=53, data=b"question"), id=7, ttl=ttl)
+
+    translated = query("10.0.0.1", 63)
+    translated.src = bytes([192, 0, 2, 1])
+    content = framed(
+        link,
+        seen(0, False, segment(2896, seq=1)),  # joined on the way in, and split on the way out
+        seen(5, True, segment(1448, seq=1)),
+        seen(6, True, segment(1448, seq=1449)),
+        seen(100, False, query("10.0.0.1", 64)),
+        seen(105, True, translated),
+        seen(200, True, segment(10, "10.0.0.9")),  # the host's own
+        seen(300_000, False, segment(1448, seq=1)),  # sent again
+        seen(300_005, True, segment(1448, seq=1)),
+    )
+    assert (read(content).times * 1e6).round().tolist() == [0, 0, 100, 200, 300_000]
+    assert len(read(content, where={"direction": "out"}).times) == 5
+
+
+@pytest.mark.parametrize("stamp", [(SECOND, 10**6 + 1), (0, 0), (SECOND + 10**6, 0)])
+def test_a_packet_with_a_bad_stamp_is_skipped(read, stamp):
+    content = pcap().replace(struct.pack("<2I", SECOND, 2), struct.pack("<2I", *stamp))
+    trace = read(content, size="size")
+    assert chosen(trace) == [0, 1, 3]
+    assert "packet 3 has an impossible time" in str(*trace.warnings)
+
+
+def test_drops_are_the_last_totals_of_each_interface(read):
+    def statistics(interface, by_card, by_system):
+        return struct.pack("<5I2HQ2HQI", 5, 48, interface, 0, 0, 5, 8, by_card, 7, 8, by_system, 48)
+
+    content = section("<", [(101, 6, 0)] * 2, [(0, 0, bytes(PACKETS[0]))])
+    assert read(content + statistics(0, 0, 2**64 - 1)).warnings == ()
+    content += statistics(0, 1, 1) + statistics(1, 20, 0) + statistics(0, 3, 100)
+    assert "123 packets dropped" in str(*read(content).warnings)

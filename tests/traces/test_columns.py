@@ -26,7 +26,11 @@ def test_durations(saved, text, column, unit):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("a,b\n1,2\n", "column = 'a'"), ("1\n-2\n", "line 2 has -2"), ("1\nslow\n2\n", "line 2 has 'slow'")],
+    [
+        ("a,b\n1,2\n", "Name one in column"),
+        ("1\n-2\n", "line 2 has -2"),
+        ("1\nslow\n2\n", "line 2 has 'slow'"),
+    ],
 )
 def test_bad_durations(saved, text, cause):
     with pytest.raises(InputError, match=cause):

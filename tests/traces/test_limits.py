@@ -17,6 +17,9 @@ from dimension.errors import InputError
 from dimension.traces import TraceOptions, limits, read_columns, read_durations, read_trace
 from tests.support.reference import ROOT
 from tests.traces.test_capture import PACKETS, pcap, section
+from tests.traces.test_containers import PACKERS, parquet
+from tests.traces.test_inputs import INPUTS
+from tests.traces.test_intervals import TABLES
 from tests.traces.test_records import LINES, MOMENTS, workbook
 from tests.traces.test_selection import LOG
 from tests.traces.test_text import CLEAN, EUROPEAN
@@ -45,6 +48,11 @@ OPTIONS = [
     TraceOptions(time=("1", "2"), dates="month-first", start="10:00"),
     TraceOptions(time="1", size="2", start=1e-9, end="2024-02-01", unit="days"),
     TraceOptions(where=(("2", ("10.0.0.0/8", 1)),), end=1e300),
+    TraceOptions(duration="2", stamped="end", spread=True),
+    TraceOptions(time="1", duration="column_2 - column_1", values="times"),
+    TraceOptions(count="2", start=1),
+    TraceOptions(time="1", count="2", counts="cumulative", duration="2"),
+    TraceOptions(count="size", counts="per-second", end="1 h"),
 ]
 SAMPLES = [
     *(text.encode() for text in (CLEAN, EUROPEAN, LOG, LINES, "0.5\n0.25\n1\n")),
@@ -52,6 +60,11 @@ SAMPLES = [
     gzip.compress(CLEAN.encode(), mtime=0),
     pcap("two vlans"),
     section("<", [(101, 6, 0)], [(0, n, bytes(own)) for n, own in enumerate(PACKETS)]),
+    pcap("cooked 2"),
+    *(pack(CLEAN.encode()) for pack in PACKERS.values()),
+    parquet(time=[0.5, 2, 7], size=[1, 2, 3], dscp=["ef", None, "0"]),
+    TABLES["ranges past noon"].encode(),
+    *(path.read_bytes()[:1500] for path in sorted(INPUTS.iterdir()) if path.suffix not in (".md", ".xlsx")),
 ]
 
 
@@ -111,6 +124,9 @@ def is_sound(path, options):
     assert trace.times[0] >= 0
     assert (np.diff(trace.times) >= 0).all()
     assert trace.sizes is None or (len(trace.sizes) == len(trace.times) and (trace.sizes >= 0).all())
+    assert trace.durations is None or (
+        len(trace.durations) == len(trace.times) and (trace.durations >= 0).all()
+    )
     return True
 
 
@@ -134,8 +150,12 @@ def mutated(content, generator):
     return bytes(changed)
 
 
-def test_any_damage_gives_a_trace_or_an_input_error(saved):
+def test_any_damage_gives_a_trace_or_an_input_error(saved, monkeypatch):
+    monkeypatch.setattr(limits, "ROWS", 10**5)  # so that a damaged count is not slow to place
     generator = random.Random(3)
-    samples = SAMPLES * 60 + [workbook(Calls=[["time"], *([own] for own in MOMENTS)])] * 15
-    outcomes = [is_sound(saved(mutated(own, generator)), generator.choice(OPTIONS)) for own in samples]
+    samples = SAMPLES * 12 + [workbook(Calls=[["time"], *([own] for own in MOMENTS)])] * 15
+    outcomes = [
+        is_sound(saved(mutated(own, generator)), generator.choice([OPTIONS[0], generator.choice(OPTIONS)]))
+        for own in samples
+    ]
     assert 0.1 < np.mean(outcomes) < 0.9

@@ -37,7 +37,7 @@ def test_json_with_nested_keys(read, content):
 def test_a_damaged_record_is_left_out_and_named(read):
     trace = read(LINES + '{"meta": {"ts": 17067')
     assert len(trace.times) == 3
-    assert "line 4 is not one JSON record" in trace.warnings[0]
+    assert "line 4 is not one JSON record" in str(trace.warnings[0])
 
 
 def test_an_array_of_numbers_is_a_list(read):
@@ -76,3 +76,36 @@ def test_several_sheets_need_a_choice(read, refusal):
     assert read(content, sheet="tuesday").times.tolist() == [0, 4]
     assert "Did you mean 'Monday'?" in refusal(content, sheet="Mondy")
     assert "not a sound xlsx" in refusal(content[:-100])
+
+
+EVENTS = [{"ts": 1_706_706_245 + own, "size": 10} for own in (0, 1, 5)]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"exported": "2024-02-01T00:00:00Z", "data": {"page": 1, "items": EVENTS}},
+        {
+            "fields": [{"name": "ts"}, {"name": "size"}],
+            "hits": {"hits": [{"_source": own} for own in EVENTS]},
+        },
+        [{"host": "a", "events": EVENTS[:1]}, {"host": "b", "events": EVENTS[1:]}],
+        [own | {"tags": [{"name": "a"}, {"name": "b"}]} for own in EVENTS],
+        {"ts": [own["ts"] for own in EVENTS], "size": [10] * 3},
+    ],
+)
+def test_records_are_found_wherever_they_lie(read, document):
+    trace = read(json.dumps(document), size="size")
+    assert (trace.times.tolist(), trace.warnings) == ([0, 1, 5], ())
+
+
+def test_several_lists_of_records(read, refusal):
+    text = json.dumps({"log": {"pages": EVENTS[:2], "entries": EVENTS}})
+    assert "'log.pages' (2), 'log.entries' (3). Name one in records." in refusal(text)
+    assert len(read(text, records="log.entries").times) == 3
+    assert "Did you mean 'log.entries'?" in refusal(text, records="log.entry")
+    batches = "".join(
+        json.dumps({"sent": 1_706_706_300 + n, "host": n, "events": EVENTS}) + "\n" for n in (1, 9)
+    )
+    assert "records = 'events'" in str(*read(batches).warnings)
+    assert read(batches, records="events", where={"host": 9}).times.tolist() == [0, 1, 5]

@@ -45,7 +45,7 @@ def test_where_tells_long_numbers_apart(read):
 
 
 def test_where_warns_of_a_near_miss(read):
-    assert "'VOICE.'" in read(LOG.replace("VOICE", "VOICE."), where={"kind": "voice"}).warnings[0]
+    assert "'VOICE.'" in str(read(LOG.replace("VOICE", "VOICE."), where={"kind": "voice"}).warnings[0])
 
 
 def test_gaps_are_added_up_before_rows_are_selected(read):
@@ -84,7 +84,7 @@ def test_only_selected_rows_need_a_size(read, refusal):
     trace = read(text, size="bits", where={"kind": "b"})
     assert (trace.sizes.tolist(), trace.warnings) == ([100, 2], ())
     assert "line 2" in refusal(text, size="bits")
-    assert "line 4 has nothing" in read(text, size="bits", start=1).warnings[0]
+    assert "line 4 has nothing" in str(read(text, size="bits", start=1).warnings[0])
 
 
 def test_classes_share_one_pass_over_a_file(saved, monkeypatch):
@@ -99,7 +99,7 @@ def test_classes_share_one_pass_over_a_file(saved, monkeypatch):
 
 def test_a_parsed_file_is_soon_let_go(saved, monkeypatch):
     monkeypatch.setattr(formats, "REMEMBERED_SECONDS", 0.01)
-    with formats.opened(saved(LOG)) as table:
+    with formats.opened(saved(LOG), TraceOptions()) as table:
         held = weakref.ref(table)
     del table
     formats.last_table._timer.join()

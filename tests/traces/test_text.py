@@ -77,7 +77,9 @@ def test_the_reading_accounts_for_every_row(read):
         "decimal commas, sizes in column 'size', in bytes; "
         "4 rows left out (3 title, blank or footer, 1 without a time)."
     )
-    assert trace.warnings == ("trace0: left out 1 row without a time: line 4 has 'n/a' in column 'time'.",)
+    assert list(map(str, trace.warnings)) == [
+        "trace0: left out 1 row without a time: line 4 has 'n/a' in column 'time'."
+    ]
 
 
 def test_many_faulty_rows_are_refused(refusal):
@@ -130,7 +132,7 @@ def test_a_comma_that_may_be_a_mark_or_a_separator(read, refusal):
 def test_a_mark_that_may_group_thousands(read, refusal):
     text = "time;site\n1,250;a\n2,500;a\n"
     assert "may be 1.25 or 1250" in refusal(text.replace(";", "\t"))
-    assert 'decimal = "."' in read(text).warnings[0]
+    assert 'decimal = "."' in str(read(text).warnings[0])
     assert read(text).times[-1] == 1.25
     assert read(text, decimal=",").times[-1] == 1.25
     assert read(text, decimal=".").times[-1] == 1250
@@ -154,7 +156,8 @@ def test_blocks_may_end_anywhere(read, small_blocks):
     [
         ("", "is empty"),
         ("time,size\n", "no rows"),
-        (b"BZh91AY&SY", "not packed with gzip"),
+        (b"BZh91AY&SY", "bz2 file that is damaged"),
+        (b"7z\xbc\xaf'\x1c", "Unpack it"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "xls workbook"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (bytes(range(1, 9)) * 50, "neither text"),

@@ -84,7 +84,7 @@ def test_one_late_row_settles_the_order(read, small_blocks):
 def test_a_date_that_does_not_exist_is_left_out(read):
     trace = read("time\n2023-02-28 10:00\n2023-02-29 10:00\n2023-03-01 10:00\n")
     assert trace.times.tolist() == [0, 86_400]
-    assert "line 3 has '2023-02-29 10:00'" in trace.warnings[0]
+    assert "line 3 has '2023-02-29 10:00'" in str(trace.warnings[0])
 
 
 def test_times_of_day_run_past_midnight(read):
@@ -133,7 +133,7 @@ def test_gaps_add_up_without_rounding(read):
     ("text", "remedy"),
     [
         ("start,end\n2024-01-31 10:00,2024-01-31 11:00\n", "time = 'start'"),
-        ("a,b\n1,5\n2,3\n", "time = 'a'"),
+        ("a,b\n1,5\n2,3\n", "column 'a' ('1'), column 'b' ('5'). Name one in time."),
         ("id,response_time\n1,0.5\n2,0.3\n", "Name one"),
         ("value\n3\n1\n2\n", 'values = "gaps"'),
         ("gap\n3\n-1\n2\n", "line 3 has a negative gap"),
@@ -142,7 +142,7 @@ def test_gaps_add_up_without_rounding(read):
         ("time\n1706706245\n1706706245500\n1706706246\n", "line 3 has 1706706245500"),
         ("time_s\n1706706245000\n1706706246000\n", "Set unit"),
         ("time\n2024-01-31 10:00Z\n2024-01-31 10:01\n", "time zone"),
-        ("date,time\n45322,10:00:00\n45323,11:00:00\n", "which is no date"),
+        ("day,time\nMon,10:00:00\nTue,11:00:00\nMon,12:00:00\n", "which is no date"),
     ],
 )
 def test_doubts_are_refused_with_a_remedy(refusal, text, remedy):
@@ -162,4 +162,77 @@ def test_doubts_are_refused_with_a_remedy(refusal, text, remedy):
 )
 def test_lesser_doubts_are_warned_of(read, text, doubt):
     (warning,) = read(text).warnings
-    assert doubt in warning
+    assert doubt in str(warning)
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "dated"),
+    [
+        ("date,time", "%y%m%d,%H:%M:%S", True),
+        ("date,time", "%d%m%y,%H:%M:%S", True),
+        ("x,time", "%y%m%d,%H:%M:%S", True),
+        ("x,time", "%Y%m%d,%H:%M:%S", True),
+        ("year,month,day,time", "%Y,%m,%d,%H:%M:%S", True),
+        ("date,hour", "%Y-%m-%d,%H", True),
+        ("date,time", "{serial},%H:%M:%S", True),
+        ("date,time", "%d-%b,%H:%M:%S", False),
+        ("day,time", "{number},%H:%M:%S", False),
+        ("", "%b %d %H:%M:%S host sshd: accepted", False),
+    ],
+)
+def test_times_of_day_are_never_folded_into_one_day(read, header, spelling, dated):
+    hours = [0, 30, 1, 97, 25, 75, 2, 98]
+    start = dt.datetime(2023, 12, 30, 9, tzinfo=dt.UTC)
+    moments = [(start + dt.timedelta(hours=own), (own + 9) // 24) for own in hours]
+    rows = [own.strftime(spelling).format(serial=45_290 + day, number=day + 1) for own, day in moments]
+    for time in (None, header.rpartition(",")[2]) if header else (None,):
+        trace = read("\n".join([header, *rows]).strip(), time=time)
+        assert (trace.times / 3600).tolist() == sorted(hours)
+        assert trace.origin == (nanoseconds(start) if dated else None)
+
+
+@pytest.mark.parametrize("spelling", ["%H%M", "%H%M%S", "{seconds}"])
+def test_times_of_day_that_are_numbers(read, spelling):
+    minutes = [0, 7, 55, 61, 300, 1440, 1443, 1500, 1790, 2900]
+    moments = [dt.datetime(2024, 1, 31, 8) + dt.timedelta(minutes=own) for own in minutes]
+    rows = (
+        own.strftime(f"%F,{spelling}\n").format(seconds=3600 * own.hour + 60 * own.minute) for own in moments
+    )
+    assert (read("date,time\n" + "".join(rows), time="time").times / 60).tolist() == minutes
+
+
+def test_seconds_that_run_on_beside_dates(read):
+    assert read("date,time\n2024-01-30,5.5\n2024-01-30,7\n2024-01-31,9\n", time="time").times[-1] == 3.5
+
+
+def test_days_that_can_only_be_counted(read):
+    trace = read("day,time\nMon,10:00\nMon,11:00\nTue,12:00\nTue,12:30\n")
+    assert (trace.times / 3600).tolist() == [0, 1, 26, 26.5]
+    assert "taken to follow" in str(*trace.warnings)
+
+
+def test_a_spreadsheet_saved_past_midnight(read):
+    trace = read("time\n23:59:00\n01/01/1900 00:01:00\n01/01/1900 00:02:30\n02/01/1900 00:00:00\n")
+    assert trace.times.tolist() == [0, 120, 210, 86_460]
+
+
+def test_dates_after_times_of_day_are_no_footer(read):
+    assert "line 6" in str(*read("time\n10:00\n10:01\n10:03\n10:07\n2024-01-31 10:08\n").warnings)
+
+
+def test_a_zone_is_no_interval(read):
+    trace = read("time\n2024-01-31 03:00-05:00\n2024-01-31 03:20-05:00\n2024-01-31 04:10-05:00\n")
+    assert trace.origin == nanoseconds(dt.datetime(2024, 1, 31, 8, tzinfo=dt.UTC))
+
+
+@pytest.mark.parametrize(
+    ("header", "right"), [("end,start,submit", "submit"), ("c,b,a", "a"), ("closed,x,received", "received")]
+)
+def test_the_earliest_of_several_times_is_suggested(refusal, header, right):
+    rows = (",".join(f"2024-01-31 10:{minute + delay}" for delay in (9, 2, 0)) for minute in (10, 14, 31))
+    assert refusal("\n".join([header, *rows])).endswith(f"time = '{right}'.")
+
+
+def test_no_column_is_suggested_for_coming_first_or_early(refusal):
+    text = "born,seen\n1980-01-01 10:00,2024-01-31 10:00\n1990-01-01 10:00,2024-01-31 10:05\n"
+    assert "time =" not in refusal(text)

@@ -1,0 +1,52 @@
+"""Columns of intervals such as 08:00-08:15, each read as its start and its length."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dimension.traces.cells import Cells
+from dimension.traces.dates import DAY, SECOND, Dates
+
+_TIME = r"(\d\d?)([:.]\d\d(?::\d\d)?)(?: ?([ap])\.?m\.?)?"
+_PERIOD = re.compile(rf"(.*[ t])??{_TIME} ?(?:[-–—~]|to) ?{_TIME}", re.IGNORECASE)
+
+
+class Periods(Dates):
+    @classmethod
+    def parse(cls, cells: Cells) -> Dates:
+        examples, groups = cells.grouped()
+        starts, lengths = (
+            zip(*(_split(cells.text(row)) for row in examples), strict=True) if cells else ((), ())
+        )
+        return replace(Dates.parse(Cells.of(starts)[groups]), lengths=np.array(lengths, np.int64)[groups])
+
+
+def are_periods(cells: Sequence[str]) -> bool:
+    """Whether most cells are intervals. 10:00-05:00 may be a time and its zone, but then the ends repeat."""
+    ends = {match.groups()[1:3]: match.groups()[4:] for cell in cells if (match := _PERIOD.fullmatch(cell))}
+    lengths = [length for cell in cells if (length := _split(cell)[1])]
+    zoned = len(set(ends.values())) < min(len(ends), 3) or any(length > DAY // 2 for length in lengths[:1])
+    return 2 * len(lengths) > len(cells) and not zoned
+
+
+def _split(text: str) -> tuple[str, int]:
+    """The start of an interval, with its date if it has one, and its nanoseconds, or 0 if it is none."""
+    if len(text) > 100 or not (match := _PERIOD.fullmatch(text)):
+        return text, 0
+    date, *times = match.groups("")
+    end = _second(*times[3:])
+    # In 11:30-12:00 PM the start takes whichever half of the day makes the interval short.
+    halves = "ap" if times[5] and not times[2] else [times[2]]
+    start = min((_second(times[0], times[1], half) for half in halves), key=lambda own: (end - own) % 86_400)
+    end += {59: 1, 0: 60 * (end % 300 == 240)}.get(end % 60, 0)  # 08:00-08:14 includes its last minute
+    written = f"{date}{start // 3600:02}:{start // 60 % 60:02}:{start % 60:02}"
+    return written, ((end - start) % 86_400 or 86_400) * SECOND
+
+
+def _second(hour: str, rest: str, half: str) -> int:
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+    return 3600 * hours + 60 * int(rest[1:3]) + int(rest[4:] or 0)

@@ -1,0 +1,174 @@
+"""What the spacing of the stamps gives away: a table of intervals, or a clock too coarse for its traffic."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dimension import units
+from dimension.arrays import Flags, Integers
+from dimension.errors import InputError
+from dimension.traces import names
+from dimension.traces.account import Account
+from dimension.traces.amounts import Amounts
+from dimension.traces.cells import UNREADABLE
+from dimension.traces.intervals import likely_counts, series_of
+from dimension.traces.spellings import CLOCK
+from dimension.traces.table import TraceTable
+from dimension.traces.time_column import NUMBER, content_of, values_of
+from dimension.traces.timeline import Timeline, seeded
+from dimension.traces.trace import TraceOptions, doubt
+
+EVEN_ROWS = doubt(
+    "even-rows",
+    "its rows are {step} apart, and each is taken as one arrival. If they count the arrivals of intervals, "
+    'name the column in count: it has {columns}. If not, set values to "times".',
+)
+COARSE_CLOCK = doubt(
+    "coarse-clock",
+    "its clock ticks once in {tick}, so {share:.0%} of the arrivals come at the same instant as the one "
+    "before, which overstates the buffers. Set spread = true to place them at random within their tick. "
+    "If they do come in batches, set it to false.",
+)
+
+ONE_A_ROW = 'If each row is one arrival after all, set values to "times".'
+
+_STAMPS = 100_000
+"""The spacing is judged on the first of them."""
+_TIED = 0.05
+# From the surest name for a count of arrivals to the weakest.
+_COUNT_WORDS = (
+    "offered incoming inbound arrivals received",
+    "count calls requests reqs hits volume invocations jobs packets pkts messages contacts sessions events "
+    "transactions queries orders tickets visits chats connections rps qps tps pps "
+    "anzahl anrufe appels llamadas",
+    "value total sum n num rate",
+)
+_PARTS = (
+    "answered abandoned lost handled failed failure failures error errors dropped missed user users agents"
+)
+_NO_COUNTS = (
+    f"{names.SIZES} id port dscp tos vlan status code priority prio class ttl seq token tokens retry "
+    "retries pid time duration latency delay wait waiting handle handling talk hold elapsed avg average mean "
+    "aht asa percent"
+)
+
+
+def check_spacing(
+    account: Account, timeline: Timeline, rows: Flags, options: TraceOptions, taken: set[int]
+) -> None:
+    """Refuse, or warn of, rows that may be intervals. `taken` are the columns that options name."""
+    table = account.table
+    stamps, repeats = np.unique(timeline.ticks[rows[timeline.rows]][:_STAMPS], return_counts=True)
+    steps = np.diff(stamps)
+    if len(steps) < 2 and timeline.lengths is None:
+        return
+    step = int(np.median(steps)) if len(steps) else 0
+    even = np.mean(np.abs(steps - step) <= 0.11 * step) >= (0.6 if len(steps) > 9 else 1) if step else False
+    # A table may leave out the intervals in which nobody came.
+    on_grid = np.gcd.reduce(steps) * timeline.tick >= 60
+    if not (even or on_grid or timeline.lengths is not None):
+        return
+    numeric = [own for own in table.used if own not in taken and _is_amount(table, own)]
+    ranks = {own: rank for own in numeric if (rank := _rank(table.names[own])) is not None}
+    named = any(rank < 2 for rank in ranks.values())
+    alike = np.mean(repeats == np.median(repeats)) >= 0.8
+    seconds = float(step * timeline.tick)
+    slow = even and alike and seconds > 0.9 and len(steps) >= 3
+    if ranks and (timeline.lengths is not None or slow or (named and (on_grid or alike))):
+        raise InputError(_refusal(account, timeline, rows, options, taken, ranks))
+    # Sizes that never change are those of a steady stream of packets.
+    listed = [own for own in numeric if own in ranks or _varies(table.sample[own])]
+    if listed and (timeline.lengths is not None or (even and len(steps) >= 7 and (alike or ranks))):
+        account.warn(EVEN_ROWS(step=units.format_quantity(seconds, "time"), columns=table.samples(listed)))
+
+
+def _is_amount(table: TraceTable, column: int) -> bool:
+    """Whether a column holds numbers that are not negative, and do more than number the rows."""
+    values = values_of(table.sample[column])
+    return (
+        content_of(table, column) == NUMBER
+        and values.min(initial=0) >= 0
+        and not (np.diff(values) == 1).all()
+    )
+
+
+def _varies(cells: list[str]) -> bool:
+    values = values_of(cells)
+    return bool(np.mean(values == np.median(values)) < 0.9)
+
+
+def _rank(name: str) -> int | None:
+    """How surely a name is that of a count of arrivals, from 0, or None if it is that of something else."""
+    rank = next((rank for rank, words in enumerate(_COUNT_WORDS) if names.says(name, words)), 3)
+    rank = min(rank, 1) if names.rate_unit(name) else rank
+    if names.says(name, _NO_COUNTS) or (names.time_unit(name) and rank > 1):
+        return None
+    return 4 if names.says(name, _PARTS) else rank
+
+
+def _refusal(
+    account: Account,
+    timeline: Timeline,
+    rows: Flags,
+    options: TraceOptions,
+    taken: set[int],
+    ranks: dict[int, int],
+) -> str:
+    table = account.table
+    best = [own for own, rank in ranks.items() if rank == min(ranks.values())]
+    remedy = "Name the one that counts arrivals in count, or several with + between them."
+    if len(best) == 1:
+        numbers = table.column(Amounts, best[0])
+        series = series_of(table, timeline, taken | set(best), None)
+        counts = likely_counts(
+            table.names[best[0]], series, numbers.floats(), rows & (numbers.forms > UNREADABLE)
+        )
+        remedy = f"Set count = {table.option(best[0])}" + f' and counts = "{counts}"' * (
+            counts != "per-interval"
+        )
+        means = [own for own in table.used if own not in taken and _is_service_time(table, own)]
+        wanted = len(means) == 1 and not options.duration and counts != "cumulative"
+        remedy += f", and for service times duration = {table.option(means[0])}." if wanted else "."
+    return (
+        "seems to have a row for each interval, and not for each arrival: it has "
+        f"{table.samples(list(ranks))}. {remedy} {ONE_A_ROW}"
+    )
+
+
+def _is_service_time(table: TraceTable, column: int) -> bool:
+    name = table.names[column]
+    timed = content_of(table, column) in (NUMBER, CLOCK) and not names.says(name, "total sum max min level")
+    return timed and names.says(name, "handle handling aht duration service")
+
+
+def check_clock(account: Account, timeline: Timeline, rows: Flags) -> None:
+    """Warn where many arrivals share a stamp, and the clock explains it: its very next tick is in use too."""
+    ticks = timeline.ticks if rows.all() else timeline.ticks[rows[timeline.rows]]
+    steps: Integers = np.diff(np.sort(ticks) if (ticks[1:] < ticks[:-1]).any() else ticks)
+    ties = len(steps) - np.count_nonzero(steps)
+    if 3 <= ties < len(steps) and ties >= _TIED * len(steps):
+        tick = _resolution(steps := steps[steps > 0])
+        if np.mean(steps < 1.5 * tick) >= _TIED:
+            shown = units.format_quantity(float(tick * timeline.tick), "time")
+            account.warn(COARSE_CLOCK(tick=shown, share=ties / (ties + len(steps))))
+
+
+def spread(account: Account, timeline: Timeline) -> Timeline:
+    """Each stamp moved to a random place in its tick. Every row is, so classes that share a file agree."""
+    timeline = timeline.refined()
+    steps: Integers = np.diff(np.unique(timeline.ticks))
+    if not len(steps):
+        raise InputError("has one time only, so the tick of its clock is unknown. Remove spread.")
+    tick = _resolution(steps)
+    shown = units.format_quantity(float(tick * timeline.tick), "time")
+    account.decisions.append(f"spread at random within ticks of {shown}")
+    return replace(timeline, ticks=timeline.ticks + seeded(steps).integers(tick, size=len(timeline.ticks)))
+
+
+def _resolution(steps: Integers) -> int:
+    """The tick of the clock. Stamps that were rounded, as a spreadsheet's days are, miss it by a little."""
+    multiples = steps[steps < 10 * steps.min()] / steps.min()
+    rounded = len(multiples) > 9 and (np.abs(multiples - np.rint(multiples)) < 0.02).all()
+    return int(steps.min() if rounded else np.gcd.reduce(steps))

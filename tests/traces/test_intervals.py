@@ -1,0 +1,153 @@
+"""Tables with a row for each interval, coarse clocks, and logs with several rows for one request."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from dimension.traces import intervals, repeats, spacing
+
+COUNTS = [12, 0, 31, 7, 19, 25, 3, 14, 22, 9, 16, 5]
+START = dt.datetime(2024, 3, 18, 10)
+
+
+def table(header, row, order=range(12)):
+    """A row, or several, for each quarter of an hour: its start, end, count and the total so far."""
+    edges = [START + dt.timedelta(minutes=15 * n) for n in range(len(COUNTS) + 1)]
+    rows = (row(edges[n], edges[n + 1], COUNTS[n], sum(COUNTS[: n + 1])) for n in order)
+    return "\n".join([header, *filter(None, rows)]).strip() + "\n"
+
+
+def per_interval(trace):
+    return np.histogram(trace.times, 900 * np.arange(len(COUNTS) + 1))[0].tolist()
+
+
+def codes(trace):
+    return [warning.code for warning in trace.warnings]
+
+
+TABLES = {
+    "counts": table("time,requests", lambda a, b, n, _: f"{a},{n}"),
+    "newest first": table("time;Anrufe", lambda a, b, n, _: f"{a:%d.%m.%Y %H:%M};{n}", range(11, -1, -1)),
+    "no header": table("", lambda a, b, n, _: f"{a:%s} {n}"),
+    "named arrivals": table("timestamp,arrivals", lambda a, b, n, _: f"{a},{n}"),
+    "minutes": table("minute,volume", lambda a, b, n, _: f"{(a - START).seconds // 60},{n}"),
+    "empty rows left out": table("time,count", lambda a, b, n, _: n and f"{a},{n}"),
+    "start and end": table(
+        "End,Start,Calls Answered,Calls Offered", lambda a, b, n, _: f"{b},{a},{n // 2},{n}"
+    ),
+    "headed interval": table("Interval,Calls", lambda a, b, n, _: f"{a:%H:%M},{n}") + "Total,163\n",
+    "ranges": table("Interval,Calls", lambda a, b, n, _: f"{a:%H:%M}-{b:%H:%M},{n}"),
+    "ranges with dates": table("Period,Calls", lambda a, b, n, _: f"{a:%Y-%m-%d %H:%M} – {b:%H:%M},{n}"),
+    "ranges past noon": table("Day,Slot,Calls", lambda a, b, n, _: f"{a:%x},{a:%I:%M} - {b:%I:%M %p},{n}"),
+    "inclusive ranges": table("Slot,Calls", lambda a, b, n, _: f"{a:%H:%M} to {a:%H}:{a.minute + 14},{n}"),
+    "rates": table("time,req/s,cpu percent", lambda a, b, n, _: f"{a},{n / 900:.7f},{n % 7}"),
+    "hourly rates": table("time,calls per hour", lambda a, b, n, _: f"{a},{4 * n}"),
+    "two series": table("time,team,calls", lambda a, b, n, _: f"{a},x,{n // 3}\n{a},y,{n - n // 3}"),
+    "two series and their total": table(
+        "time,team,calls", lambda a, b, n, _: f"{a},x,{n // 3}\n{a},y,{n - n // 3}\n{a},Total,{n}"
+    ),
+    "running totals": table(f"time,total\n{START},500", lambda a, b, n, total: f"{b},{500 + total}"),
+    "running totals of two series": table(
+        f"time,host,requests\n{START},x,0\n{START},y,900",
+        lambda a, b, n, total: f"{b},x,{total // 2}\n{b},y,{900 + total - total // 2}",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_is_refused_and_its_remedy_reads_it(read, refusal, remedied, name):
+    options = {"time": "Start"} if "time = 'Start'" in refusal(TABLES[name]) else {}
+    trace = remedied(TABLES[name], **options)
+    assert (per_interval(trace), trace.rate) == (COUNTS, pytest.approx(sum(COUNTS) / 10_800))
+    assert intervals.UNSEEN_BURSTS in codes(trace)
+
+
+def test_arrivals_are_uniform_and_repeat_but_differ_between_series(read):
+    text = "time,a,b\n" + "".join(f"{60 * n},{500 + n},{501 + n}\n" for n in range(4))
+    first, again, other = (read(text, count=name) for name in "aab")
+    assert stats.kstest(first.times % 60, "uniform", (0, 60)).pvalue > 0.01
+    assert first.times.tolist() == again.times.tolist()
+    assert not set(first.times) & set(other.times)
+    assert len(read(text, count="a + b").times) == len(first.times) + len(other.times)
+
+
+def test_stamps_that_close_their_interval(read):
+    trace = read(table("time,calls", lambda a, b, n, _: f"{b}Z,{n}"), count="calls", stamped="end")
+    assert (trace.origin, per_interval(trace)) == (START.replace(tzinfo=dt.UTC).timestamp() * 10**9, COUNTS)
+
+
+def test_a_window_takes_its_share_of_an_interval(read):
+    trace = read("time,n\n0,100\n60,200\n120,400\n", count="n", start=30, end=135)
+    assert (np.histogram(trace.times, [0, 30, 90, 105])[0].tolist(), trace.period) == ([50, 200, 100], 105)
+
+
+def test_intervals_of_unequal_length_and_a_pause(read):
+    trace = read(
+        "slot,rps\n08:00-09:00,0.01\n09:00-09:10,0.1\n09:30-12:00,0.002\n", count="rps", counts="per-second"
+    )
+    assert np.histogram(trace.times / 60, [0, 60, 70, 90, 240])[0].tolist() == [36, 60, 0, 18]
+    assert intervals.UNCOVERED in codes(trace)
+
+
+def test_machines_that_are_sampled_in_turn(read):
+    rows = [(30 * n + 10 * host, "xyz"[host], n) for n in range(10) for host in range(3)]
+    rates = "time,host,v\n" + "".join(f"{time},{host},2\n" for time, host, _ in rows)
+    totals = "time,host,v\n" + "".join(
+        f"{time},{host},{60 * n + 1000 * ord(host)}\n" for time, host, n in rows
+    )
+    assert len(read(rates, count="v", counts="per-second").times) == 1800
+    assert len(read(totals, count="v", counts="cumulative").times) == 1620
+
+
+def test_days_with_their_names(read):
+    days = [START + dt.timedelta(n) for n in range(28)]
+    trace = read("date,day,calls\n" + "".join(f"{own:%y%m%d},{own:%a},10\n" for own in days), count="calls")
+    assert np.bincount((trace.times // 86_400).astype(int)).tolist() == [10] * 28
+
+
+def test_counts_of_the_wrong_kind(read, refusal):
+    assert intervals.ONLY_RISES in codes(read(TABLES["running totals"], count="total"))
+    assert "falls too often" in refusal(TABLES["counts"], count="requests", counts="cumulative")
+    assert "over the limit" in refusal("time,n\n0,1e12\n1,5\n", count="n")
+    assert "Name it in count" in refusal(TABLES["counts"], counts="cumulative")
+
+
+def test_even_rows_that_may_be_arrivals(read):
+    voice = "time,size\n" + "".join(f"{n / 50},200\n" for n in range(50))
+    assert read(voice).warnings == ()
+    assert codes(read(table("time,bytes", lambda a, b, n, _: f"{a},{n}"))) == [spacing.EVEN_ROWS]
+    assert len(read(TABLES["counts"], values="times").times) == len(COUNTS)
+
+
+def test_spreading_a_coarse_clock_gives_back_poisson_arrivals(read):
+    times = np.random.default_rng(1).exponential(0.2, 3000).cumsum()
+    text = "time,kind\n" + "".join(
+        f"{1_700_000_000 + int(own)},{'ab'[n % 2]}\n" for n, own in enumerate(times)
+    )
+    assert codes(read(text)) == [spacing.COARSE_CLOCK]
+    assert read(text, spread=False).warnings == ()
+    spread = read(text, spread=True)
+    assert stats.kstest(np.diff(spread.times), "expon", (0, 0.2)).pvalue > 0.01
+    classes = [read(text, spread=True, where={"kind": kind}).times for kind in "ab"]
+    assert np.sort(np.concatenate(classes)).tolist() == spread.times.tolist()
+
+
+def test_true_batches_are_no_coarse_clock(read):
+    times = np.random.default_rng(1).exponential(1, 200).cumsum().repeat(3)
+    assert read("time\n" + "".join(f"{own:.6f}\n" for own in times)).warnings == ()
+
+
+def events(header, row):
+    stages = [(0, "queued"), (0.43, "picked"), (2.37, "finished")]
+    rows = sorted((n * n / 10 + delay, n, stage) for n in range(20) for delay, stage in stages)
+    return header + "\n" + "".join(row.format(*own) + "\n" for own in rows)
+
+
+def test_several_rows_for_one_request(read, remedied):
+    trace = remedied(events("time,job_id,state", "{:.2f},{},{}"))
+    assert trace.times.tolist() == pytest.approx([n * n / 10 for n in range(20)])
+    assert codes(read(events("time,requestId", "{:.2f},r{}"))) == [repeats.REPEATED]
+    assert "where = { event = 'queued' }" in str(*read(events("time,event", "{0:.2f},{2}")).warnings)
+    assert read(events("time,user_id", "{:.2f},{}")).warnings == ()
