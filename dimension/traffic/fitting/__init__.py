@@ -7,8 +7,7 @@ from dimension.traces.trace import Trace
 from dimension.traffic.fitting.description import looks_poisson, unit_gaps
 from dimension.traffic.fitting.drift import drift_warning
 from dimension.traffic.fitting.growth import grow
-from dimension.traffic.fitting.mismatch import LOADS, Mismatch
-from dimension.traffic.fitting.replay import replay_curves
+from dimension.traffic.fitting.mismatch import Mismatch
 from dimension.traffic.map import MAP
 
 __all__ = ["FEWEST_ARRIVALS", "best_fit", "drift_warning"]
@@ -23,7 +22,7 @@ def best_fit(trace: Trace) -> MAP:
     It depends on the gaps alone, and not on their unit.
     """
     count = len(trace.times)
-    if count == 0 or trace.rate == 0:
+    if count < 2 or trace.rate == 0:
         found = (
             f"all {count:,} arrivals are at one time" if count > 1 else f"the number of arrivals is {count}"
         )
@@ -32,8 +31,5 @@ def best_fit(trace: Trace) -> MAP:
         )
     if count < FEWEST_ARRIVALS or looks_poisson(trace):
         return MAP.poisson(trace.rate)
-    gaps = unit_gaps(trace)
-    # The replay's losses are whole numbers. With this rounded too, the unit alters no step of the search.
-    scv = float(f"{round(gaps.var(), 4):.4g}")
-    process = grow(Mismatch(replay_curves(gaps, LOADS), count, scv)).process
+    process = grow(Mismatch(unit_gaps(trace))).process
     return process.scaled(trace.rate / process.rate)
