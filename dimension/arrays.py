@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.signedinteger[Any]]
 Flags = NDArray[np.bool_]
+
+
+def sums_by(index: Integers, values: Floats, length: int = 0) -> Floats:
+    """The sum of the values at each index."""
+    return np.bincount(index, values, length).astype(float, copy=False)

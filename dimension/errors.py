@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
+from typing import ClassVar
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -20,6 +21,9 @@ class Mistake:
     message: str
     key: str = ""
     file: str = ""
+
+    rules_out_design: ClassVar[bool] = False
+    """Whether values that are each valid cannot go together, so that a search passes over that design."""
 
     def __str__(self) -> str:
         return ": ".join(part for part in (self.file, self.key, self.message) if part)

@@ -16,6 +16,8 @@ class Metric(NamedTuple):
     about: str
     per_arrival: bool = True
     """Whether it describes a customer, and so means nothing for a class with no arrivals."""
+    needs: str = ""
+    """A key without which a class has no such metric."""
 
     @property
     def measure(self) -> Measure:
@@ -23,6 +25,7 @@ class Metric(NamedTuple):
 
 
 PERCENTILES = {"delay_p50": 0.5, "delay_p95": 0.95, "delay_p99": 0.99, "delay_p999": 0.999}
+WAIT_PERCENTILES = {name.replace("delay", "wait"): share for name, share in PERCENTILES.items()}
 
 SYSTEM = {
     "total_buffer": Metric("count", "places in all buffers"),
@@ -37,8 +40,13 @@ CLASS = {
     "delay": Metric("time", "mean time from arrival to finish, of those who finish"),
 } | {name: Metric("time", f"delay that {share * 100:g}% stay within") for name, share in PERCENTILES.items()}
 
+WAITS = {
+    name: Metric("time", f"wait that {share * 100:g}% of those served stay within")
+    for name, share in WAIT_PERCENTILES.items()
+}
+
 BUFFER_OCCUPANCY = Metric("count", "mean number waiting", per_arrival=False)
 
 
 def is_percentile(name: str) -> bool:
-    return name.rpartition(".")[2] in PERCENTILES
+    return name.rpartition(".")[2] in PERCENTILES | WAIT_PERCENTILES

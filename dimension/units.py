@@ -24,6 +24,10 @@ class BitRate(float):
     """Bits per second, kept apart from customers per second until a size converts it."""
 
 
+class Bytes(int):
+    """An amount of buffer in bytes, kept apart from one in places."""
+
+
 # Decimal arithmetic makes "1.8 ms" the very same double as 0.0018.
 _EXACT = Context(prec=40, traps=[])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, get_args
 
 from dimension import limits, metrics
 from dimension.errors import InputError, Mistake
@@ -102,20 +102,22 @@ class Model(Table):
     # What follows from the declarations.
 
     @property
+    def applicable_solver(self) -> Solver | None:
+        """The first solver that supports this model."""
+        solvers = (each(self) for each in self.solvers)
+        return next((each for each in solvers if each.unsupported() is None), None)
+
+    @property
     def unsupported(self) -> str | None:
         """Why no exact solver applies, in the words of the most general one, or None if one does."""
-        for solver in self.solvers:
-            if (reason := solver(self).unsupported()) is None:
-                break
-        return reason
+        return None if self.applicable_solver else self.solvers[-1](self).unsupported()
 
     @property
     def solver(self) -> Solver:
-        """The first solver that applies."""
-        for each in self.solvers:
-            if (reason := (solver := each(self)).unsupported()) is None:
-                return solver
-        raise InputError(f"This needs the exact solver, but {reason}. Simulate the model instead.")
+        """For callers that cannot do without one."""
+        if solver := self.applicable_solver:
+            return solver
+        raise InputError(f"This needs the exact solver, but {self.unsupported}. Simulate the model instead.")
 
     @property
     def names(self) -> list[str]:
@@ -148,6 +150,10 @@ class Model(Table):
     @property
     def replays(self) -> bool:
         return any(arrivals.fit is None for arrivals in self.traces.values())
+
+    @classmethod
+    def class_table(cls) -> type[Table]:
+        return get_args(cls.model_fields["classes"].annotation)[0]
 
     @classmethod
     def raw_mistakes(cls, raw: dict[str, Any]) -> Iterator[Mistake]:

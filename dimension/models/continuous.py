@@ -6,6 +6,9 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterator
 from typing import Self
 
+from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
+
 from dimension.errors import Mistake
 from dimension.models.base import Model
 from dimension.models.paths import value_at
@@ -16,6 +19,9 @@ from dimension.traffic.streams import Stream
 
 class ContinuousModel(Model):
     """A queue whose classes each have an arrival process and a service time distribution."""
+
+    duration_divisor: SkipJsonSchema[float] = Field(1.0, exclude=True, repr=False)
+    """Lets `with_speed` shorten the service times that traces bring."""
 
     @property
     def service_paths(self) -> list[str]:
@@ -38,13 +44,19 @@ class ContinuousModel(Model):
 
         setup, load = self.setup(), run.workload(self.streams)
         fates = Engine.start(setup, len(load.times)).run(load).fates
-        return tally(setup, self.names, load, fates, run, () if load.replay else self.unstable_classes())
+        wanted = self.catalogue if run.wanted is None else run.wanted
+        return tally(setup, self.names, load, fates, wanted, () if load.replay else self.unstable_classes())
 
     @property
     def streams(self) -> list[Stream]:
         paths = zip(self.classes, self.service_paths, strict=True)
         return [
-            Stream(each.name, each.arrivals, (self if path == "service" else each).value_of("service"))
+            Stream.of(
+                each.name,
+                each.arrivals,
+                (self if path == "service" else each).value_of("service"),
+                self.duration_divisor,
+            )
             for each, path in paths
         ]
 
@@ -58,7 +70,10 @@ class ContinuousModel(Model):
 
     @property
     def deterministic(self) -> bool:
-        return all(s.replayed and (s.own_times is not None or s.service.constant) for s in self.streams)
+        return all(
+            s.replayed and (s.has_own_times or s.service.constant) and (not s.patience or s.patience.constant)
+            for s in self.streams
+        )
 
     def with_traffic(self, factor: float, names: Collection[str] | None = None) -> Self:
         classes = tuple(
@@ -70,9 +85,16 @@ class ContinuousModel(Model):
         return self.model_copy(update={"classes": classes})
 
     def with_speed(self, factor: float) -> Self:
-        faster = {path: {"service": value_at(self, path).faster(factor)} for path in self.service_paths}
+        stated = {path: value_at(self, path) for path in self.service_paths}
+        faster = {path: {"service": service.faster(factor)} for path, service in stated.items() if service}
         classes = tuple(each.model_copy(update=faster.get(f"{each.name}.service")) for each in self.classes)
-        return self.model_copy(update={"classes": classes, **faster.get("service", {})})
+        return self.model_copy(
+            update={
+                "classes": classes,
+                "duration_divisor": self.duration_divisor * factor,
+                **faster.get("service", {}),
+            }
+        )
 
     def mistakes(self) -> Iterator[Mistake]:
         for stream, path in zip(self.streams, self.service_paths, strict=True):

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from dimension import limits
 from dimension.errors import InputError, located, shown
-from dimension.metrics import Wanted, is_percentile
+from dimension.metrics import Wanted
 from dimension.models.base import Model
 from dimension.models.continuous import streams_of
+from dimension.models.solver import Solver
 from dimension.notices import Code, Notice
 from dimension.schema import fields
 from dimension.schema.table import choose
@@ -23,7 +24,7 @@ DEFAULT_SEED = 0
 READING = Code("reading", "{sentence}")
 SIMULATED = Code("simulated", "The model is simulated, because {reason}.")
 PARTLY_SIMULATED = Code(
-    "partly-simulated", "{metrics} needs simulation. Every metric but the delay percentiles is exact."
+    "partly-simulated", "{metrics} needs simulation. Every metric with no interval is exact."
 )
 UNSTABLE = Code(
     "unstable",
@@ -111,7 +112,8 @@ def evaluate(
 
 
 def needs_simulation(model: Model, named: Wanted) -> bool:
-    return bool(model.unsupported or _simulated_percentiles(model, named))
+    solver = model.applicable_solver
+    return solver is None or bool(_beyond(solver, named or ()))
 
 
 def measure(
@@ -125,31 +127,45 @@ def measure(
     workers: Workers | None = None,
 ) -> Outcome:
     """The wanted metrics, exactly where that is possible and not refused. This is the search's hot path."""
-    if simulated or model.unsupported:
+    solver = None if simulated else model.applicable_solver
+    if solver is None:
         from dimension.simulation.replications import DEFAULT_CUSTOMERS, simulate
 
         refuse_endless(streams_of(model), customers or DEFAULT_CUSTOMERS)
         estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
         return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
-    solution = model.solver.solve(wanted)
-    percentiles = _simulated_percentiles(model, wanted if named is None else named)
-    if not percentiles:
+    solution = solver.solve(wanted)
+    missing = _beyond(solver, _asked(model, wanted, named))
+    if not missing:
         return _complete(model, "exact", solution.metrics, {}, solution.warnings)
-    # Only the percentiles are simulated: a loss of 1e-9 beside them stays exact.
+    # Only these are simulated: a loss of 1e-9 beside them stays exact.
     sampled = measure(model, wanted, True, customers, seed, workers=workers)
-    taken = [name for name in sampled.intervals if is_percentile(name)]
-    note = PARTLY_SIMULATED(metrics=tuple(percentiles))
+    taken = _beyond(solver, sampled.intervals)
     return _complete(
         model,
         "simulation",
         solution.metrics | {name: sampled.metrics[name] for name in taken},
         {name: sampled.intervals[name] for name in taken},
-        (*solution.warnings, note),
+        (*solution.warnings, PARTLY_SIMULATED(metrics=tuple(missing))),
     )
 
 
-def _simulated_percentiles(model: Model, named: Wanted) -> list[str]:
-    return sorted(name for name in named or () if is_percentile(name) and not model.solver.gives(name))
+def _asked(model: Model, wanted: Wanted, named: Wanted) -> Iterable[str]:
+    """What is worth a simulation: the metrics that are named, and those for which the model has a key."""
+    keyed = (name for name, has_key in _keyed(model).items() if has_key and wanted is None)
+    return {*((wanted if named is None else named) or ()), *keyed}
+
+
+def _keyed(model: Model) -> dict[str, bool]:
+    """The metrics that need a key of their class, and whether it is given."""
+    needs = {key: metric.needs for key, metric in model.class_metrics.items() if metric.needs}
+    return {
+        f"{each.name}.{key}": each.value_of(needs[key]) is not None for key in needs for each in model.classes
+    }
+
+
+def _beyond(solver: Solver, names: Iterable[str]) -> list[str]:
+    return sorted(name for name in names if not solver.gives(name))
 
 
 def _complete(
@@ -161,6 +177,7 @@ def _complete(
 ) -> Outcome:
     """Apply the rules that hold for every kind and method."""
     metrics = {"total_buffer": model.total_buffer, **found}
+    metrics |= {name: math.nan for name, has_key in _keyed(model).items() if not has_key}
     unstable = [] if model.replays else model.unstable_classes()
     silent = [name for name, rate in zip(model.names, model.arrival_rates, strict=True) if rate == 0]
     for key, metric in model.class_metrics.items() if unstable or silent else ():

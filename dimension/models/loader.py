@@ -8,7 +8,7 @@ from typing import Any
 
 from dimension.errors import InputError, Mistake, collected, located
 from dimension.models.base import Model
-from dimension.models.paths import resolve, typed_here, with_values
+from dimension.models.paths import read_as, resolve, typed_here, with_values
 from dimension.models.registry import KINDS, model_type
 from dimension.schema.source import Source, open_source
 from dimension.schema.table import peek, relative_to
@@ -50,7 +50,7 @@ def read_model(document: Mapping[str, Any], values: Mapping[str, Any]) -> Model:
     raw = with_values(chosen, document, {resolve(document, path): value for path, value in values.items()})
     mistakes: list[Mistake] = []
     with collected(mistakes):
-        model = chosen.read(raw)
+        model = read_as(chosen, raw)
     mistakes += chosen.costly_mistakes(raw)
     if mistakes:
         raise InputError(mistakes)

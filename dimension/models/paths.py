@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from dimension.errors import InputError, Mistake, collected, shown, suggestion
 from dimension.models.base import Model
+from dimension.models.registry import KINDS, model_type
 from dimension.schema.fields import existing_file, is_list
 from dimension.schema.table import Table, fold, keys_of, peek
 
@@ -74,7 +76,33 @@ def interacts(model: Model, path: str, other: str) -> bool:
 
 def assign(model: Kind, values: Mapping[str, Any]) -> Kind:
     """The model with these resolved paths set. Only what changes is validated again."""
-    return type(model).read(with_values(type(model), model, values)) if values else model
+    return read_as(type(model), with_values(type(model), model, values)) if values else model
+
+
+def read_as(kind: type[Kind], raw: Mapping[str, Any]) -> Kind:
+    """Validate a model. A key in the wrong place is told where it belongs, which may be another kind."""
+    try:
+        return kind.read(raw)
+    except InputError as error:
+        raise InputError(
+            replace(each, message=each.message + _home(kind, raw, each.key)) for each in error.mistakes
+        ) from None
+
+
+def _home(kind: type[Model], raw: Mapping[str, Any], path: str) -> str:
+    *outer, key = resolve(raw, path).split(".")
+    own, other = (kind.class_table(), kind) if outer else (kind, kind.class_table())
+    if outer[1:] or key in keys_of(own) or (outer and outer[0] not in _class_names(raw)):
+        return ""
+    nearby = f" It belongs {'at the top' if outer else 'in a class'}." * (key in keys_of(other))
+    return nearby + _owners(key, of_class=bool(outer))
+
+
+def _owners(key: str, *, of_class: bool) -> str:
+    """For a message about a key that one kind lacks: a sentence that names the kinds that have it."""
+    tables = {kind: model_type(kind).class_table() if of_class else model_type(kind) for kind in KINDS}
+    found = [f'"{kind}"' for kind, table in tables.items() if fold(key) in keys_of(table)]
+    return f" It goes with kind = {' or '.join(found)}." if found else ""
 
 
 def with_values(
@@ -104,7 +132,8 @@ def _steps(kind: type[Model], names: list[str], path: str) -> list[str]:
         return ["classes", str(names.index(head)), *rest]
     if head not in kind.__pydantic_fields__ or head == "kind":
         known = [key for key in keys_of(kind) if key not in ("kind", "format", "classes")]
-        raise InputError(f"is not a path of this model. {suggestion(head, known + names)}", path)
+        elsewhere = "" if head == "kind" else _owners(head, of_class=False)
+        raise InputError(f"is not a path of this model. {suggestion(head, known + names)}{elsewhere}", path)
     return [head, *rest]
 
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:  # --help lists the kinds, and must load no numerical library
     from dimension.models.base import Model
 
 KINDS = {
+    "station": "dimension.models.station.model:Station",
     "jump-priority": "dimension.models.jump_priority.model:JumpPriority",
     "preemptive": "dimension.models.preemptive.model:Preemptive",
     "scheduled": "dimension.models.scheduled.model:Scheduled",

@@ -210,9 +210,16 @@ def _format(value: Any) -> int:
     return 1
 
 
+def _flag(value: Any) -> bool:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    return choose(value, {"true": True, "false": False}, "true or false")
+
+
 probability = number(high=1)
 
 Format = Annotated[int, reads(_format, Literal[1])]
+Flag = Annotated[bool, reads(_flag, bool)]
 Text = Annotated[str, reads(_text, str)]
 File = Annotated[Path, reads(existing_file, str)]
 Probability = Annotated[float, reads(probability)]

@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from dimension.errors import InputError, Mistake, collected, join_keys, nearest, shown, suggestion
-from dimension.units import BitRate
+from dimension.units import BitRate, Bytes
 
 Chosen = TypeVar("Chosen")
 
@@ -130,6 +130,8 @@ class Table(BaseModel):
         return tuple(
             (value.shape, hashlib.blake2b(value.tobytes()).digest())
             if isinstance(value, np.ndarray)
+            else value.identity()
+            if isinstance(value, Table)
             else (type(value), repr(value))
             for value in self.__dict__.values()
         )
@@ -230,6 +232,8 @@ def plain(value: Any, folder: str | os.PathLike[str] | None = None) -> Any:
         return value.to_dict(folder)
     if isinstance(value, BitRate):
         return f"{float(value)!r} bit/s"
+    if isinstance(value, Bytes):
+        return f"{int(value)} B"
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, tuple | list):

@@ -24,7 +24,7 @@ class Steps:
 
     def value(self, index: float) -> Any:
         if isinstance(self.low, int):
-            return self.low + int(index) * int(self.step)
+            return type(self.low)(self.low + int(index) * int(self.step))
         # In decimals, three steps of 0.1 are 0.3.
         return type(self.low)(Decimal(repr(float(self.low))) + int(index) * Decimal(repr(float(self.step))))
 

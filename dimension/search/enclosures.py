@@ -17,7 +17,7 @@ from dimension.errors import InputError
 from dimension.expressions.intervals import ANYTHING, Interval, hull
 from dimension.models.base import Model
 from dimension.models.paths import assign, interacts, value_at
-from dimension.search.axes import Box, Choices, Point, as_number
+from dimension.search.axes import Box, Choices, Point, Steps, as_number
 from dimension.search.problem import Problem, Scenario, offered_rates
 
 Enclosure = Callable[[Box], Interval]
@@ -52,8 +52,12 @@ class Enclosures:
     def _of_name(self, name: str) -> Enclosure:
         axes, buffers = self.problem.axes, list(self._first.buffers)
         if name == "total_buffer":
-            if not all(axes[place].path in buffers and axes[place].ordered for place in self._reach(buffers)):
-                return self._at_corners(buffers, lambda model: model.total_buffer)
+            # A shared room stands in place of the classes' own buffers, unless it is unlimited.
+            every = ["buffer", *(f"{own}.buffer" for own in self._first.names)]
+            stepped = (axes[p].path in buffers and isinstance(axes[p], Steps) for p in self._reach(every))
+            if not all(stepped):
+                return self._at_corners(every, lambda model: model.total_buffer)
+            buffers = ["buffer"] if "buffer" in buffers and self._first.total_buffer < math.inf else buffers
             parts = list(map(self._of_name, buffers))
             return lambda box: hull(map(sum, zip(*[part(box) for part in parts], strict=True)))
         places = self._reach([name])

@@ -82,11 +82,15 @@ def simulate(
             continue
         sums, divisors = samples[name]
         metrics[name] = value = sums.sum() / divisors.sum() if divisors.any() else math.nan
+        if (
+            metric.quantity == "probability" and value > 1
+        ):  # work that began inside the time, and ended after it
+            metrics[name] = value = 1.0
         if math.isnan(value):
             continue
         width = _half_width(sums, divisors)
         low, high = max(value - width, 0.0), value + width
-        if metric.quantity == "probability" and name != "idle" and count > 1:
+        if metric.quantity == "probability" and name not in ("idle", "utilization") and count > 1:
             low, high = _share_interval(value, width, divisors.sum(), model.replays)
             if value == 0 and name.endswith(".loss"):
                 unseen.append(_BELOW(name=name, limit=float(high)))

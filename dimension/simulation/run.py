@@ -43,7 +43,7 @@ class Run:
         """The customers of a model in continuous time."""
         if not self.reuse:
             return draw(streams, self.customers, self.seeds())
-        traffic = tuple((stream.arrivals.identity(), stream.stated.identity()) for stream in streams)
+        traffic = tuple(stream.identity() for stream in streams)
         key = (traffic, self.customers, self.seed, self.index)
         return _recent.get(key) or _recent.keep(key, draw(streams, self.customers, self.seeds()))
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.metrics import PERCENTILES
+from dimension.metrics import PERCENTILES, WAIT_PERCENTILES
 from dimension.simulation import state
 from dimension.simulation.clock import SAME_INSTANT, has_come
-from dimension.simulation.run import DRIFT, PRESENT, Run, Tally
+from dimension.simulation.run import DRIFT, PRESENT, Tally
 from dimension.simulation.setup import Setup
 from dimension.simulation.state import FINISHED, Records
 from dimension.traffic.workload import Workload
@@ -22,7 +22,12 @@ _COUNT, _STAY, _WAIT = range(3)
 
 
 def tally(
-    setup: Setup, names: Sequence[str], load: Workload, fates: Records, run: Run, unstable: Collection[str]
+    setup: Setup,
+    names: Sequence[str],
+    load: Workload,
+    fates: Records,
+    wanted: Collection[str],
+    unstable: Collection[str],
 ) -> Tally:
     """Every metric that any kind has, over those who arrived in the measured time."""
     first, last = int(load.times.searchsorted(load.start)), int(load.times.searchsorted(load.end, "right"))
@@ -71,12 +76,13 @@ def tally(
     }
     for key, pair in ratios.items():
         found |= {f"{name}.{key}": (top, bottom) for name, top, bottom in zip(names, *pair, strict=True)}
-    if any(run.wants(f"{name}.{key}") for name in names for key in PERCENTILES):
-        starts = np.concatenate([[0], finished.cumsum()]).astype(np.int64)
-        delays = _finishers(load.times, load.classes, fates, first, last, starts[:-1].copy(), False)
-        for index, name in enumerate(names):
-            found |= percentiles(name, delays[starts[index] : starts[index + 1]])
-    if PRESENT in (run.wanted or ()):
+    starts = np.concatenate([[0], finished.cumsum()]).astype(np.int64)
+    for waits, ranks in enumerate((PERCENTILES, WAIT_PERCENTILES)):
+        if any(f"{name}.{key}" in wanted for name in names for key in ranks):
+            times = _finishers(load.times, load.classes, fates, first, last, starts[:-1].copy(), bool(waits))
+            for index, name in enumerate(names):
+                found |= percentiles(name, times[starts[index] : starts[index + 1]], ranks)
+    if PRESENT in wanted:
         found |= _present(names, load, fates["left"], span)
     return found
 

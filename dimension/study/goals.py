@@ -17,7 +17,7 @@ from dimension.schema.table import keys_of, peek
 from dimension.search.axes import as_number
 from dimension.search.goals import Objective, Requirement
 from dimension.search.silence import Setting
-from dimension.units import BitRate, Measure
+from dimension.units import BitRate, Bytes, Measure
 
 
 def read_objective(text: str, maximize: bool, model: Model | None) -> Objective:
@@ -49,8 +49,7 @@ def check_names(expressions: Iterable[Expression], written: Mapping[str, Any]) -
         return
     names = [str(peek(each, "name")) for each in classes] if is_list(classes) else []
     metrics = [*kind.system_metrics, *(f"{name}.{key}" for name in names for key in kind.class_metrics)]
-    tables = ("buffer", "arrivals", "service", "feedback")
-    paths = [*keys_of(kind), *(f"{name}.{key}" for name in names for key in tables)]
+    paths = [*keys_of(kind), *(f"{name}.{key}" for name in names for key in keys_of(kind.class_table()))]
     for name in (resolve(written, each) for each in tree.names(*expressions)):
         if names and name not in metrics and not any(f"{name}.".startswith(f"{path}.") for path in paths):
             raise InputError(
@@ -60,9 +59,18 @@ def check_names(expressions: Iterable[Expression], written: Mapping[str, Any]) -
 
 def measure_of(name: str, model: Model) -> Measure:
     """What a metric or a path is measured in."""
+    if name == "total_buffer" and any(isinstance(size, Bytes) for size in model.buffers.values()):
+        return "size"
     if name in model.catalogue:
         return model.catalogue[name].measure
-    return "bit rate" if isinstance(value_at(model, name), BitRate) else measure_of_key(name)
+    value = value_at(model, name)
+    return (
+        "bit rate"
+        if isinstance(value, BitRate)
+        else "size"
+        if isinstance(value, Bytes)
+        else measure_of_key(name)
+    )
 
 
 def measure_of_key(path: str) -> Measure:
@@ -70,13 +78,20 @@ def measure_of_key(path: str) -> Measure:
     key = next(step for step in reversed(path.split(".")) if not step.isdecimal())
     if key in ("rate", "rates", "switching", "d0", "d1", "generator"):
         return "rate"
-    return "time" if key in ("mean", "min", "max") else "size" if key == "size" else "number"
+    if key in ("mean", "min", "max", "timeout", "target_wait"):
+        return "time"
+    return "size" if key in ("size", "overhead") else "number"
 
 
 def _resolved(expression: Expression, text: str, model: Model) -> Expression:
     def standard(written: str) -> Name:
         name = resolve(model, written)
         if name in model.catalogue:
+            needed = f"{name.partition('.')[0]}.{model.catalogue[name].needs}"
+            if model.catalogue[name].needs and value_at(model, needed) is None:
+                raise InputError(
+                    f"{shown(written)} in {shown(text)} needs {needed}. Add that key to the class."
+                )
             return Name(name)
         try:
             value = value_at(model, name)

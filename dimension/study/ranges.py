@@ -115,6 +115,8 @@ def axis_of(model: Model, written: Range) -> Axis:
         raise InputError(
             f"{shown(low)} to {shown(high)} is not a range of numbers. Use choices for other values."
         )
+    if low == 0:  # which is the same in every unit
+        low = type(high)(low)
     if type(low) is not type(high):
         raise InputError(
             f"{shown(written.values[0])} and {shown(written.values[1])} are in different units. Use one."
@@ -124,7 +126,7 @@ def axis_of(model: Model, written: Range) -> Axis:
     if written.step is None and not isinstance(low, int):
         return Continuum(path, low, high) if low < high else Choices(path, (low,))
     with located("step"):
-        measure = measure_of(path, assign(model, {path: low}))
+        measure = measure_of(path, assign(model, {path: high}))
         step = 1 if written.step is None else units.read(written.step, measure)
         if step <= 0 or (isinstance(low, int) and step % 1) or (high - low) / step > 1e12:
             raise InputError(

@@ -15,6 +15,7 @@ from dimension.schema import fields
 from dimension.schema.table import Table, peek
 from dimension.traffic.map import MAP, generator_mistakes, single_class_mistakes
 from dimension.traffic.measured import MeasuredArrivals
+from dimension.traffic.sizes import Sizes, mean_size
 from dimension.units import BitRate
 
 
@@ -27,7 +28,7 @@ class PoissonArrivals(Table):
     rate: Annotated[float, fields.reads(fields.number("rate", "bit rate"))] = Field(
         description='arrivals per second, such as 2.5 or "425 per 30 min".'
     )
-    size: fields.Size | None = Field(None, description="the mean size of a customer.")
+    size: Sizes | None = Field(None, description="the mean size of a customer, or a mix of sizes.")
 
     def mistakes(self) -> Iterator[Mistake]:
         if isinstance(self.rate, BitRate) and self.size is None:
@@ -37,7 +38,8 @@ class PoissonArrivals(Table):
 
     @property
     def mean_rate(self) -> float:
-        return self.rate / (8 * self.size) if isinstance(self.rate, BitRate) and self.size else self.rate
+        size = isinstance(self.rate, BitRate) and mean_size(self.size)
+        return self.rate / (8 * size) if size else self.rate
 
     @property
     def process(self) -> MAP:
@@ -48,7 +50,7 @@ class PoissonArrivals(Table):
 
 
 class _ModulatedArrivals(Table):
-    size: fields.Size | None = Field(None, description="the mean size of a customer.")
+    size: Sizes | None = Field(None, description="the mean size of a customer, or a mix of sizes.")
 
     @property
     def process(self) -> MAP:

@@ -41,7 +41,8 @@ class Quadrature:
         if service.constant or (isinstance(service, Lognormal) and service.cv < 1e-12):
             self._atoms = np.ones(1), np.ones(1)
         elif isinstance(service, Empirical):
-            values, counts = np.unique(service.times, return_counts=True)
+            values, which = np.unique(service.times, return_inverse=True)
+            counts = np.bincount(which, service.shares)
             self._atoms = values / service.mean_time, counts / counts.sum()
 
     def rule(self, per_octave: int) -> Rule:

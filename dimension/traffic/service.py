@@ -38,6 +38,10 @@ class Distribution(Table):
         return 1 / self.mean_time
 
     @property
+    def second_moment(self) -> float:
+        raise NotImplementedError
+
+    @property
     def exponential(self) -> bool:
         return False
 
@@ -55,6 +59,10 @@ class Distribution(Table):
         """Bits per second, where the speed was given that way."""
         return None
 
+    def time_on_link(self, size: Any) -> Any:
+        """Of so many bytes, where there is a link rate."""
+        raise NotImplementedError
+
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         raise NotImplementedError
 
@@ -68,8 +76,16 @@ class _Scalable(Distribution):
 
     rate: Annotated[float, fields.reads(fields.number("rate", "bit rate", positive=True))] | None = None
     mean: fields.Duration | None = None
+    overhead: Annotated[float, fields.reads(fields.number("size"))] | None = Field(
+        None, description='bytes that each customer takes on a link beyond its size, such as "24 B".'
+    )
 
     def mistakes(self) -> Iterator[Mistake]:
+        if self.overhead and not self.link_rate:
+            yield Mistake(
+                'needs a bit rate beside it, such as rate = "100 Mbit/s". Add one, or remove this.',
+                "overhead",
+            )
         if self.rate is None and self.mean is None:
             yield Mistake('has no speed. Give a rate, such as 3.0, or a mean, such as "20 ms".')
         if self.rate is not None and self.mean is not None:
@@ -84,10 +100,13 @@ class _Scalable(Distribution):
     def link_rate(self) -> float | None:
         return float(self.rate) if isinstance(self.rate, BitRate) else None
 
+    def time_on_link(self, size: Any) -> Any:
+        return 8 * (size + (self.overhead or 0)) / (self.link_rate or math.nan)
+
     @property
     def mean_time(self) -> float:
         if self.link_rate:
-            return 8 * (self.size or math.nan) / self.link_rate
+            return self.time_on_link(self.size or math.nan)
         return self.mean or 1 / (self.rate or math.nan)
 
     @property
@@ -107,6 +126,10 @@ class Exponential(_Scalable):
     def exponential(self) -> bool:
         return True
 
+    @property
+    def second_moment(self) -> float:
+        return 2 * self.mean_time**2
+
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         return random.exponential(self.mean_time, count)
 
@@ -117,6 +140,10 @@ class Deterministic(_Scalable):
     @property
     def constant(self) -> bool:
         return True
+
+    @property
+    def second_moment(self) -> float:
+        return self.mean_time**2
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         return np.full(count, self.mean_time)
@@ -131,6 +158,10 @@ class Gamma(_Scalable):
     @property
     def exponential(self) -> bool:
         return self.shape == 1
+
+    @property
+    def second_moment(self) -> float:
+        return self.mean_time**2 * (1 + 1 / self.shape)
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         return random.gamma(self.shape, self.mean_time / self.shape, count)
@@ -150,6 +181,10 @@ class Lognormal(_Scalable):
     def sigma(self) -> float:
         """The standard deviation of the logarithm."""
         return math.sqrt(math.log1p(self.cv**2))
+
+    @property
+    def second_moment(self) -> float:
+        return self.mean_time**2 * (1 + self.cv**2)
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         return self.mean_time * random.lognormal(-(self.sigma**2) / 2, self.sigma, count)
@@ -173,6 +208,10 @@ class Uniform(Distribution):
     @property
     def constant(self) -> bool:
         return self.min == self.max
+
+    @property
+    def second_moment(self) -> float:
+        return (self.min**2 + self.min * self.max + self.max**2) / 3
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         return random.uniform(self.min, self.max, count)
@@ -235,6 +274,12 @@ class PhaseType(Distribution):
     def exponential(self) -> bool:
         return bool((self.exit_rates == self.exit_rates[0]).all())
 
+    @property
+    def second_moment(self) -> float:
+        renewals = self._renewals  # the mean residual time is E[S^2] / (2 E[S])
+        residuals = np.linalg.solve(-renewals.d0, np.ones(renewals.phases))
+        return 2 * self.mean_time * float(renewals.phase_probabilities @ residuals)
+
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         renewals = self._renewals
         times: Floats = np.empty(0)
@@ -251,7 +296,7 @@ _times = fields.vector(fields.number("time"))
 
 
 class Empirical(Distribution):
-    """Measured service times, each equally likely."""
+    """Measured service times, each equally likely, or the times of a mix of sizes."""
 
     kind: Annotated[Literal["empirical"], fields.word("empirical")] = "empirical"
     values: Annotated[Floats, fields.reads(_times, list[float | str] | str)] | None = None
@@ -259,6 +304,7 @@ class Empirical(Distribution):
     column: fields.Text | None = None
     unit: fields.Text | None = None
     loaded: SkipJsonSchema[tuple[Any, Floats] | None] = Field(None, exclude=True, repr=False)
+    shares: SkipJsonSchema[Any] = Field(None, exclude=True, repr=False)
 
     @classmethod
     def prepare(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -288,7 +334,9 @@ class Empirical(Distribution):
 
     @cached_property
     def _digest(self) -> bytes:
-        return hashlib.blake2b(self.times.tobytes()).digest()
+        return hashlib.blake2b(
+            self.times.tobytes() + (b"" if self.shares is None else self.shares.tobytes())
+        ).digest()
 
     @property
     def times(self) -> Floats:
@@ -299,17 +347,21 @@ class Empirical(Distribution):
 
     @property
     def mean_time(self) -> float:
-        return float(self.times.mean())
+        return float(self.times.mean() if self.shares is None else self.times @ self.shares)
 
     @property
     def constant(self) -> bool:
         return bool(self.times.min() == self.times.max())
 
+    @property
+    def second_moment(self) -> float:
+        return float(np.average(self.times**2, weights=self.shares))
+
     def sample(self, count: int, random: np.random.Generator) -> Floats:
-        return self.times[random.integers(len(self.times), size=count)]
+        return self.times[random.choice(len(self.times), count, p=self.shares)]
 
     def faster(self, factor: float) -> Distribution:
-        return self.read({"values": self.times / factor, "size": self.size})
+        return self.read({"values": self.times / factor, "size": self.size, "shares": self.shares})
 
 
 Service = Annotated[

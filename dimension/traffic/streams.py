@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from dimension import limits
 from dimension.arrays import Floats
@@ -13,6 +17,7 @@ from dimension.traces.trace import Trace
 from dimension.traffic.arrivals import Arrivals, poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
 from dimension.traffic.service import Distribution, Empirical
+from dimension.traffic.sizes import SizeMix, mean_size
 
 
 @dataclass(frozen=True)
@@ -22,41 +27,88 @@ class Stream:
     name: str
     arrivals: Arrivals
     stated: Distribution
+    timed: bool = False
+    """Whether `stated` is the trace's own durations, row by row."""
+    patience: Distribution | None = None
+    counts_bytes: bool = False
+    """Whether the queue looks at each customer's size."""
+
+    @classmethod
+    def of(cls, name: str, arrivals: Arrivals, service: Distribution | None, divisor: float) -> Stream:
+        """The key `duration` wins over a stated service, which wins over a known layout's durations."""
+        if isinstance(arrivals, MeasuredArrivals) and (arrivals.duration or not service):
+            durations = arrivals.data.durations
+            assert durations is not None
+            return cls(name, arrivals, _of_rows(arrivals.data, divisor, lambda: durations / divisor), True)
+        assert service
+        return cls(name, arrivals, service)
+
+    def identity(self) -> Hashable:
+        tables = (self.arrivals, self.stated, self.patience)
+        return (*(each and each.identity() for each in tables), self.counts_bytes)
 
     @property
     def replayed(self) -> bool:
         return isinstance(self.arrivals, MeasuredArrivals) and self.arrivals.fit is None
 
     @property
-    def own_times(self) -> Floats | None:
-        """Each row's service time, where a trace has sizes and the server a link rate."""
-        sized = self._sized
-        return sized.times if sized else None
-
-    @property
     def service(self) -> Distribution:
-        if not self.stated.link_rate:
-            return self.stated
-        return self._sized or self.stated.model_copy(update={"size": self.size})
+        stated, sizes = self.stated, self._sizes
+        if not stated.link_rate:
+            return stated
+        if sizes is None:
+            return stated.model_copy(update={"size": self.size})
+        if isinstance(self.arrivals, MeasuredArrivals):
+            return _of_rows(self.arrivals.data, stated.identity(), lambda: stated.time_on_link(sizes[0]))
+        return Empirical.model_construct(values=stated.time_on_link(sizes[0]), shares=sizes[1])
 
     @property
-    def _sized(self) -> Empirical | None:
-        if isinstance(self.arrivals, MeasuredArrivals) and self.arrivals.size and self.stated.link_rate:
-            return _service_times(self.arrivals.data, self.stated.link_rate)
-        return None
+    def has_own_times(self) -> bool:
+        """Whether each row of the trace, or each size of the mix, decides its service time."""
+        return self.timed or bool(self.stated.link_rate and self._sizes)
+
+    @property
+    def _sizes(self) -> tuple[Floats, Floats | None] | None:
+        """Where sizes differ: those of a trace's rows, or those of a mix with their shares."""
+        arrivals = self.arrivals
+        if not isinstance(arrivals, MeasuredArrivals):
+            return (
+                (arrivals.size.values, arrivals.size.shares) if isinstance(arrivals.size, SizeMix) else None
+            )
+        sizes = arrivals.data.sizes
+        return None if sizes is None or (self.stated.size and not arrivals.size) else (sizes, None)
 
     @property
     def size(self) -> float | None:
         """The mean bytes of a customer, if anything says."""
-        if isinstance(self.arrivals, MeasuredArrivals):
-            sizes = self.arrivals.data.sizes
-            return self.stated.size if sizes is None else float(sizes.mean())
-        return self.stated.size or self.arrivals.size
+        if sizes := self._sizes:
+            return float(np.average(sizes[0], weights=sizes[1]))
+        return self.stated.size or (
+            None if isinstance(self.arrivals, MeasuredArrivals) else mean_size(self.arrivals.size)
+        )
+
+    @property
+    def fixed_size(self) -> float:
+        """The bytes of every customer, or NaN if they differ."""
+        sizes = self._sizes[0] if self._sizes else np.array([self.size or math.nan])
+        return float(exactly_summable(sizes[0])) if sizes.min() == sizes.max() > 0 else math.nan
 
     @property
     def load(self) -> float:
         """The work offered, in Erlang."""
         return self.arrivals.mean_rate * self.service.mean_time
+
+    def draw(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+        """The service times and the bytes of so many customers. A replay takes its rows in order."""
+        service, sizes = self.service, self._sizes if self.counts_bytes else None
+        own = service if self.has_own_times and isinstance(service, Empirical) else None
+        rows: Any = slice(None)
+        if not self.replayed and (listed := (own.times, own.shares) if own else sizes):
+            rows = random.choice(len(listed[0]), count, p=listed[1])
+        work = own.times[rows] if own else service.sample(count, random)
+        if not self.counts_bytes:
+            return work, np.empty(0)
+        return work, exactly_summable(sizes[0][rows] if sizes else np.full(count, self.size or 0.0))
 
     def mistakes(self, key: str) -> Iterator[Mistake]:
         if self.stated.link_rate and not self.size:
@@ -67,10 +119,20 @@ class Stream:
             )
 
 
-@lru_cache(maxsize=4)
-def _service_times(trace: Trace, link_rate: float) -> Empirical:
-    assert trace.sizes is not None
-    return Empirical.read({"values": trace.sizes * 8 / link_rate})
+def exactly_summable(sizes: Any) -> Any:
+    """Rounded down to 2**-16 of a byte, so that adding to a backlog and taking away never drifts."""
+    return np.floor(sizes * 2.0**16) / 2.0**16
+
+
+_row_times: WeakKeyDictionary[Trace, tuple[Hashable, Empirical]] = WeakKeyDictionary()
+
+
+def _of_rows(trace: Trace, key: Hashable, times: Callable[[], Floats]) -> Empirical:
+    """The service times of a trace's rows. Each trace keeps its latest."""
+    kept = _row_times.get(trace)
+    if kept is None or kept[0] != key:
+        kept = _row_times[trace] = key, Empirical.read({"values": times()})
+    return kept[1]
 
 
 def refuse_endless(streams: Sequence[Stream], customers: int) -> None:

@@ -50,23 +50,25 @@ def draw(streams: Sequence[Stream], customers: float, seed: np.random.SeedSequen
     parts: list[tuple[Floats, Integers]] = []
     columns = []
     for index, (stream, own_seed) in enumerate(zip(streams, seed.spawn(len(streams)), strict=True)):
-        arriving, serving, tossing = map(np.random.default_rng, own_seed.spawn(3))
+        arriving, serving, tossing, waiting = map(np.random.default_rng, own_seed.spawn(4))
         process = stream.arrivals.process
         times = replayed[index] if process is None else process.sample(horizon, arriving)
-        work = stream.own_times if process is None else None
-        if work is None:
-            work = stream.service.sample(len(times), serving)
+        work, sizes = stream.draw(len(times), serving)
+        patience = np.full(len(times) if any(each.patience for each in streams) else 0, np.inf)
+        if stream.patience:
+            patience = stream.patience.sample(len(times), waiting)
         parts.append((times, np.full(len(times), index, np.int8)))
-        columns.append((work, tossing.random(len(times))))
+        columns.append((work, tossing.random(len(times)), sizes, patience))
     starts = np.cumsum([0, *(len(times) for times, _ in parts)])
     while len(parts) > 1:  # in pairs, so that many classes cost only their logarithm
         pairs = zip(parts[::2], parts[1::2], strict=False)
         parts = [_merge(*first, *second) for first, second in pairs] + parts[len(parts) // 2 * 2 :]
     times, classes = parts[0]
-    work, coins = (
-        _interleave(classes, np.concatenate(each), starts.copy()) for each in zip(*columns, strict=True)
+    work, coins, sizes, patience = (
+        _interleave(classes, values, starts.copy()) if len(values) else values
+        for values in map(np.concatenate, zip(*columns, strict=True))
     )
-    return Workload(times, classes, work, coins, np.empty(0), np.empty(0), start, end, bool(replayed))
+    return Workload(times, classes, work, coins, sizes, patience, start, end, bool(replayed))
 
 
 def replay_times(streams: Sequence[Stream]) -> dict[int, Floats]:

@@ -74,7 +74,8 @@ def test_littles_law(model):
     for name, rate in zip(model.names, model.arrival_rates, strict=True):
         finishing = metrics[f"{name}.throughput"] * metrics[f"{name}.delay"]
         displaced = rate * metrics.get(f"{name}.displaced", 0) * metrics.get(f"{name}.displaced_time", 0)
-        if metrics.get(f"{name}.dropped"):  # no metric gives the time of those who are dropped
+        lost_later = sum(metrics.get(f"{name}.{key}", 0) for key in ("dropped", "abandoned", "displaced"))
+        if lost_later and not displaced:  # no metric gives their time
             assert metrics[f"{name}.occupancy"] > finishing
         else:
             assert metrics[f"{name}.occupancy"] == close(finishing + displaced)
@@ -83,7 +84,13 @@ def test_littles_law(model):
 def test_the_time_unit_does_not_matter(model):
     if model.slotted_time:
         pytest.skip("a slot is the only unit")
-    scaled = exact(model.with_traffic(1e6).with_speed(1e6))
+    shorter = {
+        f"{each.name}.{key}": value.faster(1e6) if key == "patience" else value / 1e6
+        for each in model.classes
+        for key, value in each
+        if key in ("patience", "timeout", "target_wait") and value is not None
+    }
+    scaled = exact(assign(model, shorter).with_traffic(1e6).with_speed(1e6))
     factors = {"time": 1e-6, "rate": 1e6}
     assert scaled == close(
         {n: v * factors.get(model.catalogue[n].quantity, 1) for n, v in exact(model).items()}

@@ -30,7 +30,11 @@ class ScheduledSolver(Solver):
         for stream in streams:
             if stream.replayed:
                 return f"{stream.name} replays a trace"
-        if len(streams) == 2 and self.model.service.link_rate and all(self.model.arrival_rates):
+        if (
+            len(streams) == 2
+            and (self.model.service.link_rate or any(s.timed for s in streams))
+            and all(self.model.arrival_rates)
+        ):
             first, second = (stream.service.identity() for stream in streams)
             if first != second:
                 return "the classes differ in size, and so in service time"

@@ -31,7 +31,7 @@ class ScaledTraffic:
 
     @staticmethod
     def of(streams: Sequence[Stream]) -> ScaledTraffic:
-        key = (*(stream.arrivals.identity() for stream in streams), streams[0].stated.identity())
+        key = tuple(stream.identity() for stream in streams)
         return _traffic(_Streams(key, streams))
 
     @cached_property
