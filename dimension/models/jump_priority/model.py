@@ -19,6 +19,7 @@ from dimension.models.base import LowerBound
 from dimension.models.classes import CustomerClass, Places
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
+from dimension.models.jump_priority.bounds import lower_bounds
 from dimension.models.jump_priority.decisions import JumpDecisions
 from dimension.models.jump_priority.policies import JumpPolicy, NoJumps
 from dimension.models.jump_priority.solver import JumpPrioritySolver
@@ -126,7 +127,7 @@ class JumpPriority(ControlledModel):
         return tally
 
     def lower_bounds(self) -> list[LowerBound]:
-        return [] if self.unsupported else list(JumpPrioritySolver(self).lower_bounds())
+        return lower_bounds(self)
 
     def decision_process(self) -> DecisionProcess:
         return JumpDecisions(JumpPrioritySolver(self).chain, self.names, self.decision_states)

@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dimension.arrays import Floats
-from dimension.markov.birth_death import full_probability
 from dimension.metrics import Wanted
-from dimension.models.base import LowerBound
 from dimension.models.jump_priority import elimination, merging
 from dimension.models.jump_priority.chain import JumpChain
 from dimension.models.solver import Cost, Solution, Solver
@@ -46,20 +44,3 @@ class JumpPrioritySolver(Solver):
 
     def merged(self) -> Solution:
         return merging.solve(self.chain, self.model.names, self.model.policy_values, self.solve().metrics)
-
-    def lower_bounds(self) -> list[LowerBound]:
-        chain, (first, second) = self.chain, self.model.names
-        load = chain.first + chain.second
-        # One buffer of the total size turns nobody away while there is room, so nothing loses less.
-        pooled = full_probability(load, int(self.model.total_buffer))
-        bounds = [
-            LowerBound({"loss": 1}, pooled),
-            *(LowerBound({f"{name}.delay": 1}, chain.mean_time) for name in self.model.names),
-        ]
-        if chain.common:
-            return bounds + [LowerBound({f"{name}.loss": 1}, pooled) for name in self.model.names]
-        return [
-            *bounds,
-            LowerBound({f"{first}.loss": 1}, full_probability(chain.first, chain.rows)),
-            LowerBound({f"{first}.loss": chain.first, f"{second}.loss": chain.second}, load * pooled),
-        ]

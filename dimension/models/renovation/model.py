@@ -16,6 +16,7 @@ from dimension.models.base import LowerBound
 from dimension.models.classes import CustomerClass, PlacesOrUnlimited, capacity
 from dimension.models.continuous import ContinuousModel
 from dimension.models.renovation import closed_forms
+from dimension.models.renovation.bounds import lower_bounds
 from dimension.models.renovation.phases import Queue
 from dimension.models.renovation.solver import RenovationSolver
 from dimension.schema import fields
@@ -122,7 +123,7 @@ class Renovation(ContinuousModel):
         )
 
     def lower_bounds(self) -> list[LowerBound]:
-        return [] if self.unsupported else list(RenovationSolver(self).lower_bounds())
+        return lower_bounds(self)
 
     def unstable_classes(self) -> list[str]:
         return RenovationSolver(self).unstable_classes()

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from dimension.arrays import Floats
 from dimension.markov.capacity import spare
 from dimension.metrics import Wanted
-from dimension.models.base import LowerBound
 from dimension.models.classes import bound_of, sides
 from dimension.models.renovation.phases import Queue, cost
 from dimension.models.renovation.system import System
@@ -73,24 +72,6 @@ class RenovationSolver(Solver):
             for name, fits in zip(self.model.names, (system.first_stable, second_stable), strict=True)
             if not fits
         ]
-
-    def lower_bounds(self) -> list[LowerBound]:
-        system, (first, second) = self.system(), self.model.names
-        least = {first: system.least_first_loss(), second: system.least_second_loss()}
-        rates = {
-            name: rate for name, rate in zip(self.model.names, self.model.arrival_rates, strict=True) if rate
-        }
-        bounds = [LowerBound({f"{name}.loss": 1}, least[name]) for name in rates]
-        if rates:
-            lost = sum(rates[name] * least[name] for name in rates)
-            bounds.append(LowerBound({"loss": 1}, lost / sum(rates.values())))
-        if first in rates:
-            bounds.append(LowerBound({f"{first}.blocked": 1}, least[first]))
-            bounds.append(LowerBound({f"{first}.delay": 1}, 1 / system.first.service))
-        loads = {f"{first}.loss": system.first.load, f"{second}.loss": system.second.load}
-        if self.model.servers == 1 and len(rates) == 2 and sum(loads.values()) > 1.0001:
-            bounds.append(LowerBound(loads, sum(loads.values()) - 1))  # the work that one server cannot do
-        return bounds
 
     def system(self) -> System:
         first, second = (
