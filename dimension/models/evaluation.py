@@ -16,7 +16,7 @@ from dimension.models.solver import Solver
 from dimension.notices import Code, Notice
 from dimension.schema import fields
 from dimension.schema.table import choose
-from dimension.traffic.streams import refuse_endless
+from dimension.traffic.streams import overhead_warnings, refuse_endless
 from dimension.workers import Workers
 
 DEFAULT_SEED = 0
@@ -94,6 +94,7 @@ def evaluate(
         for sentence in (trace.data.reading, *trace.data.warnings)
         if sentence
     ]
+    warnings += overhead_warnings(streams_of(model))
     obstacle = None if asked == "simulation" else model.unsupported
     if asked in model.approximations:
         if obstacle:

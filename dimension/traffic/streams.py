@@ -13,6 +13,7 @@ import numpy as np
 from dimension import limits
 from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake
+from dimension.notices import Code, Notice
 from dimension.traces.trace import Trace
 from dimension.traffic.arrivals import Arrivals, poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
@@ -170,3 +171,22 @@ def markovian_obstacle(streams: Sequence[Stream], *, one_speed: bool) -> str | N
     if one_speed and len({stream.service.mean_time for stream in streams}) > 1:
         return "the classes differ in size, and so in service time"
     return None
+
+
+NO_OVERHEAD = Code(
+    "no-overhead",
+    "On an Ethernet link each frame takes 24 bytes more than a capture shows, which would raise the load by "
+    '{percent:2}%. Add overhead = "24 B" beside the bit rate, or overhead = 0 if the link has none.',
+)
+
+
+def overhead_warnings(streams: Sequence[Stream]) -> Iterator[Notice]:
+    """Where the preamble, checksum and gap of captured frames would raise the load by over 2%."""
+    added = sum(
+        stream.arrivals.mean_rate * 8 * 24 / stream.stated.link_rate
+        for stream in streams
+        if isinstance(stream.arrivals, MeasuredArrivals) and stream.arrivals.data.ethernet
+        if stream.stated.link_rate and stream.stated.value_of("overhead") is None
+    )
+    if added and (rise := added / sum(stream.load for stream in streams)) > 0.02:
+        yield NO_OVERHEAD(percent=100 * rise)

@@ -119,8 +119,8 @@ class StateSpace:
                     *(v[source] if isinstance(v, np.ndarray) else np.full(len(source), v) for v in values),
                 ]
             )
-        source, target, *others = map(np.concatenate, zip(*found, strict=True))
-        return Moves(source, order[keys[order].searchsorted(target)], *others)
+        source, target, *columns = map(np.concatenate, zip(*found, strict=True))
+        return Moves(source, order[keys[order].searchsorted(target)], *columns)
 
     def _events(self, rows: Integers) -> Iterator[tuple[Any, Any, Any, Any, int]]:
         """What each adds to the key of a state, and the other fields of Moves."""

@@ -101,7 +101,8 @@ class TaggedCustomer:
         """
         runs, waiting, count = self._runs, self._waiting, len(self._waiting)
         evicted, abandons, total = self._ending(IS_EVICTED), self._demand.abandons / self._pace, 0.0
-        serving, h, g = self._ending(STARTS), np.zeros(count), np.zeros(count)
+        h: Floats = np.zeros(count)
+        g, serving = h.copy(), self._ending(STARTS)
         for place in range(1, waiting.max() + 1):
             states, index = np.flatnonzero(waiting >= place), place - 1 - runs.shift
             chances = runs.chance * (runs.first + runs.slope * index) * ((index >= 0) & (index < runs.length))

@@ -90,3 +90,16 @@ def test_a_study_is_told_what_a_metric_or_a_range_needs():
         dimension.load_study({"model": station(0.5), "require": ["a.service_level >= 0.8"]})
     with pytest.raises(dimension.InputError, match='goes with kind = "station"'):
         dimension.load_study({"model": scheduled(), "minimize": "loss", "vary": {"servers": [1, 2]}})
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"), [({}, True), ({"overhead": "24 B"}, False), ({"overhead": 0}, False)]
+)
+def test_short_captured_frames_on_a_link_with_no_overhead_are_doubted(keys, warned):
+    voice = {
+        "trace": str(ROOT / "models/traces/synthetic-office.pcap.gz"),
+        "where": {"dscp": 46},
+        "size": "size",
+    }
+    model = station(voice, service={"rate": "10 Mbit/s", **keys}, buffer=5)
+    assert any('overhead = "24 B"' in each for each in dimension.evaluate(model).warnings) == warned
