@@ -7,8 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import dimension
 from benchmarks.harness import Row, Target, measure
+from dimension.traffic.fitting import mismatch
 from dimension.traffic.fitting.assessment import FACTOR, PLACES, Need
 
 TRACES = Path(__file__).parents[2] / "shared" / "traces"
@@ -17,6 +20,14 @@ TRACES = Path(__file__).parents[2] / "shared" / "traces"
 def fitting(path: Path) -> Callable[[], dict[str, Any]]:
     dimension.fit([n * (n % 3 + 9) for n in range(0, 90, 3)])  # loads the kernels
     return lambda: dimension.fit(path).to_dict()
+
+
+def short_fit(share: bool) -> Callable[[], int]:
+    """1,000 synthetic arrivals in bursts, with their share of the effort or with that of a long trace."""
+    times = np.random.default_rng(0).lognormal(0, 2, 1000).cumsum()
+    if not share:
+        mismatch._AMPLE = len(times)
+    return lambda: dimension.fit(times).fitted["phases"]
 
 
 def least_buffer(arrivals: dict[str, Any], service: float, target: float) -> int:
@@ -40,6 +51,10 @@ def least_buffer(arrivals: dict[str, Any], service: float, target: float) -> int
 
 
 def run() -> Iterator[Row | Target]:
+    short, full = (measure(short_fit, share, repeats=1) for share in (True, False))
+    yield Row("1,000 arrivals", short)
+    yield Row("1,000 arrivals, with the effort of a long trace", full)
+    yield Target("time against the full effort", short.seconds / full.seconds, at_most=0.2)
     if not TRACES.is_dir():
         print("  skipped: the measured traces are not part of the project")
         return

@@ -1,4 +1,4 @@
-"""Reading a synthetic CSV file of 10 million rows, against pandas.read_csv with its dates parsed."""
+"""Reading a synthetic CSV file of 10 million rows, against pandas and pyarrow, and as Parquet."""
 
 from __future__ import annotations
 
@@ -50,16 +50,50 @@ def pandas(path: Path) -> Callable[[], float]:
     return job
 
 
+def tokenizer(path: Path) -> Callable[[], int]:
+    from dimension.traces import stream
+    from dimension.traces.tokenizer import split
+
+    return lambda: sum(map(len, split(stream.line_blocks(stream.byte_blocks(path)), ",", range(3))))
+
+
+def arrow(path: Path, typed: bool) -> Callable[[], int]:
+    """On one thread, as ours is."""
+    from pyarrow import csv
+
+    types = csv.ConvertOptions(
+        column_types={} if typed else dict.fromkeys(["timestamp", "size", "class"], "binary")
+    )
+    return lambda: sum(
+        map(len, csv.open_csv(path, csv.ReadOptions(use_threads=False), convert_options=types))
+    )
+
+
+def as_parquet(path: Path) -> Path:
+    from pyarrow import csv, parquet
+
+    parquet.write_table(csv.read_csv(path), copy := path.with_suffix(".parquet"))
+    return copy
+
+
 def run() -> Iterator[Row | Target]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace.csv")
         right = write(path)
         # The best of two, so that the first may compile the kernels.
         own, peer = (measure(contender, path, repeats=2, warm_up=False) for contender in (ours, pandas))
+        columnar = measure(ours, as_parquet(path), repeats=2, warm_up=False)
         write(path, ROWS // 10)
-        tenth = measure(ours, path, repeats=3)
+        tenth, cut = (measure(contender, path, repeats=3) for contender in (ours, tokenizer))
+        as_text, as_types = (measure(arrow, path, typed, repeats=3) for typed in (False, True))
     yield Row("Dimension, all three columns", own, relative_error(own.value, right), 1e-12)
     yield Row("pandas.read_csv, types and date format given", peer, relative_error(peer.value, right))
-    yield Target("time against pandas", own.seconds / peer.seconds, at_most=2)
+    yield Row("Dimension, from Parquet", columnar, relative_error(columnar.value, right), 1e-12)
+    yield Row("a tenth, cut into cells: Dimension", cut)
+    yield Row("a tenth, cut into cells: pyarrow", as_text)
+    yield Row("a tenth, with dates and numbers: Dimension", tenth)
+    yield Row("a tenth, with dates and numbers: pyarrow", as_types)
+    yield Target("time against pandas", own.seconds / peer.seconds, at_most=0.5)
+    yield Target("time of Parquet against CSV", columnar.seconds / own.seconds, at_most=0.5)
     yield Target("time at ten times the rows", own.seconds / tenth.seconds, at_most=13)
-    yield Target("peak memory in MB", own.megabytes, at_most=2000)
+    yield Target("peak memory in MB", max(own.megabytes, columnar.megabytes), at_most=1500)

@@ -21,6 +21,7 @@ from dimension.notices import Code, Notice
 from dimension.report.sheets import aligned, csv_files, tabulated
 from dimension.schema.fields import existing_file
 from dimension.schema.source import Source
+from dimension.traces.frames import is_frame
 from dimension.traces.trace import Trace
 from dimension.traffic.fitting import FEWEST_ARRIVALS, best_fit, description, drift
 from dimension.traffic.fitting.assessment import Assessment, Need, assess
@@ -80,6 +81,8 @@ class Fit(Result):
     rate, scv, lag1 : float
         Its arrivals per second, the squared coefficient of variation of its gaps, and the correlation of
         neighbouring gaps, which is None where they do not vary.
+    mean_duration : float or None
+        The mean service time in seconds, where durations were read.
     arrivals : dict
         The fitted process, as a class of a model takes it.
     fitted : dict
@@ -105,6 +108,7 @@ class Fit(Result):
     rate: float
     scv: float
     lag1: float | None
+    mean_duration: float | None
     arrivals: dict[str, Any]
     fitted: FittedDict
     buffers: list[NeedDict]
@@ -182,7 +186,11 @@ class Fit(Result):
         for row in self.burstiness[::2]:
             window = format_quantity(row["window"], "time")
             rows.append([f"  in {window}", *_numbers(row["trace"], row["fitted"])])
-        yield from (f"{self._headline()}.", "", *aligned(rows))
+        yield f"{self._headline()}."
+        if self.mean_duration is not None:
+            mean, load = format_quantity(self.mean_duration, "time"), self.rate * self.mean_duration
+            yield f"Their mean duration is {mean}, which keeps {format_number(load)} servers busy on average."
+        yield from ("", *aligned(rows))
         if self.buffers:
             yield ""
             yield "Least buffers under deterministic service, not counting the one in service:"
@@ -193,7 +201,7 @@ class Fit(Result):
 
 
 def fit(
-    trace: Source | ArrayLike,
+    trace: Source | ArrayLike | pandas.DataFrame,
     *,
     time: str | Sequence[str] | None = None,
     unit: str | None = None,
@@ -205,6 +213,13 @@ def fit(
     dates: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    duration: str | None = None,
+    stamped: str | None = None,
+    count: str | None = None,
+    counts: str | None = None,
+    spread: bool | None = None,
+    records: str | None = None,
+    mtu: float | str | None = None,
     speedup: float | str | None = None,
     out: str | os.PathLike[str] | None = None,
     **options: Any,
@@ -215,9 +230,9 @@ def fit(
 
     Parameters
     ----------
-    trace : path, dict or array
-        A file, a model's arrivals table such as {"trace": "link.csv", "unit": "ms"}, or arrival times, as
-        seconds or as dates. The options from `time` to `speedup` apply to a file.
+    trace : path, DataFrame, dict or array
+        A file or a table, a model's arrivals table such as {"trace": "link.csv", "unit": "ms"}, or arrival
+        times, as seconds or as dates. The options from `time` to `speedup` do not apply to an array.
     time : str or list of str, optional
         The column of times, or those of a date and a time.
     unit : str, optional
@@ -236,6 +251,20 @@ def fit(
         The decimal mark.
     sheet : str, optional
         The sheet of a workbook.
+    duration : str, optional
+        Each row's service time: a column, or a formula such as "0.2 ms * prompt + 25 ms * output".
+    stamped : {"start", "end"}, optional
+        Whether a row's time is that of its arrival or of its completion.
+    count : str, optional
+        The column of counts, in a table with a row for each interval.
+    counts : {"per-interval", "per-second", "cumulative"}, optional
+        What that column holds.
+    spread : bool, optional
+        Place the arrivals that share a stamp of a coarse clock at random within its tick.
+    records : str, optional
+        The path to the list of records in a JSON document, such as "data.spans".
+    mtu : int, optional
+        The size into which a capture's offloaded TCP records are split.
     speedup : float, optional
         Run the trace this much faster.
     out : path, optional
@@ -253,6 +282,8 @@ def fit(
     options = {key: v for key, v in (keywords | options).items() if v is not None and key != "trace"}
     if isinstance(trace, str | os.PathLike):
         trace = {"trace": existing_file(trace)}
+    elif is_frame(trace):
+        trace = {"trace": trace}
     if out is not None:
         check_outputs(Path(out), _FILES + _FIGURES)
     if isinstance(trace, Mapping):
@@ -274,7 +305,7 @@ def _from_times(times: Any, options: Mapping[str, Any]) -> Trace:
     if options:
         raise InputError("applies to a file. Apply it to the array of times yourself.", next(iter(options)))
     refusal = InputError(
-        f"{shown(times)} is not a trace. Give a path, or a flat list of finite arrival times."
+        f"{shown(times)} is not a trace. Give a path, a DataFrame, or a flat list of finite arrival times."
     )
     try:
         given = np.asarray(times)
@@ -306,6 +337,7 @@ def _described(trace: Trace, process: MAP, speedup: float, inputs: list[Path]) -
         rate=rate,
         scv=float(gaps.var()),
         lag1=description.lag1(gaps),
+        mean_duration=None if trace.durations is None else float(trace.durations.mean()),
         arrivals=_table(process.scaled(speedup), trace.sizes),
         fitted={"phases": process.phases, "scv": fitted_scv, "lag1": fitted_lag1},
         buffers=[cast(NeedDict, need._asdict()) for need in assessment.needs],
@@ -329,7 +361,7 @@ def _table(process: MAP, sizes: Floats | None) -> dict[str, Any]:
     return {"kind": "map", "d0": process.d0.tolist(), "d1": process.d1.tolist(), **size}
 
 
-def _warnings(trace: Trace, assessment: Assessment) -> Iterator[Notice | str | None]:
+def _warnings(trace: Trace, assessment: Assessment) -> Iterator[Notice | None]:
     yield from trace.warnings
     count = len(trace.times)
     if count < FEWEST_ARRIVALS:

@@ -21,6 +21,7 @@ from dimension.search.journal import Journal
 from dimension.study import loader, planner
 from dimension.study.plan import PlanRecord
 from dimension.study.study import Study
+from dimension.traces.frames import detached
 from dimension.workers import Workers
 
 if TYPE_CHECKING:
@@ -186,7 +187,13 @@ class Plan(Result):
         'plan.json'
         """
         folder, plan = Path(out), self._plan
-        files = {"plan.json": to_json(plan.to_dict(folder.absolute()))} | csv_files(tables.of_plan(plan))
+        frames: dict[str, bytes] = {}
+        document = detached(plan.to_dict(folder.absolute()), frames)
+        files: dict[str, bytes | str] = {
+            "plan.json": to_json(document),
+            **csv_files(tables.of_plan(plan)),
+            **frames,
+        }
         if not report:
             return write_outputs(folder, "plan", files, plan.study.inputs)
         # The plan goes to disk before anything more is solved, unless that would cost an earlier report.

@@ -25,6 +25,17 @@ def fit(
     dates: Annotated[str | None, flag("ORDER", "day-first or month-first.")] = None,
     decimal: Annotated[str | None, flag("MARK", "The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook.")] = None,
+    duration: Annotated[
+        str | None, flag("FORMULA", "Each row's service time: a column, or a formula of columns.")
+    ] = None,
+    stamped: Annotated[str | None, flag("WORD", "start, or end if rows are written at completion.")] = None,
+    count: Annotated[str | None, flag("COLUMN", "The column of counts, if each row is an interval.")] = None,
+    counts: Annotated[str | None, flag("WORD", "per-interval, per-second or cumulative.")] = None,
+    spread: Annotated[
+        bool | None, typer.Option(help="Place arrivals at random within the ticks of a coarse clock.")
+    ] = None,
+    records: Annotated[str | None, flag("PATH", "Where the records lie in JSON, as in data.spans.")] = None,
+    mtu: Annotated[str | None, flag("BYTES", "Split offloaded TCP records to this size.")] = None,
     speedup: Annotated[str | None, flag("FACTOR", "Run the trace this much faster.")] = None,
     out: options.Out = None,
     as_json: options.Json = False,

@@ -89,10 +89,9 @@ def evaluate(
         with located("customers"):
             customers = fields.integer(1, limits.CUSTOMERS)(customers)
     warnings = [
-        READING(sentence=sentence)
+        notice
         for trace in model.traces.values()
-        for sentence in (trace.data.reading, *trace.data.warnings)
-        if sentence
+        for notice in (READING(sentence=trace.data.reading), *trace.data.warnings)
     ]
     warnings += overhead_warnings(streams_of(model))
     obstacle = None if asked == "simulation" else model.unsupported

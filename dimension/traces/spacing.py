@@ -146,7 +146,8 @@ def _is_service_time(table: TraceTable, column: int) -> bool:
 def check_clock(account: Account, timeline: Timeline, rows: Flags) -> None:
     """Warn where many arrivals share a stamp, and the clock explains it: its very next tick is in use too."""
     ticks = timeline.ticks if rows.all() else timeline.ticks[rows[timeline.rows]]
-    steps: Integers = np.diff(np.sort(ticks) if (ticks[1:] < ticks[:-1]).any() else ticks)
+    ticks = np.sort(ticks) if (ticks[1:] < ticks[:-1]).any() else ticks
+    steps: Integers = np.diff(ticks)
     ties = len(steps) - np.count_nonzero(steps)
     if 3 <= ties < len(steps) and ties >= _TIED * len(steps):
         tick = _resolution(steps := steps[steps > 0])

@@ -179,7 +179,7 @@ def _numbers_of_day(
     )
     if digits := 0 if unit else clock_digits(values):
         values = values * (100 if digits == 4 else 1)
-        seconds = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
+        seconds: Floats = values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100
     else:
         seconds = values * float(names.seconds_in(unit or "s"))
         # A clock that runs on through the days has the rows of each day together.

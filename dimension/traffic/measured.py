@@ -15,6 +15,7 @@ from pydantic.json_schema import SkipJsonSchema
 from dimension.errors import InputError, Mistake, shown
 from dimension.schema import fields
 from dimension.schema.table import Table
+from dimension.traces.frames import frame_file, is_frame
 from dimension.traces.trace import Counts, Trace, TraceOptions
 from dimension.traffic.map import MAP
 
@@ -51,6 +52,10 @@ class Recording:
 @lru_cache(maxsize=8)
 def _recording(path: Path, options: TraceOptions, version: tuple[int, int]) -> Recording:
     return Recording(path, options)
+
+
+def _source(value: Any) -> Path:
+    return fields.existing_file(frame_file(value) if is_frame(value) else value)
 
 
 def _moment(value: Any) -> str | float:
@@ -92,7 +97,9 @@ class MeasuredArrivals(Table):
     """Arrivals read from a file."""
 
     kind: Annotated[Literal["trace"], fields.word("trace")] | None = None
-    trace: fields.File = Field(description="the path of the trace, relative to this file.")
+    trace: Annotated[Path, fields.reads(_source, str)] = Field(
+        description="the path of the trace, relative to this file."
+    )
     time: Annotated[str | tuple[str, ...], fields.reads(fields.one_or_list(str), str | list[str])] | None = (
         None
     )
@@ -124,7 +131,7 @@ class MeasuredArrivals(Table):
             self.__dict__["recording"] = _recording(
                 self.trace, self.options, (status.st_mtime_ns, status.st_size)
             )
-        if self.fit and self.data.rate == 0:
+        if self.fit and (len(self.data.times) < 2 or self.data.rate == 0):
             yield Mistake(
                 f"{self.fit!r} needs arrivals at two different times. Replay this trace instead.", "fit"
             )

@@ -1,5 +1,7 @@
 """`dimension fit`, on synthetic traffic."""
 
+import dataclasses
+import inspect
 import json
 import tomllib
 from pathlib import Path
@@ -9,10 +11,14 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from dimension import InputError, load_model
+import dimension
+from dimension import Fit, InputError, load_model
 from dimension.cli.fit import fit
+from dimension.traces import TraceOptions
 from dimension.traffic.fitting import growth
+from dimension.traffic.measured import MeasuredArrivals
 from tests.support.reference import close
+from tests.traces.test_inputs import INPUTS
 
 
 def run(*arguments):
@@ -57,3 +63,31 @@ def test_a_file_of_the_user_is_not_overwritten():
     with pytest.raises(InputError, match="would be overwritten"):
         run("--out", ".")
     assert Path("arrivals.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "count", "mean_duration"),
+    [
+        (
+            "calls_per_hour.csv",
+            "--count Offered --counts per-interval --duration AvgHandle",
+            1777,
+            249.8947665,
+        ),
+        ("spans.json", "--records data.spans --stamped start", 20, 0.04201585),
+        ("access_whole_seconds.log", "--spread", 40, None),
+        ("drops.pcapng", "--mtu 1000", 400, None),
+    ],
+)
+def test_the_flags_for_logs_reports_and_captures(monkeypatch, name, flags, count, mean_duration):
+    monkeypatch.setattr(Fit, "save", lambda *_: [])  # drawing is slow, and tested above
+    Path("link.csv").write_bytes((INPUTS / name).read_bytes())
+    found = json.loads(run("--json", *flags.split()).stdout)
+    assert (found["count"], found["mean_duration"]) == (count, mean_duration and close(mean_duration, 1e-8))
+    assert ("spread at random" in found["reading"]) == (flags == "--spread")
+
+
+def test_every_option_is_a_key_a_keyword_and_a_flag():
+    options = {own.name for own in dataclasses.fields(TraceOptions)}
+    assert options <= MeasuredArrivals.model_fields.keys()
+    assert all(options <= inspect.signature(own).parameters.keys() for own in (fit, dimension.fit))

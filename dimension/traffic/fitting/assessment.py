@@ -7,17 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dimension.notices import Code, Notice
 from dimension.traces.trace import Trace
 from dimension.traffic.fitting.curves import LossCurve, loss_curves
 from dimension.traffic.fitting.description import unit_gaps
 from dimension.traffic.fitting.replay import least_buffers, replay_curves
 from dimension.traffic.map import MAP
-from dimension.units import format_number
 
 LOADS = (0.2, 0.4, 0.7, 0.9)
 TARGETS = (1e-2, 1e-3, 1e-4)
 FACTOR, PLACES = 1.5, 2
 """A fit misses where its buffer is off by more than both of these."""
+MISSES = Code(
+    "fit-misses",
+    f"The fit misses the replay's buffer by more than a factor of {FACTOR} in "
+    "{missed} of {cases} cases. At load {load} and a loss of {loss} it asks for {fitted:,} places where the "
+    "replay needs {replay:,}, a factor of {factor} too {way}{chance}. Check any plan by replaying the trace.",
+)
 _EXACT_AT = np.arange(4097)
 
 
@@ -48,21 +54,21 @@ class Assessment:
     count: int
 
     @property
-    def warning(self) -> str | None:
+    def warning(self) -> Notice | None:
         """Where the fit misses the replay, and by how much."""
         missed = [need for need in self.needs if need.missed]
         if not missed:
             return None
         # Too small a buffer is the miss that hurts.
         worst = max(missed, key=lambda need: (need.fitted < need.replay, need.factor))
-        few = worst.loss * self.count < 100
-        return (
-            f"The fit misses the replay's buffer by more than a factor of {FACTOR} in {len(missed)} of "
-            f"{len(self.needs)} cases. At load {worst.load} and a loss of {format_number(worst.loss)} "
-            f"it asks for {worst.fitted:,} places where the replay needs {worst.replay:,}, a factor of "
-            f"{format_number(worst.factor)} too {'few' if worst.fitted < worst.replay else 'many'}"
-            f"{', though the replay loses so few there that chance plays a part' if few else ''}. "
-            "Check any plan by replaying the trace."
+        chance = ", though the replay loses so few there that chance plays a part"
+        return MISSES(
+            missed=len(missed),
+            cases=len(self.needs),
+            **worst._asdict(),
+            factor=float(worst.factor),
+            way="few" if worst.fitted < worst.replay else "many",
+            chance=chance * (worst.loss * self.count < 100),
         )
 
 

@@ -16,7 +16,7 @@ _DEVIATIONS = 4.0
 
 def unit_gaps(trace: Trace) -> Floats:
     """The gaps over their mean."""
-    return np.diff(trace.times) * trace.rate
+    return np.diff(trace.times) * Trace(trace.times).rate  # without the period of a counted trace
 
 
 def lag1(gaps: Floats) -> float | None:

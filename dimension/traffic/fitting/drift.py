@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dimension.arrays import Floats
+from dimension.notices import Code, Notice
 from dimension.traces.trace import Trace
-from dimension.units import format_number, format_quantity
+from dimension.units import format_quantity
 
 _WINDOWS = (8, 32)
 _PARTS = 8
@@ -18,6 +19,14 @@ _PARTS = 8
 _DEVIATIONS = 4.5
 _NOTABLE = 1.2
 """The least ratio of the busiest window to the quietest that is worth a warning."""
+_HOUR, _DAY, _MOST_DAYS = 3600, 86_400, 4000
+
+DRIFTS = Code(
+    "drift",
+    "The rate drifts, from {lowest} to {highest} around a mean of {mean}. The busiest window, of {length}, "
+    "has {ratio} times the mean rate. To plan for it, select it with "
+    "start = {start} and end = {end}{offsets}.",
+)
 
 
 @dataclass(frozen=True)
@@ -40,38 +49,77 @@ def window_rates(trace: Trace, windows: int) -> tuple[Floats, Floats]:
 
 def find_drift(trace: Trace) -> Drift | None:
     """An analysis of variance: do long windows differ by more than the changes inside them explain?"""
+    if daily := _daily_drift(trace):
+        return daily
     for windows in _WINDOWS:
         if len(trace.times) < 2 * windows * _PARTS or trace.rate == 0:
             break
         edges, rates = window_rates(trace, windows * _PARTS)
         sliding = np.convolve(rates, np.full(_PARTS, 1 / _PARTS), "valid")
-        if sliding.max() > _NOTABLE * sliding.min() and _differ(rates.reshape(windows, _PARTS) / trace.rate):
+        parts = rates.reshape(windows, _PARTS) / trace.rate
+        differ = _differ(parts.mean(axis=1), _PARTS, parts.var(axis=1, ddof=1).mean(), parts.size - windows)
+        if differ and sliding.max() > _NOTABLE * sliding.min():
             first = int(sliding.argmax())
             return Drift(*map(float, (edges[first], edges[first + _PARTS], sliding.max(), sliding.min())))
     return None
 
 
-def _differ(rates: Floats) -> bool:
-    """The F test of the rows' means, by Paulson's normal approximation."""
-    between, within = _PARTS * rates.mean(axis=1).var(ddof=1), rates.var(axis=1, ddof=1).mean()
-    root = (between / (within + 1e-12)) ** (1 / 3)
-    above, below = 2 / (9 * (len(rates) - 1)), 2 / (9 * (rates.size - len(rates)))
+def _daily_drift(trace: Trace) -> Drift | None:
+    """Days that differ, or else hours. Each hides the other from a test by windows, so both are fitted.
+
+    This is a two-way analysis of variance of the hourly counts, whose roots vary alike at any rate.
+    """
+    first = float(trace.times[0])
+    days = int((trace.times[-1] - first) // _DAY)
+    if not 2 <= days <= min(len(trace.times) / 10, _MOST_DAYS):
+        return None
+    # Hours of the clock, and a day of nothing on either side, so that no day of the trace is cut.
+    edges = first - (first + (trace.origin or 0) / 1e9) % _HOUR + _HOUR * np.arange(-24, 24 * days + 49)
+    counts = np.diff(np.searchsorted(trace.times, edges))
+    table = counts[24:][: 24 * days].reshape(days, 24)
+    roots = np.sqrt(table + 3 / 8)
+    by_day, by_hour = roots.mean(axis=1), roots.mean(axis=0)
+    freedom = 23 * (days - 1)
+    residual = ((roots - by_day[:, None] - by_hour + roots.mean()) ** 2).sum() / freedom
+
+    def drift(start: int, hours: int, lowest: float) -> Drift:
+        begin, end = max(edges[start], first), edges[start + hours]
+        rates = counts[start : start + hours].sum() / (hours * _HOUR), lowest / (hours * _HOUR)
+        return Drift(*map(float, (begin, end, *rates)))
+
+    totals, means = table.sum(axis=1), table.mean(axis=0)
+    if totals.max() > _NOTABLE * totals.min() and _differ(by_day, 24, residual, freedom):
+        night = int(means.argmin())
+        busiest = counts[night:][: 24 * (days + 2)].reshape(-1, 24).sum(axis=1).argmax()
+        return drift(night + 24 * int(busiest), 24, totals.min())
+    if means.max() > _NOTABLE * means.min() and _differ(by_hour, days, residual, freedom):
+        hour = int(means.argmax())
+        return drift(24 + hour + 24 * int(table[:, hour].argmax()), 1, means.min())
+    return None
+
+
+def _differ(means: Floats, parts: int, residual: float, freedom: int) -> bool:
+    """The F test of means of so many parts each, by Paulson's normal approximation."""
+    root = (parts * means.var(ddof=1) / (residual + 1e-12)) ** (1 / 3)
+    above, below = 2 / (9 * (len(means) - 1)), 2 / (9 * freedom)
     return bool((1 - below) * root - (1 - above) > _DEVIATIONS * math.sqrt(above + below * root**2))
 
 
-def drift_warning(trace: Trace) -> str | None:
-    """A warning that names the busiest window, if the rate drifts. It takes a few hundred look-ups."""
+def drift_warning(trace: Trace) -> Notice | None:
+    """A warning that names the busiest window, if the rate drifts."""
     drift = find_drift(trace)
     if drift is None:
         return None
     length = drift.end - drift.start
-    return (
-        f"The rate drifts, from {format_quantity(drift.lowest_rate, 'rate')} to "
-        f"{format_quantity(drift.rate, 'rate')} around a mean of {format_quantity(trace.rate, 'rate')}. "
-        f"The busiest window, of {format_quantity(length, 'time')}, has "
-        f"{format_number(drift.rate / trace.rate)} times the mean rate. To plan for it, select it with "
-        f"start = {_moment(trace, drift.start, length)} and end = {_moment(trace, drift.end, length)}"
-        f"{', each added to any start already set' if trace.origin is None else ''}."
+    return DRIFTS(
+        lowest=format_quantity(drift.lowest_rate, "rate"),
+        highest=format_quantity(drift.rate, "rate"),
+        mean=format_quantity(trace.rate, "rate"),
+        length=format_quantity(length, "time"),
+        ratio=drift.rate / trace.rate,
+        start=_moment(trace, drift.start, length),
+        end=_moment(trace, drift.end, length),
+        offsets=", each added to any start already set" * (trace.origin is None),
     )
 
 

@@ -7,6 +7,8 @@ from dimension import InputError
 from dimension.traces.trace import Trace
 from dimension.traffic.fitting import best_fit, growth
 from dimension.traffic.fitting.assessment import assess
+from dimension.traffic.fitting.description import unit_gaps
+from dimension.traffic.fitting.mismatch import Mismatch
 from dimension.traffic.map import MAP
 from dimension.traffic.measured import MeasuredArrivals
 from tests.support.reference import TRACES, close, needs_traces
@@ -59,6 +61,16 @@ def test_measured_traffic_is_fitted(pattern):
     assert not misses(trace, best_fit(trace))
 
 
+def test_a_short_trace_costs_its_share_and_still_beats_poisson(monkeypatch):
+    monkeypatch.undo()
+    trace = Trace(SYNTHETIC["tied"](np.random.default_rng(3))[:1000])
+    mismatch = Mismatch(unit_gaps(trace))
+    process = growth.grow(mismatch).process
+    assert mismatch.work < growth._WORK / 10
+    assert not misses(trace, process)
+    assert misses(trace, MAP.poisson(1))
+
+
 def test_the_unit_of_time_changes_nothing():
     times = MMPP.sample(1000, np.random.default_rng(0))
     first, second = best_fit(Trace(times)), best_fit(Trace(7 + times / 3600)).scaled(1 / 3600)
@@ -81,4 +93,4 @@ def test_a_trace_without_a_rate_is_refused(times):
 def test_a_miss_is_reported_with_its_size():
     trace = Trace(np.repeat(np.arange(100.0), 40))
     assessment = assess(trace, MAP.poisson(trace.rate))
-    assert "asks for 2 places where the replay needs 39, a factor of 19.5 too few" in assessment.warning
+    assert "asks for 2 places where the replay needs 39, a factor of 19.5 too few" in str(assessment.warning)

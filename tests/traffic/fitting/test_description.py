@@ -63,11 +63,36 @@ def test_steady_bursts_and_clockwork_are_neither_poisson_nor_drift():
     assert not any(map(description.looks_poisson, traces))
 
 
+def office_days(counts, seed=0):
+    """Calls around noon, so many on each day."""
+    random = np.random.default_rng(seed)
+    days = np.repeat(np.arange(len(counts)), random.poisson(counts))
+    return Trace(np.sort(86_400 * days + 3600 * random.normal(12, 2, len(days))), origin=0)
+
+
+@pytest.mark.parametrize("weeks", [1, 5, 40])
+def test_drift_over_days_names_the_busiest_day(weeks):
+    counts = [1500, 1400, 1600, 1500, 900, 63, 200] * weeks
+    counts[-5] = 2728
+    drift = find_drift(office_days(counts))
+    noon = 86_400 * (len(counts) - 4.5)
+    assert drift.start < noon - 6 * 3600 < noon + 6 * 3600 < drift.end == drift.start + 86_400
+    assert drift.rate == close(2728 / 86_400, 0.06)
+
+
+def test_equal_days_drift_by_the_hour_and_steady_days_not_at_all():
+    drift = find_drift(office_days([500] * 60))
+    assert (drift.start % 86_400 / 3600, drift.end - drift.start) in [(11, 3600), (12, 3600)]
+    for gap in (60, 5000):
+        traces = (Trace(np.random.default_rng(seed).exponential(gap, 6000).cumsum()) for seed in range(50))
+        assert not any(map(find_drift, traces))
+
+
 def test_the_busiest_window_is_the_surge():
     drift = find_drift(surge())
     assert 1950 < drift.start < drift.end - 100 < 2350
     assert drift.rate == close(10, 0.1)
-    start, end = re.search(r"start = (\S+) and end = (\S+),", drift_warning(surge())).groups()
+    start, end = re.search(r"start = (\S+) and end = (\S+),", str(drift_warning(surge()))).groups()
     assert (float(start), float(end)) == pytest.approx((drift.start, drift.end), abs=1)
 
 
@@ -75,6 +100,6 @@ def test_the_dates_in_the_warning_select_the_window(tmp_path):
     dates = np.datetime64("2024-05-01T12:00") + (surge().times * 1e6).astype("timedelta64[us]")
     file = tmp_path / "dated.csv"
     file.write_text("time\n" + "".join(f"{date}+02:00\n" for date in dates))
-    warning = drift_warning(MeasuredArrivals.read({"trace": file}).data)
+    warning = str(drift_warning(MeasuredArrivals.read({"trace": file}).data))
     window = re.search(r'start = "(?P<start>.+)" and end = "(?P<end>.+)"', warning).groupdict()
     assert MeasuredArrivals.read({"trace": file, **window}).data.rate == close(find_drift(surge()).rate, 0.03)
