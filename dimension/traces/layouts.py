@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from dimension.arrays import Flags
-from dimension.traces.repeats import derived_samples, inner_spans
+from dimension.traces.repeats import derived_samples, inner_spans, job_steps
 from dimension.traces.table import TraceTable
 from dimension.traces.trace import TraceOptions
 
@@ -131,6 +131,12 @@ LAYOUTS = (
         )
         + r"[ \t]*+$",
         sign=r"^;|\s-1\s",
+    ),
+    Layout(
+        "Slurm's accounting",
+        TraceOptions(time="Submit", duration="Elapsed"),
+        columns=("JobID", "Submit", "Elapsed", "State"),
+        repeats=job_steps,
     ),
     Layout(
         "JMeter's results in XML",

@@ -182,7 +182,7 @@ def _document(blocks: Iterator[bytes]) -> Any:
         raise InputError(f"is not valid JSON ({fault}). Correct it, or put each record on a line.") from None
 
 
-def _array(document: Any) -> list[Any]:
+def _array(document: Any, depth: int = 0) -> list[Any]:
     """The records of an array, of an object with one array in it, or of one with an array for each column."""
     if not isinstance(document, dict):
         return document
@@ -194,7 +194,9 @@ def _array(document: Any) -> list[Any]:
         return [dict(zip(arrays, cells, strict=True)) for cells in zip(*arrays.values(), strict=True)]
     for key, items in arrays.items():
         return items if isinstance(items[0], dict | list) else [{key: item} for item in items]
-    return [document]
+    inner = [own[0] if isinstance(own, list) and own else own for own in document.values()]
+    columnar = [own for own in inner if isinstance(own, dict) and any(type(v) is list for v in own.values())]
+    return _array(columnar[0], depth + 1) if len(columnar) == 1 and depth < DEPTH else [document]
 
 
 def _leaves(value: Any, keys: Keys) -> Iterator[tuple[Keys, str]]:

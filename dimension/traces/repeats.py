@@ -40,7 +40,7 @@ def check_repeats(account: Account, timeline: Timeline, rows: Flags, taken: set[
     others = [own for own in table.used if own not in taken]
     ids = [own for own in others if _is_id(table.names[own]) and _repeats(table.sample[own])]
     few = [own for own in others if 2 <= len(set(table.sample[own])) <= _MOST_STAGES]
-    stages = [own for own in few if own not in ids and content_of(table, own) == TEXT]
+    stages = [own for own in few if own not in ids and _may_be_stage(table, own)]
     openings = {own: value for own in stages if (value := _opening(table.sample[own]))}
     if not ids and not openings:
         return
@@ -71,6 +71,10 @@ def _is_id(name: str) -> bool:
     words = names.words(name.rpartition(".")[2])
     bare = "".join(words).removesuffix("id")
     return bare in ("", "uu", *_REQUESTS.split()) and bool(words)
+
+
+def _may_be_stage(table: TraceTable, column: int) -> bool:
+    return content_of(table, column) == TEXT or names.says(table.names[column], "event type state")
 
 
 def _repeats(cells: list[str]) -> bool:
@@ -104,6 +108,11 @@ def inner_spans(table: TraceTable, rows: Flags) -> Flags:
     own, above = (table.column(Labels, *within, table.find(name)) for name in ("spanId", parent))
     present = set(own.tally(rows)) - {""}
     return np.array([value in present for value in above.values])[above.codes]
+
+
+def job_steps(table: TraceTable, rows: Flags) -> Flags:
+    """Slurm's rows such as 1234.batch, which are parts of job 1234."""
+    return table.column(Labels, table.find("JobID")).matching(re.compile(r".+\..+"))
 
 
 def derived_samples(table: TraceTable, rows: Flags) -> Flags:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,7 @@ ONE_A_ROW = 'If each row is one arrival after all, set values to "times".'
 _STAMPS = 100_000
 """The spacing is judged on the first of them."""
 _TIED = 0.05
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[KkM]? ?(?:\w*/\w+|\w+ps|[KkM])$")  # as dashboards export 3.4 req/s
 # From the surest name for a count of arrivals to the weakest.
 _COUNT_WORDS = (
     "offered incoming inbound arrivals received",
@@ -75,11 +77,15 @@ def check_spacing(
     named = any(rank < 2 for rank in ranks.values())
     alike = np.mean(repeats == np.median(repeats)) >= 0.8
     seconds = float(step * timeline.tick)
-    slow = even and alike and seconds > 0.9 and len(steps) >= 3
+    # Series may lack some rows, which a clock in whole seconds or minutes would explain too.
+    slow = even and (alike or 1.5 < seconds < 59) and seconds > 0.9 and len(steps) >= 3
     if ranks and (timeline.lengths is not None or slow or (named and (on_grid or alike))):
         raise InputError(_refusal(account, timeline, rows, options, taken, ranks))
     # Sizes that never change are those of a steady stream of packets.
-    listed = [own for own in numeric if own in ranks or _varies(table.sample[own])]
+    listed = [own for own in numeric if ranks.get(own, 3) < 3 or _varies(table.sample[own])]
+    listed += [
+        own for own in table.used if own not in taken and all(map(_WITH_UNIT.match, table.sample[own]))
+    ]
     if listed and (timeline.lengths is not None or (even and len(steps) >= 7 and (alike or ranks))):
         account.warn(EVEN_ROWS(step=units.format_quantity(seconds, "time"), columns=table.samples(listed)))
 
@@ -147,7 +153,7 @@ def check_clock(account: Account, timeline: Timeline, rows: Flags) -> None:
     """Warn where many arrivals share a stamp, and the clock explains it: its very next tick is in use too."""
     ticks = timeline.ticks if rows.all() else timeline.ticks[rows[timeline.rows]]
     ticks = np.sort(ticks) if (ticks[1:] < ticks[:-1]).any() else ticks
-    steps: Integers = np.diff(ticks)
+    steps = ticks[1:] - ticks[:-1]
     ties = len(steps) - np.count_nonzero(steps)
     if 3 <= ties < len(steps) and ties >= _TIED * len(steps):
         tick = _resolution(steps := steps[steps > 0])

@@ -180,15 +180,14 @@ def _only_candidate(table: TraceTable, contents: list[int]) -> tuple[int, ...]:
     valued = [column for column in used if contents[column] != TEXT]
     possible = [column for column in valued if roles[column] != "durations" or contents[column] > CLOCK]
     clocks = any(contents[column] == CLOCK for column in possible)
-    dated = any(contents[column] >= CLOCK and roles[column] != "gaps" for column in possible)
+    beside = {contents[column] for column in possible if roles[column] != "gaps"}
     # From the surest sign to the weakest. The first that any column shows must single one out.
     signs = (
         lambda own: (
             contents[own] == DATE_AND_CLOCK
             or (contents[own] == DATE and not clocks)
             or (contents[own] == CLOCK and roles[own] != "gaps")
-            # Beside dates, "arrivals" counts them.
-            or (roles[own] == "times" and contents[own] == NUMBER and not (dated and _counts(table, own)))
+            or (roles[own] == "times" and contents[own] == NUMBER and not _is_amount(table, own, beside))
         ),
         lambda own: roles[own] == "gaps",
         lambda own: like_epoch(table.sample[own]) and not names.says(table.names[own], "id"),
@@ -213,8 +212,12 @@ def _only_candidate(table: TraceTable, contents: list[int]) -> tuple[int, ...]:
     )
 
 
-def _counts(table: TraceTable, column: int) -> bool:
-    return names.says(table.names[column], "arrivals") and not like_epoch(table.sample[column])
+def _is_amount(table: TraceTable, column: int, beside: set[int]) -> bool:
+    """Beside real dates, "arrivals" is a count, and a "request_time" that does not rise is a duration."""
+    cells = table.sample[column]
+    if max(beside) < CLOCK or like_epoch(cells):
+        return False
+    return names.says(table.names[column], "arrivals") or (DATE_AND_CLOCK in beside and not _rises(cells))
 
 
 def _likeliest(table: TraceTable, columns: list[int], contents: list[int]) -> int | None:
@@ -250,7 +253,10 @@ def _instants(labels: Labels, content: int) -> Floats:
         return np.where(numbers.forms > UNREADABLE, numbers.floats(), np.nan)[labels.codes]
     dates = Dates.parse(cells)
     dates = dates.settled("month-first" if (dates.settled(None).forms != dates.forms).any() else None)
-    return np.where(dates.forms > UNREADABLE, dates.nanoseconds, np.nan)[labels.codes]
+    # Switchboards write 0:00:00 for what never happened.
+    return np.where((dates.forms > UNREADABLE) & (dates.nanoseconds != 0), dates.nanoseconds, np.nan)[
+        labels.codes
+    ]
 
 
 def _rises(cells: list[str]) -> bool:

@@ -118,6 +118,7 @@ def test_even_rows_that_may_be_arrivals(read):
     voice = "time,size\n" + "".join(f"{n / 50},200\n" for n in range(50))
     assert read(voice).warnings == ()
     assert codes(read(table("time,bytes", lambda a, b, n, _: f"{a},{n}"))) == [spacing.EVEN_ROWS]
+    assert codes(read(table("time,api", lambda a, b, n, _: f"{a},{n} req/s"))) == [spacing.EVEN_ROWS]
     assert len(read(TABLES["counts"], values="times").times) == len(COUNTS)
 
 

@@ -244,6 +244,18 @@ def test_the_standard_workload_format(read):
     assert (trace.times.tolist(), trace.durations.tolist()) == ([0, 7, 1500], [50, 30, 10])
 
 
+def test_slurm_without_the_steps_of_its_jobs(read):
+    jobs = [
+        ("7", 0, "1-00:00:05"),
+        ("7.batch", 9, "1-00:00:05"),
+        ("8_1", 30, "01:40"),
+        ("8_1.0", 31, "00:07"),
+    ]
+    rows = (f"{job}|2024-03-04T10:00:{second:02}|{elapsed}|COMPLETED\n" for job, second, elapsed in jobs)
+    trace = read("JobID|Submit|Elapsed|State\n" + "".join(rows))
+    assert (trace.times.tolist(), trace.durations.tolist()) == ([0, 30], [86_405, 100])
+
+
 def test_locust_with_a_row_for_each_endpoint(read):
     text = "Timestamp,User Count,Type,Name,Requests/s,50%,Total Request Count,Total Average Response Time\n"
     for second, (a, mean) in zip([0, 1, 2, 2, 4], [(0, 0), (4, 10), (8, 20), (8, 20), (16, 30)], strict=True):

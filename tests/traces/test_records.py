@@ -92,6 +92,7 @@ EVENTS = [{"ts": 1_706_706_245 + own, "size": 10} for own in (0, 1, 5)]
         [{"host": "a", "events": EVENTS[:1]}, {"host": "b", "events": EVENTS[1:]}],
         [own | {"tags": [{"name": "a"}, {"name": "b"}]} for own in EVENTS],
         {"ts": [own["ts"] for own in EVENTS], "size": [10] * 3},
+        {"results": [{"id": "a", "ts": [own["ts"] for own in EVENTS], "size": [10] * 3}], "messages": []},
     ],
 )
 def test_records_are_found_wherever_they_lie(read, document):
