@@ -7,11 +7,12 @@ import math
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
 from dimension.errors import InputError, shown
+from dimension.interruption import checkpoint
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -49,6 +50,7 @@ class Workers:
         while done < len(items) and not (
             self._worth_sending(len(items) - done) and self._ready(function, items[done])
         ):
+            checkpoint()
             started = time.perf_counter()
             result = function(items[done])
             self._seconds_each = time.perf_counter() - started
@@ -90,7 +92,7 @@ class Workers:
             try:
                 futures = [self._submit(function, chunk) for chunk in chunks[done:]]
                 for future in futures:
-                    results, self._seconds_each = future.result()
+                    results, self._seconds_each = _awaited(future)
                     done += 1
                     yield from results
                 return
@@ -133,6 +135,15 @@ def one_thread() -> Iterator[None]:
 
     with threadpool_limits(1):
         yield
+
+
+def _awaited(future: Any) -> Any:
+    """Workers do not hear Ctrl-C, so the parent keeps listening while it waits."""
+    while not future.done():
+        checkpoint()
+        with suppress(TimeoutError):
+            future.exception(timeout=0.1)
+    return future.result()
 
 
 def _timed(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[list[Result], float]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from dimension import limits
 from dimension.arrays import Floats
-from dimension.errors import InputError
+from dimension.errors import InputError, Mistake
 from dimension.metrics import Wanted, is_percentile
 from dimension.notices import Notice
 
@@ -75,16 +75,28 @@ class Solver(ABC):
         return None
 
 
+@dataclass(frozen=True)
+class _Excess(Mistake):
+    """It holds the reason, since an error is made anew from its mistakes wherever it is placed."""
+
+    reason: str = ""
+
+
 class TooLarge(InputError):
     """A model that would take more memory or time to solve exactly than the stated limits allow."""
 
+    FAULT = "is too large to solve exactly"
+
     @classmethod
     def because(cls, reason: str) -> TooLarge:
-        return cls(
-            f"is too large to solve exactly: {reason}. Use smaller buffers, or simulate it with "
-            '--method simulation (method = "simulation").',
-            "buffer",
-        )
+        remedy = 'Use smaller buffers, or simulate it with --method simulation (method = "simulation").'
+        return cls([_Excess(f"{cls.FAULT}: {reason}. {remedy}", "buffer", reason=reason)])
+
+    @property
+    def reason(self) -> str:
+        """As a clause, with no remedy."""
+        first = self.mistakes[0]
+        return first.reason if isinstance(first, _Excess) else first.message
 
 
 def require_memory(size: float) -> None:

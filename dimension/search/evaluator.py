@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from dimension.errors import InputError
+from dimension.interruption import stopping_when
 from dimension.models.solver import TooLarge
 from dimension.search.axes import Axis, Point
 from dimension.search.journal import Journal
@@ -64,11 +66,12 @@ class Evaluator:
         missing = [point for point in new if kept[point] is None]
         if missing and self.examined and self.stop.expired:
             raise Stopped
-        results = iter(self._run(missing))
+        results = self._run(missing)
         for point in new:
             trials = kept[point]
             if trials is None:
-                trials = next(results)
+                with self.interruptible():
+                    trials = next(results)
                 if not self.stop.expired:  # otherwise it may have been cut short
                     self.journal.keep(self.sampling, point, trials)
             self.stop.start()
@@ -82,13 +85,26 @@ class Evaluator:
             if self.stop.expired and kept[point] is None:
                 raise Stopped
 
-    def _run(self, points: Sequence[Point]) -> Iterable[list[Trial]]:
+    def interruptible(self) -> AbstractContextManager[None]:
+        """Once there is a result, a solve within this block raises Stopped at the time limit or at Ctrl-C."""
+        return stopping_when(self.stop.overdue if self.examined else None)
+
+    def _run(self, points: Sequence[Point]) -> Iterator[list[Trial]]:
         task = partial(evaluate_point, self.problem, self.sampling, self.stop)
-        return [task(points[0], self.workers)] if len(points) == 1 else self.workers.map(task, points)
+        if len(points) == 1:
+            yield task(points[0], self.workers)
+        else:
+            yield from self.workers.map(partial(_until, self.stop, task) if self.examined else task, points)
 
     def _record(self, point: Point, trials: list[Trial]) -> None:
         self._scored[point] = found = [score(self.problem, trial, self.back_off) for trial in trials]
         self.incumbent = best([self.incumbent, *found] if self.incumbent else found)
+
+
+def _until(stop: StopCriterion, task: Callable[[Point], list[Trial]], point: Point) -> list[Trial]:
+    """Nobody can end a cluster's workers, so they watch the time limit themselves."""
+    with stopping_when(stop.overdue):
+        return task(point)
 
 
 def evaluate_point(
@@ -106,7 +122,7 @@ def evaluate_point(
         else:
             found = [Trial(point, measurements(problem, models, sampling, workers))]
     except TooLarge as error:
-        found = [Trial(point, (), note=error.mistakes[0].message.partition(". ")[0])]
+        found = [Trial(point, (), note=f"{TooLarge.FAULT}: {error.reason}")]
     except InputError as error:
         place = ", ".join(f"{path} = {value}" for path, value in problem.design(point).items())
         where = f" (In the design {place}.)" if place else ""

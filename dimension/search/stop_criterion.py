@@ -10,9 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-
-class Stopped(Exception):
-    """Unwinds a search, whose results so far are kept."""
+from dimension.interruption import Stopped as Stopped
 
 
 class StopCriterion:
@@ -33,7 +31,11 @@ class StopCriterion:
 
     @property
     def expired(self) -> bool:
-        return self.interrupted or self._has_enough or time.time() >= self.deadline
+        return self._has_enough or self.overdue()
+
+    def overdue(self) -> bool:
+        """Whether even a solve that is under way should be abandoned."""
+        return self.interrupted or time.time() >= self.deadline
 
     def with_grace(self) -> StopCriterion:
         """For finishing the best design, which is worth a moment more."""
