@@ -62,6 +62,7 @@ class Enclosures:
             return lambda box: hull(map(sum, zip(*[part(box) for part in parts], strict=True)))
         places = self._reach([name])
         overridden = any(interacts(self._first, path, name) for path in self.scenario.values)
+        overridden |= self.scenario.scales(name)
         if [(axes[place].path, axes[place].ordered) for place in places] == [(name, True)] and not overridden:
             place = places[0]  # the range is the value, and needs no model
             value = lru_cache(maxsize=50_000)(lambda at: as_number(axes[place].value(at)))

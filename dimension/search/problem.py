@@ -24,12 +24,19 @@ _USUAL_STATES = 25_000
 class Scenario:
     name: str | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
+    traffic: float = 1.0
+    """A factor on all traffic, once the values are set."""
 
     def apply(self, model: Model) -> Model:
-        if not self.values:
+        if not self.values and self.traffic == 1:
             return model
         with located(f"scenario {self.name!r}"):
-            return assign(model, self.values)
+            model = assign(model, self.values)
+            return model if self.traffic == 1 else model.with_traffic(self.traffic)
+
+    def scales(self, path: str) -> bool:
+        """Whether the factor on the traffic may change the value at this path."""
+        return self.traffic != 1 and not {"arrivals", "feedback"}.isdisjoint(path.split(".")[1:2])
 
 
 @dataclass(frozen=True, eq=False)

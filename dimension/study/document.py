@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from dimension import limits
+from dimension import limits, units
 from dimension.errors import InputError, shown
 from dimension.schema import fields
 from dimension.schema.table import Table
@@ -38,6 +38,15 @@ def _paths(value: Any) -> Mapping[str, Any]:
     return value
 
 
+def _headroom(value: Any) -> float:
+    share = units.read(value)
+    if share > 1 and not str(value).rstrip().endswith("%"):
+        raise InputError(f'{shown(value)} may be a percentage or a factor. Write it with %, as in "20 %".')
+    if not 0 <= share <= 100:
+        raise InputError(f'{shown(value)} is out of range. Give from 0 to 10000 %, such as "20 %".')
+    return share
+
+
 Expressions = Annotated[tuple[str, ...], fields.reads(_expressions, str | list[str])]
 Paths = Annotated[Mapping[str, Any], fields.reads(_paths, dict[str, Any])]
 
@@ -66,6 +75,9 @@ class StudyDocument(Table):
     minimize: Expressions = ()
     maximize: Expressions = ()
     require: Expressions = ()
+    headroom: Annotated[float, fields.reads(_headroom, float | str)] = Field(
+        0.0, description='how much more of all traffic the requirements must hold with too, such as "20 %".'
+    )
     vary: Paths = Field(default_factory=dict)
     scenarios: tuple[ScenarioTable, ...] = Field((), max_length=limits.SCENARIOS)
     search: SearchTable = Field(default_factory=SearchTable)

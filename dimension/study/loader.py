@@ -20,6 +20,7 @@ from dimension.search.methods import METHODS
 from dimension.search.problem import Problem, Scenario
 from dimension.study.document import StudyDocument
 from dimension.study.goals import check_names, read_objective, read_requirement
+from dimension.study.growth import with_headroom
 from dimension.study.ranges import Range, axis_of, flatten_ranges, flatten_values, read_range
 from dimension.study.study import Study
 
@@ -82,14 +83,16 @@ class _Reader:
             with collected(mistakes, f"require[{index}]"):
                 requirements.append(read_requirement(text, model))
                 check_names([] if model else [requirements[-1].excess], self.written)
-        scenarios = list(self._scenarios(model)) if model else []
+        scenarios = (Scenario(), *self._scenarios(model)) if model else ()
+        with collected(mistakes, "headroom"):
+            scenarios = with_headroom(model, scenarios, document.headroom) if model else ()
         if mistakes or not model:
             raise InputError(mistakes)
         settings = dict(document.search)  # its keys are fields of a problem
         if settings["method"] not in METHODS:
             settings["method"] = None
         goals = tuple(objectives), tuple(requirements)
-        problem = Problem(model, tuple(axes), self.open_policy, *goals, (Scenario(), *scenarios), **settings)
+        problem = Problem(model, tuple(axes), self.open_policy, *goals, scenarios, **settings)
         _check_whole(problem)
         title = document.title or (self.file.stem if self.file else "Study")
         return Study(title, problem, given, self.file, self.model_file)
@@ -102,7 +105,7 @@ class _Reader:
         for written, value in flatten_ranges(self.document.vary):
             path = resolve(self.written, written)
             with collected(self.mistakes, f"vary.{written}"):
-                if path in ("minimize", "maximize", "require", "title"):
+                if path in ("minimize", "maximize", "require", "headroom", "title"):
                     raise InputError(
                         "stands under [vary], and so is part of it. Move it to the top of the file."
                     )

@@ -54,7 +54,10 @@ class Study:
             "ranges": [problem.open_policy, *(vars(axis) for axis in problem.axes)],
             "objectives": [(each.text, each.maximize) for each in problem.objectives],
             "requirements": [each.text for each in problem.requirements],
-            "scenarios": [vars(each) for each in problem.scenarios],
+            "scenarios": [
+                {key: value for key, value in vars(each).items() if (key, value) != ("traffic", 1)}
+                for each in problem.scenarios
+            ],
             "search settings": [problem.seed, problem.trials, problem.customers, problem.method],
         }
         texts = {
