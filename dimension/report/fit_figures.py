@@ -69,12 +69,15 @@ def rate(edges: Floats, rates: Floats, busiest: Mapping[str, Any] | None) -> Fig
     figure = Figure()
     axes = figure.subplots()
     window = format_quantity(edges[1] - edges[0], "time")
+    # Seconds are what start and end take, but nobody can read a week in them.
+    unit, scale = next((own for own in (("days", 86_400), ("h", 3600)) if edges[-1] > 3 * own[1]), ("s", 1))
+    edges = edges / scale
     axes.stairs(rates, edges, baseline=None, color=COLOURS[0], label=f"in windows of {window}")
     axes.axhline(rates.mean(), color=GREY, linestyle=":", label="mean")
     if busiest:
-        span = busiest["start"], busiest["end"]
+        span = busiest["start"] / scale, busiest["end"] / scale
         axes.axvspan(*span, color=COLOURS[4], alpha=0.25, linewidth=0, label="busiest window")
-    axes.set(title="Rate through the trace", xlabel="time (s)", ylabel="arrivals per second")
+    axes.set(title="Rate through the trace", xlabel=f"time ({unit})", ylabel="arrivals per second")
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.1 * rates.max()))
     figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -33,6 +33,8 @@ _FRAGMENT, _AUTHENTICATION = 44, 51
 _EXTENSIONS = (0, 43, 60, _FRAGMENT, _AUTHENTICATION)
 _WITH_PORTS = (6, 17, 33, 132, 136)
 _MOST_NESTED = 8
+_LARGEST_RECORD = 2**19
+"""No host joins more segments than this holds, so a larger record is damaged."""
 
 
 def mixed(*columns: Integers) -> Integers:
@@ -93,7 +95,9 @@ class Headers:
         stated = np.where(self._v4, self._short(ip + 2), self._short(ip + 4) + 40)
         # A record that was made for the network card to split may leave its length as 0.
         left = packets.sizes - (ip - packets.starts)
-        total = np.where((stated > 40 * self._v6) & (stated <= left), stated, left)
+        total = np.where(
+            (stated > 40 * self._v6) & (stated <= left), stated, left * (left <= _LARGEST_RECORD)
+        )
         headers = self._transport - ip + np.maximum(4 * (self._byte(self._transport + 12) >> 4), 20)
         return headers * self._tcp, np.maximum(total - headers, 0) * self._tcp
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from dimension.traces import names
 from dimension.traces.dialect import kind_of
+from dimension.traces.layouts import Layout
 
 KeyPath = tuple[str, ...]
 
@@ -61,23 +62,20 @@ def _is_timed(value: Any, name: str, depth: int = 0) -> bool:
     return kind == "date" or epoch or (kind == "number" and names.role(name) in ("times", "gaps"))
 
 
-def records_at(value: Any, path: KeyPath, items: Sequence[str], around: dict[str, Any]) -> Iterator[Any]:
+def records_at(value: Any, path: KeyPath, layout: Layout | None, around: dict[str, Any]) -> Iterator[Any]:
     """The records at the end of a path, which passes through any lists on the way."""
     for entry in value if isinstance(value, list) else [value]:
         if path and isinstance(entry, dict) and path[0] in entry:
-            # The time of an export or a batch is not that of its records.
-            kept = {
-                key: own
-                for key, own in entry.items()
-                if key != path[0] and (type(own) is not str or not _is_timed(own, key))
-            }
-            others = _tidy(kept)
-            yield from records_at(entry[path[0]], path[1:], items, around | others)
+            # The time of an export or a batch would rival that of its records, unless a layout names theirs.
+            others = {key: own for key, own in entry.items() if layout or not _is_timed(own, key, 1)}
+            others.pop(path[0], None)
+            yield from records_at(entry[path[0]], path[1:], layout, around | _tidy(others))
         elif not path and entry is not None:
             if not isinstance(entry, dict):
-                cells = entry if isinstance(entry, list) else [entry]
-                entry = dict(zip(items or map(str, itertools.count(1)), cells, strict=False))
-            record = around | _tidy(entry)
+                keys = layout.items if layout else map(str, itertools.count(1))
+                entry = dict(zip(keys, entry if isinstance(entry, list) else [entry], strict=False))
+            record = _tidy(entry)
+            record |= {key: own for key, own in around.items() if key not in record}
             # Jaeger lists a trace's processes once, and each span names its own.
             if isinstance(processes := record.get("processes"), dict) and "processID" in record:
                 record["process"] = processes.get(str(record["processID"]))

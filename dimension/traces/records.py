@@ -76,7 +76,7 @@ class RecordTable(TraceTable):
         return list(itertools.islice((own for _, block in self._records() for own in block), count))
 
     def _nested(self, value: Any) -> Iterator[Any]:
-        return records_at(value, self._path, self.layout.items if self.layout else (), {})
+        return records_at(value, self._path, self.layout, {})
 
     def _find_records(self, document: Any, named: str | None) -> KeyPath:
         """The path that is named, or a layout's, or else the one outermost list whose records have times."""

@@ -153,19 +153,19 @@ def check_clock(account: Account, timeline: Timeline, rows: Flags) -> None:
     """Warn where many arrivals share a stamp, and the clock explains it: its very next tick is in use too."""
     ticks = timeline.ticks if rows.all() else timeline.ticks[rows[timeline.rows]]
     ticks = np.sort(ticks) if (ticks[1:] < ticks[:-1]).any() else ticks
-    steps = ticks[1:] - ticks[:-1]
-    ties = len(steps) - np.count_nonzero(steps)
-    if 3 <= ties < len(steps) and ties >= _TIED * len(steps):
-        tick = _resolution(steps := steps[steps > 0])
+    later = ticks[1:] > ticks[:-1]
+    ties = len(later) - np.count_nonzero(later)
+    if 3 <= ties < len(later) and ties >= _TIED * len(later):
+        tick = _resolution(steps := np.diff(ticks)[later].astype(np.int64))
         if np.mean(steps < 1.5 * tick) >= _TIED:
             shown = units.format_quantity(float(tick * timeline.tick), "time")
-            account.warn(COARSE_CLOCK(tick=shown, share=ties / (ties + len(steps))))
+            account.warn(COARSE_CLOCK(tick=shown, share=float(ties / len(later))))
 
 
 def spread(account: Account, timeline: Timeline) -> Timeline:
     """Each stamp moved to a random place in its tick. Every row is, so classes that share a file agree."""
     timeline = timeline.refined()
-    steps: Integers = np.diff(np.unique(timeline.ticks))
+    steps = np.diff(np.unique(timeline.ticks)).astype(np.int64, copy=False)
     if not len(steps):
         raise InputError("has one time only, so the tick of its clock is unknown. Remove spread.")
     tick = _resolution(steps)

@@ -84,6 +84,7 @@ EVENTS = [{"ts": 1_706_706_245 + own, "size": 10} for own in (0, 1, 5)]
 @pytest.mark.parametrize(
     "document",
     [
+        {"meta": {"timestamp": 1_706_706_300}, "events": EVENTS},
         {"exported": "2024-02-01T00:00:00Z", "data": {"page": 1, "items": EVENTS}},
         {
             "fields": [{"name": "ts"}, {"name": "size"}],

@@ -89,7 +89,7 @@ def _daily_drift(trace: Trace) -> Drift | None:
 
     totals, means = table.sum(axis=1), table.mean(axis=0)
     if totals.max() > _NOTABLE * totals.min() and _differ(by_day, 24, residual, freedom):
-        night = int(means.argmin())
+        night = int(np.argmin(sum(np.roll(means, hours) for hours in range(-4, 5))))  # where a day starts
         busiest = counts[night:][: 24 * (days + 2)].reshape(-1, 24).sum(axis=1).argmax()
         return drift(night + 24 * int(busiest), 24, totals.min())
     if means.max() > _NOTABLE * means.min() and _differ(by_hour, days, residual, freedom):
