@@ -14,7 +14,7 @@ from dimension.traces import names, spacing
 from dimension.traces.account import Account, counted
 from dimension.traces.amounts import Amounts, Sizes
 from dimension.traces.cells import UNREADABLE
-from dimension.traces.durations import Evaluator, Formula
+from dimension.traces.durations import DurationFormula, DurationReader
 from dimension.traces.intervals import MEAN_DURATIONS, count_columns, place_arrivals
 from dimension.traces.labels import Labels
 from dimension.traces.layouts import layout_of
@@ -50,7 +50,7 @@ class ArrivalReader:
         self.account = Account(path, table)
         self.options = options = self._with_layout()
         self.time = time_requests(table, options.time, options.unit)
-        self.formula = None if options.duration is None else Formula(table, options.duration)
+        self.formula = None if options.duration is None else DurationFormula(table, options.duration)
         self.size = None if options.size is None else table.find(options.size, "size")
         self.counts = [] if options.count is None else count_columns(table, options.count)
         conditions = (*given.where, *(self.layout.options.where if self.layout else ()))
@@ -203,13 +203,13 @@ class ArrivalReader:
         """The rows that are left, and the seconds of every row of the table."""
         if not self.formula:
             return rows, None
-        evaluator = Evaluator(self.account, self.formula, rows, self.options, timeline.unit)
-        seconds = evaluator.seconds(quiet=not self.given.duration)
+        reader = DurationReader(self.account, self.formula, rows, self.options, timeline.unit)
+        seconds = reader.seconds(quiet=not self.given.duration)
         if self.given.duration:
-            self.account.refuse_negative(seconds, evaluator.rows, self.formula.title)
+            self.account.refuse_negative(seconds, reader.rows, self.formula.title)
         seconds[(seconds < 0) | (seconds > 1e30)] = np.nan
-        self.account.decisions.append(f"durations from {self.formula.title}{evaluator.unit_taken}")
-        return evaluator.rows, seconds
+        self.account.decisions.append(f"durations from {self.formula.title}{reader.unit_taken}")
+        return reader.rows, seconds
 
     def _arrival_times(self, timeline: Timeline, durations: Floats | None) -> Timeline:
         if self.options.spread:

@@ -35,7 +35,7 @@ _UNKNOWN = -1
 """What load balancers and job logs write for a time that they do not have."""
 
 
-class Formula:
+class DurationFormula:
     """The option `duration`, with its names resolved to the columns of a table."""
 
     def __init__(self, table: TraceTable, text: str):
@@ -85,11 +85,11 @@ def _is_one_column(text: str, table: TraceTable) -> bool:
     return bool(names.matching(text, table.names)) and not re.search("[+*]| - ", text)
 
 
-class Evaluator:
+class DurationReader:
     """Works a formula out in seconds for every row. A row that has no duration gets NaN."""
 
     def __init__(
-        self, account: Account, formula: Formula, rows: Flags, options: TraceOptions, unit: str | None
+        self, account: Account, formula: DurationFormula, rows: Flags, options: TraceOptions, unit: str | None
     ):
         self._account, self._formula, self._options, self._table = account, formula, options, account.table
         self._time_unit = unit
