@@ -45,7 +45,8 @@ def check_commands(text, folder):
 def check_file(text, folder):
     document = tomllib.loads(text)
     named = re.match(r"# (\w+\.toml)\n", text)
-    path = folder / named[1] if named else folder / "studies" / "example.toml"
+    home = "models" if "kind" in document else "studies"  # from where its paths lead
+    path = folder / named[1] if named else folder / home / "example.toml"
     path.write_text(text)
     if "model" in document:
         assert dimension.load_study(path).title
