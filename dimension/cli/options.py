@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import re
 import tomllib
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
@@ -46,5 +47,6 @@ def keywords(flags: dict[str, Any], **changed: Any) -> dict[str, Any]:
 
 
 def default_folder(file: str, command: str) -> Path:
-    """Named after the input, which may be written with either slash."""
-    return Path("reports", f"{PureWindowsPath(file.removesuffix('.gz')).stem}-{command}")
+    """Named after the input, which may be written with either slash, and may be compressed."""
+    name = re.sub(r"(?<=.)(\.(gz|zst|zstd|xz|bz2|zip|tar|tgz))+$", "", PureWindowsPath(file).name, flags=re.I)
+    return Path("reports", f"{PureWindowsPath(name).stem}-{command}")

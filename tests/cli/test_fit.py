@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 import dimension
 from dimension import Fit, InputError, load_model
 from dimension.cli.fit import fit
+from dimension.cli.options import default_folder
 from dimension.traces import TraceOptions
 from dimension.traffic.fitting import growth
 from dimension.traffic.measured import MeasuredArrivals
@@ -91,3 +92,10 @@ def test_every_option_is_a_key_a_keyword_and_a_flag():
     options = {own.name for own in dataclasses.fields(TraceOptions)}
     assert options <= MeasuredArrivals.model_fields.keys()
     assert all(options <= inspect.signature(own).parameters.keys() for own in (fit, dimension.fit))
+
+
+@pytest.mark.parametrize(
+    "file", ["day.csv", "logs/day.csv.gz", "day.pcap.zst", r"C:\logs\day.log.BZ2", "day.tar.xz", "day.zip"]
+)
+def test_the_default_folder_is_named_after_what_was_compressed(file):
+    assert default_folder(file, "fit") == Path("reports", "day-fit")
