@@ -1,6 +1,7 @@
 """How numerical kernels are compiled."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from numba.extending import register_jitable
 from dimension.version import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_log = logging.getLogger("dimension")
 
 
 def kernel(function: Function, **options: bool) -> Function:
@@ -49,18 +52,39 @@ class _PackageCache(caching.FunctionCache):
             super().save_overload(signature, compiled)
 
 
-class _FirstCompilation(event.Listener):
-    """Explains the pause, once. Only the command line shows this log."""
+_STEPS = {
+    "dimension.traces": "the reader of traces",
+    "dimension.traffic.fitting": "the fitting of traffic",
+    "dimension.traffic": "the model of the traffic",
+    "dimension.simulation": "the simulator",
+    "dimension.models.slotted.simulator": "the simulator",
+    "dimension.models.slotted.sample_path": "the estimator",
+    "dimension": "the exact solver",
+}
+"""What a user would call the kernels of a module. The first that fits is taken."""
 
-    told = False
 
-    def on_start(self, _: Any) -> None:
-        if not self.told:
-            self.told = True
-            logging.getLogger("dimension").info("Compiling the numerical kernels. Later runs skip this.")
+class _CompilationProgress(event.Listener):
+    """Explains the pause once, and then names each step, with a dot for each of its kernels."""
+
+    def __init__(self) -> None:
+        self._open: list[str | None] = []  # a kernel's callees are compiled within its own compilation
+        self._counts = Counter[str]()
+
+    def on_start(self, started: Any) -> None:
+        module = getattr(started.data["dispatcher"], "__module__", "")
+        step = next((words for name, words in _STEPS.items() if f"{module}.".startswith(f"{name}.")), None)
+        self._open.append(step)
+        if step and (step := self._open[0]):
+            if not self._counts:
+                _log.info("Compiling the numerical kernels. Later runs skip this.")
+            self._counts[step] += 1
+            extra = {"passing": True, "aside": "begins", "milestone": self._counts[step] == 1}
+            _log.info(f"Compiling {step}" + "." * min(self._counts[step], 40), extra=extra)
 
     def on_end(self, _: Any) -> None:
-        pass
+        if (step := self._open.pop()) and not self._open:
+            _log.info(f"Compiled {step}", extra={"passing": True, "aside": "ends"})
 
 
-event.register("numba:compile", _FirstCompilation())
+event.register("numba:compile", _CompilationProgress())

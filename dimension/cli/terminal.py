@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import logging
+import shutil
 import sys
 from typing import TYPE_CHECKING
 
@@ -15,22 +16,30 @@ if TYPE_CHECKING:
 
 
 class _TerminalLog(logging.Handler):
-    """Shows the library's log. On a terminal, each line of progress replaces the one before."""
+    """Shows the library's log. On a terminal, each `passing` line replaces the one before.
 
-    pending = False
+    When an `aside` ends, the line that it covered comes back. A file gets only a passing `milestone`.
+    """
+
+    _shown = _covered = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        extra = vars(record)
+        extra, line = vars(record), record.getMessage()
         if extra.get("passing") and sys.stderr.isatty():
-            print(f"\r{harmless(record.getMessage())}\x1b[K", end="", file=sys.stderr, flush=True)
-            self.pending = True
+            if not extra.get("aside"):
+                self._covered = line
+            self._show(self._covered if extra.get("aside") == "ends" else line)
         elif not extra.get("passing") or extra.get("milestone"):
-            tell(record.getMessage())
+            tell(line)
 
     def clear(self) -> None:
-        if self.pending:
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self.pending = False
+        self._show("")
+
+    def _show(self, line: str) -> None:
+        if line != self._shown:
+            width = shutil.get_terminal_size().columns - 1  # a line that wraps could not be replaced
+            print(f"\r{harmless(line)[:width]}\x1b[K", end="", file=sys.stderr, flush=True)
+            self._shown = line
 
 
 _progress = _TerminalLog()
@@ -43,6 +52,11 @@ def prepare() -> None:
     logger = logging.getLogger("dimension")
     logger.setLevel(logging.INFO)
     logger.addHandler(_progress)
+
+
+def finish() -> None:
+    """Leave no line of progress behind."""
+    _progress.clear()
 
 
 def say(line: str = "") -> None:

@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import resource
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 import dimension
+from dimension.cli import terminal
 from tests.support.command import MODEL, run
 from tests.support.models import both_buffers, jump
 
@@ -24,10 +26,7 @@ def contents(folder):
 
 def test_help_loads_no_numerical_library():
     code = "import sys, dimension.cli; print(sorted({'numpy', 'pydantic', 'numba'} & set(sys.modules)))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-        == "[]\n"
-    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60) == "[]\n"
     assert run("--version").stdout == f"dimension {dimension.__version__}\n"
 
 
@@ -45,7 +44,19 @@ def test_bad_input_exits_with_2_and_a_line_for_each_mistake():
 
 def test_the_first_run_says_that_it_is_compiling(tmp_path):
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert ["Compiling" in run("evaluate", MODEL, env=cold).stderr for _ in range(2)] == [True, False]
+    first, second = (run("evaluate", MODEL, env=cold).stderr for _ in range(2))
+    assert first.startswith("Compiling the numerical kernels. Later runs skip this.\n")
+    assert first.count("Compiling the exact solver") == 1
+    assert "Compil" not in second
+
+
+def test_a_terminal_gets_its_line_of_progress_back_after_a_compilation(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    log = terminal._TerminalLog()
+    for line, aside in ("3 designs", None), ("Compiling", "begins"), ("Compiled", "ends"):
+        log.emit(logging.makeLogRecord({"msg": line, "passing": True, "aside": aside}))
+    log.clear()
+    assert capsys.readouterr().err == "\r3 designs\x1b[K\rCompiling\x1b[K\r3 designs\x1b[K\r\x1b[K"
 
 
 @pytest.mark.parametrize("setting", ["voice.buffer=1e12", 'policy.probability="9**9**9"', "data.buffer=1e7"])
