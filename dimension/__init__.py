@@ -7,7 +7,7 @@ The examples in their docstrings follow `import dimension`, and name files of th
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dimension.errors import InputError
+from dimension.errors import InputError, WorkerError
 from dimension.version import VERSION
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ __all__ = [
     "Plan",
     "Study",
     "SweepResult",
+    "WorkerError",
     "estimate",
     "evaluate",
     "fit",

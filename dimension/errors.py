@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The error that bad input raises, and the one that workers do."""
 
 from __future__ import annotations
 
@@ -63,6 +63,30 @@ class InputError(ValueError):
             mistake if mistake.file else replace(mistake, key=join_keys(key, mistake.key), file=name)
             for mistake in self.mistakes
         ]
+
+
+class WorkerError(RuntimeError):
+    """The workers cannot do the work: they keep dying, have another Dimension, or their scheduler is lost.
+
+    Its text gives the cause and the remedy.
+
+    Parameters
+    ----------
+    message : str
+        A line for each fault.
+
+    Examples
+    --------
+    >>> try:
+    ...     plan = dimension.plan("studies/smallest-buffers.toml", workers=2)
+    ... except dimension.WorkerError:
+    ...     plan = dimension.plan("studies/smallest-buffers.toml")
+    >>> plan.status
+    'optimal'
+    """
+
+    def __init__(self, message: str):
+        super().__init__(message)
 
 
 @contextmanager

@@ -20,7 +20,9 @@ STUDY = {
 
 
 def call(*words, **options):
-    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, check=False, **options)
+    done = subprocess.run(
+        list(map(str, words)), capture_output=True, text=True, check=False, timeout=300, **options
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -105,7 +107,7 @@ def test_an_upgrade_renews_a_kernel_that_calls_a_changed_one_in_another_file(sou
     package, head = source / "dimension", "from dimension.compiled import kernel\n"
     (package / "outer.py").write_text(f"{head}from dimension.inner import g\n@kernel\ndef f(): return g()")
     script = "from dimension.outer import f; print(f(), len(f.stats.cache_hits))"
-    options = {"cwd": source, "env": os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONPATH": ""}, "timeout": 120}
+    options = {"cwd": source, "env": os.environ | {"NUMBA_CACHE_DIR": "", "PYTHONPATH": ""}}
     printed = []
     for value in 1, 1, 22:
         (package / "inner.py").write_text(f"{head}@kernel\ndef g(): return {value}")

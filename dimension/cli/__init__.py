@@ -15,7 +15,7 @@ import typer
 
 from dimension import __version__
 from dimension.cli import terminal
-from dimension.errors import InputError
+from dimension.errors import InputError, WorkerError
 
 COMMANDS = ("plan", "evaluate", "sweep", "fit", "estimate", "new")
 """Each is a function in the module of its name."""
@@ -39,7 +39,7 @@ def _dimension(
 ) -> None:
     """How large the buffers of a priority queue must be, and which policy gets the most out of them.
 
-    Exit codes: 0 done, 2 bad input, 3 infeasible, 4 unknown.
+    Exit codes: 0 done, 2 bad input, 3 infeasible, 4 unknown, 5 the workers failed, 130 interrupted.
     """
 
 
@@ -63,6 +63,10 @@ def main() -> None:
         app(prog_name="dimension")
     except InputError as error:
         _refuse(error)
+    except WorkerError as error:
+        for line in str(error).splitlines():
+            terminal.tell(f"error: {line}")
+        sys.exit(5)
     except MemoryError:
         _refuse(
             InputError("this needs more memory than it was given. Use smaller buffers, or allow it more.")
@@ -72,6 +76,8 @@ def main() -> None:
             sys.stdout.close()
         message = f"{error.strerror or error}. Make room, or choose another place."
         _refuse(InputError(message, file=str(error.filename or "")))
+    finally:
+        terminal.finish()
 
 
 def _refuse(error: InputError) -> None:

@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from dimension.errors import InputError
+from dimension.errors import InputError, WorkerError
 from dimension.files.outputs import check_outputs
 from dimension.files.writer import write_files
 from dimension.notices import Code, Notice
@@ -65,8 +65,10 @@ class Journal:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.flush()
+        if self.folder and isinstance(error, WorkerError):
+            raise WorkerError(f"{error} The search so far is kept, and --resume goes on from it.") from None
 
     @property
     def trials_file(self) -> Path | None:

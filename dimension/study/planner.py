@@ -35,6 +35,8 @@ _BACK_OFF = (1.0, 1.5, 2.25, 3.5, 6.0)
 
 def make_plan(study: Study, workers: Workers | None = None, journal: Journal | None = None) -> PlanRecord:
     problem, stop = study.problem, StopCriterion(study.problem.time_limit)
+    if workers:
+        workers.interrupted = lambda: stop.interrupted
     with located(file=study.file or ""), stop.hearing_interrupts():
         search = Search(problem, workers, journal, stop)
         poisson, starts = _poisson_answer(problem, stop)

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
+from dimension.arrays import Bulky
 from dimension.errors import InputError, Mistake, shown
 from dimension.schema import fields
 from dimension.schema.table import Table
@@ -20,7 +21,7 @@ from dimension.traces.trace import Counts, Trace, TraceOptions
 from dimension.traffic.map import MAP
 
 
-class Recording:
+class Recording(Bulky):
     """A trace in memory. It travels with its model, so a worker needs neither the file nor a new fit."""
 
     def __init__(self, path: Path, options: TraceOptions):

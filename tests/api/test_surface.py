@@ -26,7 +26,7 @@ def documented():
     for name in dimension.__all__:
         public = getattr(dimension, name)
         yield name, public
-        if inspect.isclass(public) and name not in ("InputError", "Study"):
+        if inspect.isclass(public) and name not in ("InputError", "Study", "WorkerError"):
             methods = inspect.getmembers(public, inspect.isfunction)
             yield from ((f"{name}.{key}", each) for key, each in methods if not key.startswith("_"))
     for kind, methods in MODEL_METHODS.items():
@@ -82,7 +82,7 @@ def test_a_plan_is_an_immutable_value_with_an_attribute_for_each_key():
 @pytest.mark.parametrize("name", ["cluster", "scheduler"])
 def test_a_cluster_has_two_names(name, monkeypatch):
     asked = []
-    monkeypatch.setattr("dimension.workers._connect", asked.append)
+    monkeypatch.setattr("dimension.workers.cluster.Cluster", asked.append)
     dimension.evaluate(MODEL, **{name: "a"})
     dimension.sweep(MODEL, {"voice.buffer": [1]}, **{name: "b"})
     dimension.plan(STUDY, **{name: "c"})

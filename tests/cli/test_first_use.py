@@ -177,5 +177,7 @@ def test_other_scripts_work_under_an_ascii_locale(tmp_path):
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
 def test_a_full_standard_output_is_one_line_and_exit_code_2():
     with open("/dev/full", "w") as full:
-        done = subprocess.run([*COMMAND, "--version"], stdout=full, stderr=subprocess.PIPE, check=False)
+        done = subprocess.run(
+            [*COMMAND, "--version"], stdout=full, stderr=subprocess.PIPE, check=False, timeout=60
+        )
     assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)

@@ -97,7 +97,8 @@ def test_endless_files_are_refused_under_a_cap_of_2_gb(saved):
         b"time\n1\n" + b"1," * 2**22,
     ]
     command = [sys.executable, "-c", CAPPED, *map(saved, files)]
-    lines = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout.splitlines()
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True, timeout=300)
+    lines = done.stdout.splitlines()
     assert len(lines) == len(files)
     assert all("limit" in line.rpartition("/")[2] for line in lines)
 

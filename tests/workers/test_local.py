@@ -1,10 +1,10 @@
-"""The same plan on one core, on two, on a cluster, and after a kill."""
+"""The same plan on one core, on two, and after a kill."""
 
 import json
 import os
+import resource
 import signal
-import subprocess
-import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -13,44 +13,16 @@ import pytest
 
 import dimension
 from dimension import workers
-from dimension.workers import Workers
-from tests.support.command import COMMAND, run
-from tests.support.models import SCHEMA_1, both_buffers, jump
-
-EXACT = {
-    "model": jump(policy=SCHEMA_1),
-    "minimize": "data.delay",
-    "require": "loss <= 0.01",
-    "vary": both_buffers(20),
-}
-POLICY = {
-    "model": jump(),
-    "minimize": "total_buffer",
-    "require": "loss <= 0.01",
-    "vary": both_buffers(30) | {"policy": "any"},
-}
-SAMPLED = {
-    "model": jump((8, 8), service={"kind": "deterministic", "rate": 3}),
-    "minimize": "data.loss",
-    "require": "voice.loss <= 0.01",
-    "vary": {"policy.probability": {"min": 0, "max": 1}},
-    "search": {"trials": 32, "customers": 10_000},
-}
-LONG = EXACT | {"vary": both_buffers(80)}
+from dimension.workers import Workers, tasks
+from tests.support.command import run, started, wait_for
+from tests.support.models import both_buffers, jump
+from tests.workers.studies import EXACT, LONG, POLICY, SAMPLED
 
 
 @pytest.fixture
 def eager(monkeypatch):
     monkeypatch.setattr(workers, "WORTH_STARTING", 0)
     monkeypatch.setattr(Workers, "_ready", lambda *_: True)
-
-
-def wait_for(condition):
-    for _ in range(12_000):
-        if condition():
-            return
-        time.sleep(0.01)
-    raise TimeoutError
 
 
 def test_a_small_job_starts_no_workers():
@@ -88,81 +60,75 @@ def test_losing_a_local_worker_loses_no_result(eager, tmp_path):
     assert died.exists()
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two worker processes, all on the loopback address."""
-    from distributed import Client
+def test_workers_that_keep_dying_are_explained_and_the_search_resumes(eager, tmp_path, monkeypatch, capfd):
+    def crash(*_):
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        os.kill(os.getpid(), signal.SIGSEGV)
 
-    file = tmp_path / "scheduler.json"
-    dask = [sys.executable, "-m", "dask"]
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        str(file),
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "run", crash)
+        with pytest.raises(dimension.WorkerError, match=r"died 4 times in a row.*--resume"):
+            dimension.plan(EXACT, out=tmp_path, workers=2)
+    assert capfd.readouterr().err == ""
+    assert (tmp_path / "journal" / "designs.jsonl").read_text().count("\n") > 1
+    resumed = dimension.plan(EXACT, out=tmp_path, report=False, resume=True)
+    assert resumed.to_dict() == dimension.plan(EXACT).to_dict()
+
+
+def test_a_worker_reads_a_large_array_once_and_no_file_is_left(eager, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    array = np.arange(100_000.0)
+
+    def visit(index):
+        array[0] += 1  # only to count the visits to this copy
+        return os.getpid(), array[0], array[index]
+
+    with Workers(2) as pool:
+        found = [each for _ in range(3) for each in pool.map(visit, range(1, 21))]
+        assert len(list(tmp_path.glob("dimension-*/*"))) == 1
+    assert [value for _, _, value in found] == [*range(1, 21)] * 3
+    assert len({(pid, visits) for pid, visits, _ in found}) == 60
+    assert not list(tmp_path.glob("dimension-*"))
+
+
+def test_a_trace_travels_apart_and_is_the_same_object_in_every_task(tmp_path):
+    np.savetxt(tmp_path / "gaps.txt", np.random.default_rng(0).exponential(0.5, 20_000))
+    model = dimension.load_model(jump(rates=({"trace": str(tmp_path / "gaps.txt")}, 0.5)))
+    stored = []
+    packer = tasks.Packer(lambda _, part: stored.append(part) or part, stored.remove)
+    packed = [
+        task for _ in range(2) for task in packer.pack(lambda each: each.traces["voice"].data, [[model]])
     ]
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    started = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **quiet)]
-    try:
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        started += [
-            subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *local], **quiet)
-            for _ in range(2)
-        ]
-        address = json.loads(file.read_text())["address"]
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, started[1:]
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
+    first, second = (tasks.run(*task)[0][0] for task in packed)
+    assert first is second
+    assert np.array_equal(first.times, model.traces["voice"].data.times)
+    assert len(stored) == 1
+    assert max(len(function + items) for function, items, _ in packed) < 10_000 < len(stored[0])
 
 
-def test_a_cluster_gives_the_same_plans_without_the_files_and_despite_a_loss(cluster, tmp_path):
-    address, members = cluster
-    trace = tmp_path / "gaps.txt"
-    np.savetxt(trace, np.random.default_rng(0).exponential(0.5, 500))
-    replay = EXACT | {
-        "model": jump(rates=({"trace": str(trace)}, 0.5)),
-        "require": "loss <= 0.3",
-        "vary": both_buffers(3),
-    }
-    replay = dimension.load_study(replay | {"search": {"customers": 5000}})
-    trace.unlink()
-    for study in (replay, SAMPLED):
-        assert dimension.plan(study, scheduler=address).to_dict() == dimension.plan(study).to_dict()
-
-    victim = members[0].pid
-
-    def square(number):
-        if os.getpid() == victim:
-            os.kill(victim, signal.SIGKILL)
-        return number**2
-
-    with Workers(scheduler=address) as pool:
-        assert list(pool.map(square, range(60))) == [number**2 for number in range(60)]
-    assert members[0].wait(10) == -signal.SIGKILL
+def test_a_part_is_dropped_with_its_original():
+    stored = []
+    packer = tasks.Packer(lambda key, _: stored.append(key) or key, stored.remove)
+    arrays = [np.zeros(10_000), np.ones(10_000)]
+    list(packer.pack(len, [arrays]))
+    kept = stored[:1]
+    del arrays[1]
+    packer.discard_unused()
+    assert stored == kept != []
 
 
 def stopped_midway(study, folder, number, lines):
     """Start a plan, and send it a signal once its journal has this many lines."""
     (folder / "study.json").write_text(json.dumps(study))
     journal = folder / "out" / "journal" / "designs.jsonl"
-    command = [*COMMAND, "plan", "study.json", "--out", "out", "--no-report"]
-    with subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as process:
+    with started("plan", "study.json", "--out", "out", "--no-report", cwd=folder) as process:
         wait_for(
             lambda: (
                 process.poll() is not None or (journal.exists() and journal.read_bytes().count(b"\n") > lines)
             )
         )
         process.send_signal(number)
-    return process.returncode
+        return process.wait(200)
 
 
 @pytest.mark.parametrize(
