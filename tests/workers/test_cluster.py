@@ -2,11 +2,13 @@
 
 import json
 import os
+import runpy
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -114,8 +116,12 @@ def test_a_large_array_is_sent_once_and_outlives_the_worker_that_held_it(cluster
         assert [key for key in client.who_has() if "part" in key] == [part]
 
 
-def another(package):
+def same(package):
     shutil.copytree(ROOT / "dimension", package, ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def another(package):
+    same(package)
     with (package / "limits.py").open("a") as file:
         file.write("# a later fix, under the same version number\n")
 
@@ -145,6 +151,27 @@ def test_a_worker_without_this_dimension_is_refused_whenever_it_joins(cluster, t
     with pytest.raises(dimension.WorkerError, match=refusal):
         dimension.plan(EXACT, cluster=cluster.address)
     cluster.staffed(1)
+
+
+def test_a_worker_whose_files_were_replaced_under_it_is_refused(cluster, tmp_path, monkeypatch):
+    same(tmp_path / "dimension")
+    as_copied = runpy.run_path(str(tmp_path / "dimension" / "version.py"))["digest"]()
+    monkeypatch.setattr("dimension.version.digest", lambda: as_copied)
+    cluster.staffed(0)
+    cluster.add(PYTHONPATH=str(tmp_path))
+    cluster.staffed(1)
+    with Workers(scheduler=cluster.address) as pool:
+        assert list(pool.map(abs, [-1, -2])) == [1, 2]
+    (tmp_path / "dimension" / "limits.py").write_text("")
+    with pytest.raises(dimension.WorkerError, match="replaced while it ran"):
+        Workers(scheduler=cluster.address)
+    cluster.staffed(0)
+
+
+def test_a_cluster_with_another_python_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("dimension.workers.cluster.sys", SimpleNamespace(version_info=(3, 99)))
+    with pytest.raises(dimension.WorkerError, match=r"scheduler at .* Start it with Python 3\.99"):
+        Workers(scheduler=cluster.staffed(1))
 
 
 def test_a_long_wait_is_explained_and_ends_at_ctrl_c(cluster, monkeypatch, caplog):
