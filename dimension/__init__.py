@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dimension.api.evaluation import Evaluation, evaluate, load_model
     from dimension.api.fit import Fit, fit
     from dimension.api.plan import Plan, Study, load_study, plan
+    from dimension.api.size import size
     from dimension.api.starter import kinds, new
     from dimension.api.sweep import SweepResult, sweep
 
@@ -38,6 +39,7 @@ __all__ = [
     "load_study",
     "new",
     "plan",
+    "size",
     "sweep",
 ]
 
@@ -46,6 +48,7 @@ _MODULES = {
     "evaluation": ("Evaluation", "evaluate", "load_model"),
     "fit": ("Fit", "fit"),
     "plan": ("Plan", "Study", "load_study", "plan"),
+    "size": ("size",),
     "starter": ("kinds", "new"),
     "sweep": ("SweepResult", "sweep"),
 }

@@ -1,6 +1,5 @@
 """The reproductions' key numbers, and the findings that their pages state in words."""
 
-import gzip
 import math
 from pathlib import Path
 
@@ -85,4 +84,4 @@ def test_a_page_is_self_contained_and_reproducible(tmp_path):
 @pytest.mark.parametrize("name", make.TRACES)
 def test_the_shipped_traces_are_those_that_the_script_makes(name):
     assert name.startswith("synthetic-")
-    assert gzip.decompress(Path(make.__file__).with_name(name).read_bytes()) == make.TRACES[name]()
+    assert make.unpacked(Path(make.__file__).with_name(name)) == make.TRACES[name]()

@@ -104,14 +104,15 @@ class ArrivalReader:
         if not self.counts:
             self._check_rows(timeline, rows, taken)
         rows, durations = self._durations(timeline, rows)
-        period = None
+        period = intervals = None
         if self.counts:
             rows, sizes = self._sizes(rows)
             timeline = timeline.refined()
             placed = place_arrivals(
                 account, timeline, rows, options, taken, [durations, sizes], free=self._free_counts
             )
-            times, start, period, (durations, sizes) = placed.times, placed.start, placed.period, placed.means
+            times, start, (durations, sizes) = placed.times, placed.start, placed.means
+            period, intervals = placed.period, placed.intervals
             if durations is not None:
                 account.warn(MEAN_DURATIONS())
         else:
@@ -132,7 +133,8 @@ class ArrivalReader:
         sizes = self._completed(sizes, "size", self.given.size)
         origin = None if timeline.zero is None else instant(timeline, start)
         reading, ethernet = account.sentence(len(times), "arrival"), self.table.ethernet and sizes is not None
-        return Trace(times, origin, sizes, reading, tuple(account.warnings), durations, ethernet, period)
+        warnings = tuple(account.warnings)
+        return Trace(times, origin, sizes, reading, warnings, durations, ethernet, period, intervals)
 
     def selected(self) -> tuple[Timeline, Flags]:
         """The times, and the rows that are wanted: one for each arrival or interval."""

@@ -31,8 +31,8 @@ _ALIASES |= {"dst": "destination", "dstport": "destination_port", "dport": "dest
 
 _PROTOCOLS = {1: "icmp", 2: "igmp", 6: "tcp", 17: "udp", 33: "dccp", 47: "gre", 50: "esp", 51: "ah"}
 _PROTOCOLS |= {58: "icmpv6", 89: "ospf", 132: "sctp", ARP: "arp"}
-_CODE_POINTS = {"be": 0, "df": 0, "le": 1, "va": 44, "ef": 46} | {f"cs{n}": 8 * n for n in range(8)}
-_CODE_POINTS |= {f"af{n}{drop}": 8 * n + 2 * drop for n in range(1, 5) for drop in range(1, 4)}
+CODE_POINTS = {"be": 0, "df": 0, "le": 1, "va": 44, "ef": 46} | {f"cs{n}": 8 * n for n in range(8)}
+CODE_POINTS |= {f"af{n}{drop}": 8 * n + 2 * drop for n in range(1, 5) for drop in range(1, 4)}
 
 
 class CaptureTable(TraceTable):
@@ -59,7 +59,7 @@ class CaptureTable(TraceTable):
         text = str(value).strip().lower().removesuffix(".0")
         if self.names[column] == "protocol":
             return {str(number): name for number, name in _PROTOCOLS.items()}.get(text, value)
-        return _CODE_POINTS.get(text, value) if self.names[column] == "dscp" else value
+        return CODE_POINTS.get(text, value) if self.names[column] == "dscp" else value
 
     def echoes(self, rows: Flags) -> Flags | None:
         if self._sightings is None:

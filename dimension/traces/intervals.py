@@ -56,6 +56,7 @@ class Placed:
     start: int
     """The tick that they count from."""
     period: float
+    intervals: Floats
     means: list[Floats | None]
     """For each column of means that was given, the one that applies to each arrival."""
 
@@ -141,7 +142,10 @@ def place_arrivals(
     pauses = np.maximum(starts[1:] - np.maximum.accumulate(ends)[:-1], 0).sum()
     if (share := float(int(pauses) * timeline.tick) / period) > 0.02:
         account.warn(UNCOVERED(share=share))
-    return Placed(times, start, period, [None if own is None else own[chosen][sources] for own in means])
+    new = np.append(True, starts[1:] > starts[:-1])
+    intervals = np.column_stack([timeline.seconds(edge[new] - start) for edge in (starts, ends)])
+    of_arrivals = [None if own is None else own[chosen][sources] for own in means]
+    return Placed(times, start, period, intervals, of_arrivals)
 
 
 def _of_one_metric(table: TraceTable, rows: Flags) -> Flags:

@@ -73,7 +73,7 @@ def check_spacing(
     if not (even or on_grid or timeline.lengths is not None):
         return
     numeric = [own for own in table.used if own not in taken and _is_amount(table, own)]
-    ranks = {own: rank for own in numeric if (rank := _rank(table.names[own])) is not None}
+    ranks = {own: rank for own in numeric if (rank := count_rank(table.names[own])) is not None}
     named = any(rank < 2 for rank in ranks.values())
     alike = np.mean(repeats == np.median(repeats)) >= 0.8
     seconds = float(step * timeline.tick)
@@ -105,7 +105,7 @@ def _varies(cells: list[str]) -> bool:
     return bool(np.mean(values == np.median(values)) < 0.9)
 
 
-def _rank(name: str) -> int | None:
+def count_rank(name: str) -> int | None:
     """How surely a name is that of a count of arrivals, from 0, or None if it is that of something else."""
     rank = next((rank for rank, words in enumerate(_COUNT_WORDS) if names.says(name, words)), 3)
     rank = min(rank, 1) if names.rate_unit(name) else rank

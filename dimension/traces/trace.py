@@ -55,6 +55,8 @@ class Trace:
     """Whether the sizes are those of captured Ethernet frames, which lack preamble, checksum and gap."""
     period: float | None = None
     """The seconds that the intervals cover, where arrivals were counted and not timed."""
+    intervals: Floats | None = None
+    """The start and the end of each of those, in a row."""
 
     @property
     def rate(self) -> float:

@@ -71,15 +71,54 @@ def gateway_log() -> bytes:
     return "".join(["timestamp,tier\n", *lines]).encode()
 
 
-TRACES = {"synthetic-office.pcap.gz": office_capture, "synthetic-gateway.csv.gz": gateway_log}
+def access_log() -> bytes:
+    """Five minutes of HAProxy's log: quick calls to an API, and slow reports that come in runs."""
+    random, end = Random(3), 300.0
+    rows = [(time, "api", 0.03 + exponential(random, 0.12)) for time in poisson(random, 14, end)]
+    for start in poisson(random, 1, end):
+        run = poisson(random, 20, start + exponential(random, 0.2), start)
+        rows += [(time, "reports", 0.2 + exponential(random, 0.5)) for time in run]
+    lines = []
+    for time, backend, duration in sorted(rows, key=lambda row: row[0] + row[2]):  # written at the end
+        accepted, taken = START + timedelta(seconds=round(time, 3)), round(1000 * duration)
+        stamp = f"{accepted.day:02}/Mar/{accepted:%Y:%H:%M:%S.%f}"[:-3]
+        lines.append(
+            f"192.0.2.1:50000 [{stamp}] web {backend}/pool 0/0/0/{taken}/{taken} 200 512 - - ---- "
+            f'1/1/1/1/0 0/0 "GET /{backend} HTTP/1.1"\n'
+        )
+    return "".join(lines).encode()
+
+
+def call_report() -> bytes:
+    """A call centre's day by the half hour, with a peak in the morning and a smaller one after lunch."""
+    random, lines = Random(4), ["Date,Interval,Offered,Handle time\n"]
+    for half in range(16, 36):
+        hour = half / 2
+        mean = 60 + 190 * math.exp(-((hour - 10.25) ** 2) / 2) + 120 * math.exp(-((hour - 14.5) ** 2) / 3)
+        calls, seconds = len(list(poisson(random, mean, 1))), 225 + int(40 * random.random())
+        interval = "-".join(f"{each // 2:02}:{each % 2 * 30:02}" for each in (half, half + 1))
+        lines.append(f"{START:%Y-%m-%d},{interval},{calls},{seconds // 60}:{seconds % 60:02}\n")
+    return "".join(lines).encode()
+
+
+TRACES = {
+    "synthetic-office.pcap.gz": office_capture,
+    "synthetic-gateway.csv.gz": gateway_log,
+    "synthetic-access.log.gz": access_log,
+    "synthetic-calls.csv": call_report,
+}
+
+
+def unpacked(path: Path) -> bytes:
+    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
 
 
 def main(folder: Path = Path(__file__).parent) -> None:
     for name, make in TRACES.items():
         path, content = folder / name, make()
         # Compressors differ by version, so a file with the right content is left alone.
-        if not path.exists() or gzip.decompress(path.read_bytes()) != content:
-            path.write_bytes(gzip.compress(content, mtime=0))
+        if not path.exists() or unpacked(path) != content:
+            path.write_bytes(gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
 
 
 if __name__ == "__main__":

@@ -117,13 +117,13 @@ def drift_warning(trace: Trace) -> Notice | None:
         mean=format_quantity(trace.rate, "rate"),
         length=format_quantity(length, "time"),
         ratio=drift.rate / trace.rate,
-        start=_moment(trace, drift.start, length),
-        end=_moment(trace, drift.end, length),
+        start=moment(trace, drift.start, length),
+        end=moment(trace, drift.end, length),
         offsets=", each added to any start already set" * (trace.origin is None),
     )
 
 
-def _moment(trace: Trace, seconds: float, length: float) -> str:
+def moment(trace: Trace, seconds: float, length: float) -> str:
     """A time as the options `start` and `end` take it, to a hundredth of the window or better."""
     decimals = max(0, 2 - math.floor(math.log10(length)))
     if trace.origin is None:

@@ -1,0 +1,130 @@
+"""A first design, by bisection: the fewest servers, and then each class's least buffer in order of priority.
+
+It takes more of anything to be no worse, which is nearly so. The search of the study then does without that.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from dimension.models.evaluation import measure
+from dimension.search.goals import MetricValues
+from dimension.search.problem import Problem
+from dimension.units import Bytes
+
+_NEGLIGIBLE = 1e-3
+"""Once this share of the allowed loss is refused, a larger buffer cannot help."""
+
+
+class Room(NamedTuple):
+    """A class's buffer, which is sized in multiples of `unit`."""
+
+    name: str
+    loss: float
+    unit: int
+    typical: int
+    """The units that one customer takes."""
+    most: int
+    in_bytes: bool
+
+    def amount(self, units: float) -> Any:
+        if units == math.inf:
+            return "unlimited"
+        return Bytes(units * self.unit) if self.in_bytes else int(units)
+
+
+class FirstDesign(NamedTuple):
+    servers: int
+    buffers: tuple[int, ...]
+    """In the units of each room."""
+    met: bool
+
+
+def least(holds: Callable[[int], bool], low: int, high: int, guess: int, tolerance: float = 0.0) -> int:
+    """The least number from low to high that holds, or else high. Steps double, and then halve."""
+    guess = min(max(guess, low), high)
+    step = max(guess // 8, 1)
+    if holds(guess):
+        fails, fits = low - 1, guess
+        while fits > low and holds(trial := max(fits - step, low)):
+            fits, step = trial, 2 * step
+        fails = trial if fits > low else fails
+    else:
+        fails = fits = guess
+        while fails < high and not holds(fits := min(fails + step, high)):
+            fails, step = fits, 2 * step
+    while fits - fails > max(1, tolerance * fits):
+        middle = (fails + fits) // 2
+        fails, fits = (fails, middle) if holds(middle) else (middle, fits)
+    return fits
+
+
+class Estimator:
+    def __init__(self, problem: Problem, rooms: list[Room]):
+        self.problem, self.rooms = problem, rooms
+        self._wanted = problem.metrics | {f"{room.name}.blocked" for room in rooms}
+        self._guesses = [8 * room.typical for room in rooms]
+        self._measured = cache(self._measure)
+
+    def design(self, fewest: int, most: int) -> FirstDesign:
+        with_buffers = cache(self._with_buffers)
+        unlimited = (math.inf,) * len(self.rooms)
+        enough = least(lambda servers: self._meets(servers, unlimited), fewest, most, fewest)
+        # Refusing some customers shortens the waits of the others, so fewer servers may do.
+        return with_buffers(least(lambda servers: with_buffers(servers).met, fewest, most, enough))
+
+    def _with_buffers(self, servers: int) -> FirstDesign:
+        sizes: list[float] = [math.inf] * len(self.rooms)
+        # A lower class's refusals free servers for the higher ones, which a second pass takes in.
+        for _ in range(min(len(self.rooms), 2)):
+            for place in range(len(self.rooms)):
+                sizes[place] = self._guesses[place] = self._buffer(servers, sizes, place)
+        return FirstDesign(servers, tuple(map(int, sizes)), self._meets(servers, tuple(sizes)))
+
+    def _buffer(self, servers: int, sizes: list[float], place: int) -> int:
+        room = self.rooms[place]
+
+        def at(size: int) -> tuple[float, ...]:
+            return (*sizes[:place], size, *sizes[place + 1 :])
+
+        def worst(size: int, metric: str, pick: Callable[..., float] = max) -> float:
+            return pick(each.values[f"{room.name}.{metric}"] for each in self._measured(servers, at(size)))
+
+        def settled(size: int, metric: str) -> bool:
+            met = self._meets(servers, at(size), f"{room.name}.{metric}")
+            return met or not worst(size, "blocked") > _NEGLIGIBLE * room.loss
+
+        tolerance = 0.03 if self.problem.noisy else 0.0005 * (room.typical > 1)
+        size = least(lambda size: settled(size, "loss"), 0, room.most, self._guesses[place], tolerance)
+        # A refusal is a miss too, so a service level rises with the buffer before it falls.
+        while size < room.most and not settled(size, "service_level"):
+            larger = size + max(size // 8, room.typical)
+            if worst(larger, "service_level", min) <= worst(size, "service_level", min):
+                break
+            size = larger
+        return size
+
+    def _meets(self, servers: int, sizes: tuple[float, ...], only: str | None = None) -> bool:
+        return all(
+            requirement.check(measured).met
+            for measured in self._measured(servers, sizes)
+            for requirement in self.problem.requirements
+            if only is None or only in requirement.names
+        )
+
+    def _measure(self, servers: int, sizes: tuple[float, ...]) -> list[MetricValues]:
+        problem, found = self.problem, []
+        buffers = {
+            f"{room.name}.buffer": room.amount(size) for room, size in zip(self.rooms, sizes, strict=True)
+        }
+        for model in problem.models({"servers": servers, **buffers}):
+            outcome = measure(model, self._wanted, customers=problem.customers, seed=problem.seed)
+            measured = problem.metric_values(model, outcome)
+            blocked = {name: outcome.metrics.get(name, math.nan) for name in self._wanted}
+            # Where no loss was seen, more servers or room could not narrow its interval.
+            intervals = {name: ends for name, ends in measured.intervals.items() if measured.values[name]}
+            found.append(MetricValues({**blocked, **measured.values}, intervals, measured.absent))
+        return found
