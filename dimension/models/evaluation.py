@@ -9,10 +9,10 @@ from typing import Any
 
 from dimension import limits
 from dimension.errors import InputError, located, shown
-from dimension.metrics import Wanted
+from dimension.metrics import Wanted, is_percentile
 from dimension.models.base import Model
 from dimension.models.continuous import streams_of
-from dimension.models.solver import Solver
+from dimension.models.solver import Solution, Solver
 from dimension.notices import Code, Notice
 from dimension.schema import fields
 from dimension.schema.table import choose
@@ -80,7 +80,10 @@ def evaluate(
     named: Wanted = (),
     workers: Workers | None = None,
 ) -> Outcome:
-    """Every metric, with all that a user should be told. Percentiles that are `named` are never left out."""
+    """Every metric, with all that a user should be told. Percentiles that are `named` are never left out.
+
+    With None for `named`, a solver may leave out all that cost much beside its other metrics.
+    """
     methods = {name: name for name in ("exact", "simulation", *model.approximations)}
     asked = choose(
         "exact" if method is None else method, methods, f"a method for a {model.kind} queue", "method"
@@ -134,13 +137,13 @@ def measure(
         refuse_endless(streams_of(model), customers or DEFAULT_CUSTOMERS)
         estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
         return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
-    solution = solver.solve(wanted)
-    missing = _beyond(solver, _asked(model, wanted, named))
+    solution = solver.solve_all(named) if wanted is None and named is not None else solver.solve(wanted)
+    missing = _unsolved(solver, solution, _asked(model, wanted, named))
     if not missing:
         return _complete(model, "exact", solution.metrics, {}, solution.warnings)
     # Only these are simulated: a loss of 1e-9 beside them stays exact.
     sampled = measure(model, wanted, True, customers, seed, workers=workers)
-    taken = _beyond(solver, sampled.intervals)
+    taken = _unsolved(solver, solution, sampled.intervals)
     return _complete(
         model,
         "simulation",
@@ -166,6 +169,15 @@ def _keyed(model: Model) -> dict[str, bool]:
 
 def _beyond(solver: Solver, names: Iterable[str]) -> list[str]:
     return sorted(name for name in names if not solver.gives(name))
+
+
+def _unsolved(solver: Solver, solution: Solution, names: Iterable[str]) -> list[str]:
+    """A percentile may turn out to cost more than the solver foresaw, and is then left out."""
+    return sorted(
+        name
+        for name in names
+        if (is_percentile(name) and name not in solution.metrics) or not solver.gives(name)
+    )
 
 
 def _complete(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -65,6 +65,10 @@ class Solver(ABC):
     @abstractmethod
     def distributions(self) -> dict[str, Floats]:
         """The distribution of the number present, under a label for each class or buffer."""
+
+    def solve_all(self, named: Collection[str]) -> Solution:
+        """Every metric that is worth its cost, and the named ones whatever they cost."""
+        return self.solve()
 
     def gives(self, metric: str) -> bool:
         """Whether `solve` finds this metric. The others are simulated beside it."""

@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from dimension.errors import InputError
+from dimension.metrics import Wanted
 from dimension.models.base import Model
 from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.models.paths import assign
@@ -23,6 +24,8 @@ from dimension.workers import Workers
 _log = logging.getLogger(__name__)
 
 _TOO_LARGE = Code("too-large", "The model {fault}")
+_MOST_WITH_PERCENTILES = 40
+"""A longer sweep leaves out the exact percentiles that cost a hundred times its other metrics."""
 _UNSOLVED = "none"
 
 
@@ -67,7 +70,8 @@ def run_sweep(
 ) -> Sweep:
     """Each point is what `evaluate` gives. All share one seed, so simulated curves are smooth."""
     points, outcomes = grid.points(), list[Outcome]()
-    job = partial(_evaluate, grid.model, method, customers, seed)
+    named = () if len(points) <= _MOST_WITH_PERCENTILES else None
+    job = partial(_evaluate, grid.model, method, customers, seed, named)
     if method in (None, "exact") and (together := _all_sizes_at_once(grid, job)):
         return Sweep(grid, together)
     told = time.monotonic()
@@ -82,10 +86,15 @@ def run_sweep(
 
 
 def _evaluate(
-    model: Model, method: str | None, customers: int | None, seed: int | None, point: Mapping[str, Any]
+    model: Model,
+    method: str | None,
+    customers: int | None,
+    seed: int | None,
+    named: Wanted,
+    point: Mapping[str, Any],
 ) -> Outcome:
     try:
-        return evaluate(assign(model, point), method, customers, seed)
+        return evaluate(assign(model, point), method, customers, seed, named=named)
     except TooLarge as error:  # the other points are still worth having
         return Outcome(_UNSOLVED, {}, warnings=(_TOO_LARGE(fault=error.mistakes[0].message),))
     except InputError as error:

@@ -164,7 +164,8 @@ def test_a_result_equals_its_pickle():
     ],
 )
 def test_a_simulation_that_would_never_end_is_refused(old, new):
-    assert "changes phase" in refusal(dimension.evaluate, tomllib.loads(CLEAN.replace(old, new)))[0]
+    model = tomllib.loads(CLEAN.replace(old, new))
+    assert "changes phase" in refusal(dimension.evaluate, model, "simulation")[0]
 
 
 def test_other_scripts_work_under_an_ascii_locale(tmp_path):

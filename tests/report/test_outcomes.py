@@ -67,7 +67,8 @@ def test_a_renovation_queue_reports(tmp_path):
     assert "agrees" in page.text["evidence"]
 
 
-def test_only_a_simulated_percentile_has_an_interval(tmp_path):
+def test_only_a_simulated_percentile_has_an_interval(tmp_path, monkeypatch):
+    monkeypatch.setattr("dimension.models.delays.NAMED_OPERATIONS", 0)
     study = {"model": jump((35, 20)), "require": ["voice.loss <= 1e-6", "data.delay_p99 <= 80"]}
     result, page = report(study | {"search": {"customers": 20_000}}, tmp_path)
     loss, delay = (row["95% interval"] for row in page.table("requirements", "Margin"))

@@ -72,7 +72,8 @@ def test_a_target_too_rare_to_simulate_is_unknown():
     assert any("too rare to confirm" in warning for warning in plan.warnings)
 
 
-def test_a_percentile_is_simulated_while_a_rare_loss_stays_exact():
+def test_a_percentile_is_simulated_while_a_rare_loss_stays_exact(monkeypatch):
+    monkeypatch.setattr("dimension.models.delays.NAMED_OPERATIONS", 0)
     study = {
         "model": jump(5),
         "minimize": "buffer",

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dimension.arrays import Floats
+import numpy as np
+
+from dimension.arrays import Flags, Floats, Integers
 from dimension.models.decision import Ratio, metrics_from
 
 AVERAGES = (
@@ -30,6 +32,7 @@ class JumpChain(NamedTuple):
 
     first: float
     second: float
+    """The mean arrival rates."""
     rows: int
     """The largest i."""
     levels: int
@@ -37,10 +40,21 @@ class JumpChain(NamedTuple):
     common: bool
     mean_time: float
 
-    def ratios(self, names: Sequence[str]) -> dict[str, Ratio]:
+    def last(self, j: int) -> int:
+        """The largest i of this level."""
+        return self.rows - j if self.common else self.rows
+
+    def cells(self) -> tuple[Integers, Integers, Flags, Flags]:
+        """i, j, and whether the first buffer has room, and the second. Each broadcasts to [j, i]."""
+        i, j = np.arange(self.rows + 1)[None, :], np.arange(self.levels + 1)[:, None]
+        room = (i + j if self.common else i) < self.rows
+        return i, j, room, room if self.common else j < self.levels
+
+    def ratios(self, names: Sequence[str], *, poisson: bool = True) -> dict[str, Ratio]:
         """Whoever takes place k in the first buffer stays for k services, which gives each class's delay."""
         (one, two), first, second, time = names, self.first, self.second, self.mean_time
-        second_lost = "first_lost" if self.common else "second_lost"  # one buffer refuses both alike
+        # One buffer refuses Poisson classes alike.
+        second_lost = "first_lost" if self.common and poisson else "second_lost"
         always = {"one": 1.0}
         second_kept = {"second_queued": 1.0, "second_jumped": 1.0}
         second_present = {"jump_place": second, "second_length": 1.0}
@@ -65,5 +79,5 @@ class JumpChain(NamedTuple):
             f"{two}.jumped": Ratio({"second_jumped": 1.0}, always),
         }
 
-    def metrics(self, names: Sequence[str], averages: Floats) -> dict[str, float]:
-        return metrics_from(self.ratios(names), AVERAGES, averages)
+    def metrics(self, names: Sequence[str], averages: Floats, *, poisson: bool = True) -> dict[str, float]:
+        return metrics_from(self.ratios(names, poisson=poisson), AVERAGES, averages)

@@ -16,6 +16,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
+from dimension.interruption import checkpoint
 from dimension.markov.scaling import NO_WEIGHT, STRIDE, TINY, common_scale, flushed, scaled_sum
 from dimension.models.jump_priority import chain as column
 from dimension.models.jump_priority.chain import JumpChain
@@ -59,6 +60,7 @@ def _solve(chain: JumpChain, policy: PolicyValues, within: Floats) -> tuple[Floa
     flow, flow_exponents = np.zeros(rows), np.full(rows, NO_WEIGHT)
     i, step = np.arange(rows)[None, :], max(_BLOCK // rows, 1)
     for start in range(0, levels, step):
+        checkpoint()
         jumps = policy(i, np.arange(start, min(start + step, levels))[:, None])
         _solve_levels(chain, start, jumps, flow, flow_exponents, sums, exponents, within)
     shares = common_scale(exponents)

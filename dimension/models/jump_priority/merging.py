@@ -44,10 +44,9 @@ def _error(approximate: float, exact: float) -> str:
 
 def _averages(chain: JumpChain, policy: PolicyValues) -> Floats:
     require_memory(100 * (chain.rows + 1) * (chain.levels + 1))
-    i, j = np.arange(chain.rows + 1)[None, :], np.arange(chain.levels + 1)[:, None]
-    last = chain.rows - j if chain.common else np.full_like(j, chain.rows)
-    jumps, room = policy(i, j), i < last
-    queues = (1 - jumps) * (room if chain.common else j < chain.levels)
+    i, j, room, second_room = chain.cells()
+    jumps = policy(i, j)
+    queues = (1 - jumps) * second_room
     with np.errstate(divide="ignore"):  # logarithms keep overload from overflowing
         births = np.log((chain.first + chain.second * jumps) * room)
         within = np.hstack([np.zeros_like(j), births[:, :-1].cumsum(axis=1)])

@@ -20,9 +20,8 @@ from dimension.models.classes import CustomerClass, Places
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
 from dimension.models.jump_priority.bounds import lower_bounds
-from dimension.models.jump_priority.decisions import JumpDecisions
 from dimension.models.jump_priority.policies import JumpPolicy, NoJumps
-from dimension.models.jump_priority.solver import JumpPrioritySolver
+from dimension.models.jump_priority.solver import JumpPrioritySolver, ModulatedJumpSolver
 from dimension.models.policies import Shape
 from dimension.schema import fields
 from dimension.schema.table import peek
@@ -54,7 +53,7 @@ class JumpPriority(ControlledModel):
         "ctd": Metric("time", "the paper's delay formula, which is no customer's delay", False),
         "jumped": Metric("probability", "share of arrivals that jump"),
     }
-    solvers = (JumpPrioritySolver,)
+    solvers = (JumpPrioritySolver, ModulatedJumpSolver)
     approximations: ClassVar = {"merging": lambda model: JumpPrioritySolver(model).merged()}
     assumptions = (
         "One server takes the first buffer whenever it is not empty, and each buffer in order of arrival.",
@@ -130,4 +129,5 @@ class JumpPriority(ControlledModel):
         return lower_bounds(self)
 
     def decision_process(self) -> DecisionProcess:
-        return JumpDecisions(JumpPrioritySolver(self).chain, self.names, self.decision_states)
+        poisson = JumpPrioritySolver(self)
+        return (ModulatedJumpSolver(self) if poisson.unsupported() else poisson).decision_process()

@@ -13,9 +13,11 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
+from dimension.interruption import slices
 from dimension.markov.scaling import common_scale, rescale
 from dimension.markov.trees import Tree, before_root, factor, gather, spread
-from dimension.models.renovation.phases import Phases, Queue, Second, cost
+from dimension.models.renovation import transforms
+from dimension.models.renovation.phases import Phases, Queue, Second, cost, occupied
 
 
 def solve(phases: Phases, second: Queue, empty: float) -> Second:
@@ -47,18 +49,41 @@ def delay(phases: Phases, second: Queue) -> float:
     return float(found @ waits / found.sum() + services / found.sum() * each)
 
 
+def transform(phases: Phases, second: Queue) -> transforms.Transform:
+    """Of that delay, given the same phases."""
+    if second.places is not None:
+        return transforms.one_server(phases.tree, occupied(_levels(phases, second)), second.service)
+    queue = _Unlimited(phases, second)
+    return transforms.one_server_unlimited(phases.tree, queue.lowest(), queue.descents, *second[:2])
+
+
 def _levels(phases: Phases, second: Queue) -> Floats:
     """The probabilities by the second class's length, and by phase."""
     places = second.places or 0
     cost(len(phases.source), places, halving=False).require()
-    levels, exits = _downward(phases.tree, second.arrival, second.service, places)
-    levels *= common_scale(_upward(phases.tree, phases.source, second.arrival, levels, exits))[:, None]
+    tree, size, count = phases.tree, len(phases.source), places + 1
+    levels, exits, exponents = np.zeros((count, size)), np.empty(count), np.zeros(count, np.int64)
+    dropped, row = tree.kill.copy(), phases.source.copy()
+    for start, end in slices(count, 20 * (size + 2)):
+        _downward(tree, second.arrival, second.service, places - start, places - end, levels, exits, dropped)
+    for start, end in slices(count, 20 * (size + 2)):
+        _upward(tree, second.arrival, start, end, levels, exits, row, exponents)
+    levels *= common_scale(exponents)[:, None]
     levels /= levels.sum()
     return levels
 
 
 @kernel
-def _downward(tree: Tree, arrival: float, service: float, places: int) -> tuple[Floats, Floats]:
+def _downward(
+    tree: Tree,
+    arrival: float,
+    service: float,
+    start: int,
+    end: int,
+    returns: Floats,
+    exits: Floats,
+    dropped: Floats,
+) -> None:
     """Level reduction from the top, on the chain of Zaryadov and Gorbunova (2015).
 
     With the levels above j censored out, g(j) is the chance of getting from each phase to phase 0
@@ -67,14 +92,11 @@ def _downward(tree: Tree, arrival: float, service: float, places: int) -> tuple[
 
         (arrival - T) g(j-1) = arrival g(j) service / exits(j)
 
-    The chance of a drop is carried in the same way, since 1 - g would cancel.
+    The chance of a drop is carried in the same way, in `dropped`, since 1 - g would cancel.
     """
-    size = len(tree.kill)
-    returns, exits, dropped = np.empty((places + 1, size)), np.empty(places + 1), np.empty(size)
-    pivots = factor(tree, 0.0)
-    for phase in range(size):
-        returns[places, phase], dropped[phase] = 0.0, tree.kill[phase]
-    for level in range(places, -1, -1):
+    size, places = len(tree.kill), len(exits) - 1
+    pivots = factor(tree, arrival if start < places else 0.0)
+    for level in range(start, end, -1):
         if level == places - 1:
             pivots = factor(tree, arrival)
         before_root(tree, pivots, returns[level], 1.0)
@@ -84,20 +106,28 @@ def _downward(tree: Tree, arrival: float, service: float, places: int) -> tuple[
         for phase in range(size if level else 0):
             returns[level - 1, phase] = arrival * falls * returns[level, phase]
             dropped[phase] = tree.kill[phase] + arrival * (dropped[phase] + ends * returns[level, phase])
-    return returns, exits
 
 
 @kernel
-def _upward(tree: Tree, source: Floats, arrival: float, levels: Floats, exits: Floats) -> Integers:
-    """Overwrite the results of `_downward` with the stationary weights, and return each level's exponent.
+def _upward(
+    tree: Tree,
+    arrival: float,
+    start: int,
+    end: int,
+    levels: Floats,
+    exits: Floats,
+    row: Floats,
+    exponents: Integers,
+) -> None:
+    """Overwrite the results of `_downward` with the stationary weights, and give each level an exponent.
 
-    With f = arrival p(j-1) the flow from below, or the source at level 0, this is forward substitution:
+    With `row` as f = arrival p(j-1), or the source at level 0, this is forward substitution:
 
         p(j, 0) = f g(j) / exits(j),    and off phase 0,    p(j) (arrival - T) = f
     """
     count, size = levels.shape
-    pivots, row, exponents = factor(tree, arrival), source.copy(), np.zeros(count, np.int64)
-    for level in range(count):
+    pivots = factor(tree, arrival)
+    for level in range(start, end):
         if level == count - 1:
             pivots = factor(tree, 0.0)
         entering = 0.0
@@ -109,7 +139,6 @@ def _upward(tree: Tree, source: Floats, arrival: float, levels: Floats, exits: F
         exponents[level] = rescale(row) + (exponents[level - 1] if level else 0)
         for phase in range(size):
             levels[level, phase], row[phase] = row[phase], arrival * row[phase]
-    return exponents
 
 
 class _Unlimited:
@@ -184,18 +213,28 @@ class _Unlimited:
         return row
 
 
-@kernel
 def _drop_odds(tree: Tree, arrival: float, service: float) -> float:
-    """The odds x that a drop comes before the queue gets one shorter, by bisection of their logarithm.
+    """The odds that a drop comes before the queue gets one shorter."""
+    low, high = factor(tree, 0.0)[0] / service, factor(tree, arrival)[0] / service
+    for start, end in slices(66, 10 * len(tree.kill)):  # one halving for each bit of a double, and to spare
+        low, high = _bisect(tree, arrival, service, low, high, end - start)
+    return math.sqrt(low) * math.sqrt(high)
+
+
+@kernel
+def _bisect(
+    tree: Tree, arrival: float, service: float, low: float, high: float, steps: int
+) -> tuple[float, float]:
+    """Bisection of the logarithm of those odds x.
 
     service x = the pivot of phase 0 in (arrival x / (1 + x) - T)
     """
-    low, high = factor(tree, 0.0)[0] / service, factor(tree, arrival)[0] / service
-    while True:
+    for _ in range(steps):
         odds = math.sqrt(low) * math.sqrt(high)
         if not low < odds < high:
-            return odds
+            break
         if factor(tree, arrival * (odds / (1 + odds)))[0] > service * odds:
             low = odds
         else:
             high = odds
+    return low, high

@@ -19,6 +19,9 @@ from dimension.markov.busy_period import busy_period
 from dimension.markov.trees import Tree
 from dimension.models.solver import Cost, require_memory
 
+NEGLIGIBLE = 1e-17
+"""A probability that a double cannot tell from 0 beside 1."""
+
 
 class Queue(NamedTuple):
     """One class. Its places include the one in service, and are None if unlimited."""
@@ -64,6 +67,12 @@ def cost(phases: int, places: int, *, halving: bool) -> Cost:
     """Of a finite second buffer: a few solves on the phases for each level, or one for each halving too."""
     per_state = max(20 * math.log2(places + 1), 40) if halving else 40
     return Cost(per_state * (places + 1) * (phases + 2), 8 * (places + 10) * (phases + 6))
+
+
+def occupied(levels: Floats) -> Floats:
+    """The levels that admit an arrival, as far as any is found in them. Those who finish find no more."""
+    tails = levels[-2::-1].sum(axis=1).cumsum()
+    return levels[: np.count_nonzero(tails > NEGLIGIBLE * tails[-1])]
 
 
 def counts(first: Queue) -> Floats:

@@ -9,28 +9,29 @@ from dimension.arrays import Floats
 from dimension.markov.capacity import spare
 from dimension.metrics import Wanted
 from dimension.models.classes import bound_of, sides
+from dimension.models.delays import Delay, DelaySolver
 from dimension.models.renovation.phases import Queue, cost
 from dimension.models.renovation.system import System
-from dimension.models.solver import Cost, Solution, Solver
+from dimension.models.solver import Cost
 from dimension.traffic.streams import markovian_obstacle
 
 if TYPE_CHECKING:
     from dimension.models.renovation.model import Renovation
 
 
-class RenovationSolver(Solver):
+class RenovationSolver(DelaySolver):
     model: Renovation
 
     def unsupported(self) -> str | None:
         return markovian_obstacle(self.model.streams, one_speed=False)
 
-    def solve(self, wanted: Wanted = None) -> Solution:
+    def means(self, wanted: Wanted) -> dict[str, float]:
         system, (first, second) = self.system(), self.model.names
         found = {f"{first}.{key}": value for key, value in system.first_metrics().items()}
         if wanted is not None and not any(
             name in ("idle", "loss") or name.startswith(f"{second}.") for name in wanted
         ):
-            return Solution(found)
+            return found
         solved = system.solve_second(delay=wanted is None or f"{second}.delay" in wanted)
         own = {key: float(getattr(solved, key)) for key in ("throughput", "occupancy", "delay")}
         shares = {
@@ -43,7 +44,14 @@ class RenovationSolver(Solver):
         lost = rates[0] * found[f"{first}.loss"] + rates[1] * own["loss"]
         found |= {f"{second}.{key}": value for key, value in own.items()}
         found |= {"idle": min(float(solved.idle), 1.0), "loss": lost / sum(rates) if any(rates) else math.nan}
-        return Solution(found)
+        return found
+
+    def delay(self, index: int) -> Delay | None:
+        return self.system().second_delay() if index else self.system().first_delay()
+
+    @property
+    def states(self) -> float:
+        return math.prod(self.model.finite_buffers.values())
 
     def cost(self) -> Cost:
         first, second = sides(self.model)

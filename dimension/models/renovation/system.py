@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from dimension.arrays import Floats
 from dimension.markov.capacity import least_loss, spare
-from dimension.models.renovation import one_server, phases, two_servers
-from dimension.models.renovation.phases import Queue, Second
+from dimension.models.delays import LONGEST, Delay, ErlangMixture
+from dimension.models.renovation import one_server, phases, transforms, two_servers
+from dimension.models.renovation.phases import NEGLIGIBLE, Phases, Queue, Second
+from dimension.models.renovation.transforms import InvertedDelay
 from dimension.models.solver import require_memory
 
-_NEGLIGIBLE = 1e-17
 _STARVED = 1e-290
 """With no drops, a second class that has the server less than this share of the time stays full."""
 
@@ -75,17 +76,10 @@ class System:
             return Second(math.nan, math.nan, served, math.inf, 0.0, math.inf)
         if self.servers == 1 and (not self.first_stable or (not drop and self.free < _STARVED)):
             return self._never_served()
-        if self.servers == 2 and first.places is not None and drop:
+        if self._dropped_by_phase:
             return two_servers.solve(phases.path(first, drop, self.shares), self.shares, second)
 
-        # The departures from an unlimited M/M/1 queue are Poisson, and say nothing of its present length.
-        alone = self.servers == 2 or not first.arrival
-        if alone:
-            seen, growth = phases.single(drop * min(first.arrival, first.service)), None
-        elif first.places is None:
-            seen, growth = phases.star(first, drop), None
-        else:
-            seen, growth = phases.path(first, drop, self.shares), first.load
+        alone, (seen, growth) = self.servers == 2 or not first.arrival, self._seen
         empty = 0.0 if drop or second.places else self.slack / (1 if alone else self.free)
         found = one_server.solve(seen, second, empty)
         if not drop:
@@ -93,6 +87,51 @@ class System:
         elif delay:
             found = found._replace(delay=one_server.delay(phases.surviving(seen, growth), second))
         return found._replace(idle=found.idle * self.free) if alone else found
+
+    @property
+    def _dropped_by_phase(self) -> bool:
+        """Whether the second class has a server of its own, and its drops are not Poisson."""
+        return self.servers == 2 and self.first.places is not None and bool(self.drop)
+
+    @cached_property
+    def _seen(self) -> tuple[Phases, float | None]:
+        """Otherwise the phases that it sees, and their `growth` for `phases.surviving`."""
+        first, drop = self.first, self.drop
+        if self.servers == 2 or not first.arrival:
+            # The departures from an unlimited M/M/1 queue are Poisson, and say nothing of its present length.
+            return phases.single(drop * min(first.arrival, first.service)), None
+        if first.places is None:
+            return phases.star(first, drop), None
+        return phases.path(first, drop, self.shares), first.load
+
+    def first_delay(self) -> Delay | None:
+        """In an unlimited buffer it is exponential."""
+        arrival, service, places = self.first
+        if not (arrival and self.first_stable):
+            return None
+        if places is None:
+            return ErlangMixture(np.ones(1), 1 / (service * self.free))
+        return ErlangMixture(self.shares[:places], 1 / service)
+
+    def second_delay(self) -> Delay | None:
+        found, second = self.solve_second(delay=True), self.second
+        if not found.delay * second.service < LONGEST:
+            return None
+        lengths = min(second.places or math.inf, 40 * (found.occupancy + 1))
+        if self._dropped_by_phase:
+            return InvertedDelay(
+                self._two_server_transform, found.delay, 10 * (lengths + 5) * len(self.shares)
+            )
+        seen = phases.surviving(*self._seen) if self.drop else self._seen[0]
+        size = len(seen.source)
+        operations = 60 * size + (lengths * (10 + size / 4) if second.places else 0) + 200
+        return InvertedDelay(partial(one_server.transform, seen, second), found.delay, operations)
+
+    def _two_server_transform(self) -> transforms.Transform:
+        path = phases.path(self.first, self.drop, self.shares)
+        second = self.second._replace(places=len(self.second_lengths()) - 1)
+        levels = phases.occupied(two_servers.stationary(path, self.shares, second))
+        return transforms.two_servers(path.tree, levels, second.service)
 
     def _never_served(self) -> Second:
         """The first class keeps the only server, so drops are Poisson and nothing else empties the queue."""
@@ -131,7 +170,7 @@ class System:
         """An unlimited buffer is cut off where what remains is beyond double precision."""
         places = self.first.places
         if places is None:
-            places = math.ceil(math.log(_NEGLIGIBLE) / math.log(self.first.load)) if self.first.load else 0
+            places = math.ceil(math.log(NEGLIGIBLE) / math.log(self.first.load)) if self.first.load else 0
         require_memory(120 * places)
         shares = phases.counts(self.first._replace(places=places))
         return np.pad(shares, (0, places + 1 - len(shares)))
@@ -139,7 +178,7 @@ class System:
     def second_lengths(self) -> Floats:
         found = self.solve_second(delay=False)
         places = math.ceil(20 * (found.occupancy + 1))
-        while found.lengths is None or (self.second.places is None and found.blocked > _NEGLIGIBLE):
+        while found.lengths is None or (self.second.places is None and found.blocked > NEGLIGIBLE):
             places *= 2
             require_memory(64 * places)
             finite = System(self.first, self.second._replace(places=places), self.servers, self.drop)

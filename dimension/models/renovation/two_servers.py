@@ -16,6 +16,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
+from dimension.interruption import slices
 from dimension.markov.birth_death import last_share
 from dimension.markov.blocks import ZERO, axpy
 from dimension.markov.busy_period import busy_period
@@ -23,16 +24,19 @@ from dimension.markov.trees import Tree, factor, resolve
 from dimension.models.renovation.phases import Phases, Queue, Second, cost
 from dimension.models.solver import Cost
 
+_SOLVE = 20
+"""The operations of one solve, for each phase."""
+
 
 def solve(phases: Phases, shares: Floats, second: Queue) -> Second:
     """`shares` is the distribution of the phase."""
     arrival, service, places = second
     if places is None:
         return _unlimited(phases, shares, second)
-    cost(len(shares), places, halving=True).require()
-    levels = _levels(phases.tree, phases.source, shares, arrival, service, places)
-    finishing, time = _finishers(phases.tree, levels, service)
-    return Second.of(levels, phases, arrival, arrival * finishing)._replace(delay=time / finishing)
+    levels, (alive, time) = stationary(phases, shares, second), np.zeros((2, len(shares)))
+    for start, end in slices(places, 2 * _SOLVE * len(shares)):
+        _add_finishers(phases.tree, levels[places - end : places - start], service, alive, time)
+    return Second.of(levels, phases, arrival, arrival * alive.sum())._replace(delay=time.sum() / alive.sum())
 
 
 def _unlimited(phases: Phases, shares: Floats, second: Queue) -> Second:
@@ -53,15 +57,39 @@ def _unlimited(phases: Phases, shares: Floats, second: Queue) -> Second:
     )
 
 
-@kernel
-def _mixed(tree: Tree, row: Floats, rates: Floats, weights: Floats) -> Floats:
-    """Partial fractions: the sum over k of weights(k) row (rates(k) - T)^-1."""
-    total = np.zeros(len(row))
-    for k in range(len(rates)):
-        term = row.copy()
-        resolve(tree, factor(tree, rates[k]), term, weights[k])
-        axpy(total, ZERO, term, ZERO, len(row), 1.0)
-    return total
+def stationary(phases: Phases, shares: Floats, second: Queue) -> Floats:
+    """The probabilities by length and by phase, by cyclic reduction from the two end levels.
+
+    The middle of a range of even length 2 h follows from its ends, with r = (arrival / service)^h:
+
+        p(middle) = (r p(low) + p(high)) / (1 + r) * product over odd k of rate(k) (rate(k) - T)^-1
+    """
+    tree, (arrival, service, _), places = phases.tree, second, second.places or 0
+    cost(len(shares), places, halving=True).require()
+    levels, (rates, weights) = np.zeros((places + 1, len(shares))), _spectrum(arrival, service, places + 1)
+    levels[places] = _delayed(tree, shares * last_share(arrival, service, places), rates)
+    levels[0] = shares * last_share(service, arrival, places) + _mixed(
+        tree, phases.source, rates, weights / rates
+    )
+
+    # Ranges of one length are all filled together. `starts` holds the lower end of each.
+    starts, length = np.zeros(1, np.int64), places
+    while length > 1:
+        (rates, weights), half = _spectrum(arrival, service, length), length // 2
+        against = math.exp(-half * math.log1p(abs(arrival - service) / min(arrival, service)))
+        below, above = (1.0, against) if arrival > service else (against, 1.0)
+        for first, last in slices(len(starts), 100 * len(shares)):
+            own = starts[first:last]
+            low, high = levels[own], levels[own + length]
+            if length % 2:  # take one level off the bottom
+                falling = _delayed(tree, high * last_share(service, arrival, length - 1), rates)
+                levels[own + 1] = falling + _mixed(tree, low, rates, weights)
+            else:
+                levels[own + half] = _delayed(
+                    tree, (below * low + above * high) / (1 + against), rates[::2].copy()
+                )
+        starts, length = (starts + 1, length - 1) if length % 2 else (np.append(starts, starts + half), half)
+    return levels
 
 
 @kernel
@@ -80,82 +108,51 @@ def _spectrum(arrival: float, service: float, length: int) -> tuple[Floats, Floa
     return rates, weights
 
 
-@kernel
-def _delayed(tree: Tree, row: Floats, rates: Floats, stride: int) -> None:
-    """Run the phases for an exponential time of each rate, and keep what is not dropped:
-
-    row = row rate (rate - T)^-1,    for every `stride`-th rate
-    """
-    for k in range(0, len(rates), stride):
-        resolve(tree, factor(tree, rates[k]), row, rates[k])
+def _mixed(tree: Tree, rows: Floats, rates: Floats, weights: Floats) -> Floats:
+    """Partial fractions: for each row, the sum over k of weights(k) row (rates(k) - T)^-1."""
+    block, total = np.atleast_2d(rows), np.zeros(rows.shape)
+    for start, end in slices(len(rates), _SOLVE * rows.size + 100):
+        _add_fractions(tree, block, rates[start:end], weights[start:end], np.atleast_2d(total))
+    return total
 
 
-@kernel
-def _levels(
-    tree: Tree, source: Floats, shares: Floats, arrival: float, service: float, places: int
-) -> Floats:
-    """The probabilities by length and by phase, by cyclic reduction from the two end levels.
-
-    The middle of a range of even length 2 h follows from its ends, with r = (arrival / service)^h:
-
-        p(middle) = (r p(low) + p(high)) / (1 + r) * product over odd k of rate(k) (rate(k) - T)^-1
-    """
-    size = len(shares)
-    levels = np.zeros((places + 1, size))
-    rates, weights = _spectrum(arrival, service, places + 1)
-    axpy(levels[places], ZERO, shares, ZERO, size, last_share(arrival, service, places))
-    _delayed(tree, levels[places], rates, 1)
-    for k in range(places):
-        weights[k] /= rates[k]
-    axpy(levels[0], ZERO, shares, ZERO, size, last_share(service, arrival, places))
-    axpy(levels[0], ZERO, _mixed(tree, source, rates, weights), ZERO, size, 1.0)
-
-    # Ranges of one length are all filled together. `starts` holds the lower end of each.
-    starts, count, length = np.zeros(places, np.int64), 1, places
-    while length > 1:
-        rates, weights = _spectrum(arrival, service, length)
-        half = length // 2
-        decay = half * math.log1p(abs(arrival - service) / min(arrival, service))
-        along, against = 1 / (1 + math.exp(-decay)), math.exp(-decay) / (1 + math.exp(-decay))
-        for index in range(count):
-            low, high = starts[index], starts[index] + length
-            if length % 2:  # take one level off the bottom
-                axpy(
-                    levels[low + 1], ZERO, levels[high], ZERO, size, last_share(service, arrival, length - 1)
-                )
-                _delayed(tree, levels[low + 1], rates, 1)
-                axpy(levels[low + 1], ZERO, _mixed(tree, levels[low], rates, weights), ZERO, size, 1.0)
-                starts[index] += 1
-            else:
-                axpy(
-                    levels[low + half], ZERO, levels[low], ZERO, size, along if arrival > service else against
-                )
-                axpy(
-                    levels[low + half],
-                    ZERO,
-                    levels[high],
-                    ZERO,
-                    size,
-                    against if arrival > service else along,
-                )
-                _delayed(tree, levels[low + half], rates, 2)
-                starts[count + index] = low + half
-        count, length = (count, length - 1) if length % 2 else (2 * count, half)
-    return levels
+def _delayed(tree: Tree, rows: Floats, rates: Floats) -> Floats:
+    """Run the phases for an exponential time of each rate, in place, and keep what is not dropped."""
+    for start, end in slices(len(rates), _SOLVE * rows.size + 100):
+        _run(tree, np.atleast_2d(rows), rates[start:end])
+    return rows
 
 
 @kernel
-def _finishers(tree: Tree, levels: Floats, service: float) -> tuple[float, float]:
+def _add_fractions(tree: Tree, rows: Floats, rates: Floats, weights: Floats, total: Floats) -> None:
+    """total += weights(k) rows (rates(k) - T)^-1, for each k."""
+    for k in range(len(rates)):
+        pivots = factor(tree, rates[k])
+        for index in range(len(rows)):
+            term = rows[index].copy()
+            resolve(tree, pivots, term, weights[k])
+            axpy(total[index], ZERO, term, ZERO, len(term), 1.0)
+
+
+@kernel
+def _run(tree: Tree, rows: Floats, rates: Floats) -> None:
+    """rows = rows rate (rate - T)^-1, for each rate."""
+    for rate in rates:
+        pivots = factor(tree, rate)
+        for index in range(len(rows)):
+            resolve(tree, pivots, rows[index], rate)
+
+
+@kernel
+def _add_finishers(tree: Tree, levels: Floats, service: float, alive: Floats, time: Floats) -> None:
     """The share of arrivals that see all whom they find served, and then themselves; and their time.
 
     With S = service (service - T)^-1 for one service with no drop, Horner's rule gives the sums over j of
-    p(j) S^(j+1) and of (j + 1) p(j) S^(j+2) / service.
+    p(j) S^(j+1) and of (j + 1) p(j) S^(j+2) / service. The highest levels come first.
     """
-    size = levels.shape[1]
-    pivots, alive, time = factor(tree, service), np.zeros(size), np.zeros(size)
-    for level in range(len(levels) - 2, -1, -1):
+    size, pivots = levels.shape[1], factor(tree, service)
+    for level in range(len(levels) - 1, -1, -1):
         axpy(alive, ZERO, levels[level], ZERO, size, 1.0)
         resolve(tree, pivots, alive, service)
         axpy(time, ZERO, alive, ZERO, size, 1 / service)
         resolve(tree, pivots, time, service)
-    return alive.sum(), time.sum()

@@ -13,7 +13,7 @@ from tests.support.reference import close
 
 
 def metrics(model, method=None):
-    return evaluate(load_model(model), method).metrics
+    return evaluate(load_model(model), method, named=None).metrics
 
 
 def generic(rates, buffers, values):

@@ -14,7 +14,7 @@ from tests.support.reference import close
 
 
 def metrics(*arguments, **options):
-    found = evaluate(load_model(renovation(*arguments, **options))).metrics
+    found = evaluate(load_model(renovation(*arguments, **options)), named=None).metrics
     return {name: value for name, value in found.items() if "delay_p" not in name and name != "total_buffer"}
 
 
