@@ -5,29 +5,33 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, product
-from typing import Any
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.expressions.tree import Number
+from dimension.metrics import is_percentile
+from dimension.models.base import Model
+from dimension.models.controlled import ControlledModel
+from dimension.models.solver import TooLarge
 from dimension.search.axes import Point
 from dimension.search.goals import Requirement
-from dimension.search.policy import purification, shapes, thresholds
-from dimension.search.policy.codec import pack, unpack
+from dimension.search.policy import pattern_search, percentiles, purification, shapes, thresholds
 from dimension.search.policy.column_generation import ColumnGeneration
 from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program, RelaxedSolution
 from dimension.search.policy.sequential_lp import improve
+from dimension.search.policy.trials import proved_best, reread, trial_of
 from dimension.search.problem import Problem
 from dimension.search.proof import gap_is_closed
 from dimension.search.stop_criterion import StopCriterion
 from dimension.search.tolerances import FRONT_LEVEL, NARROW_MARGIN, SIMPLER
-from dimension.search.trials import Sampling, ScoredTrial, Trial, best, measurements, score
+from dimension.search.trials import ScoredTrial, Trial, best, score
 
 FRONT_POINTS = 21
-ALL_THRESHOLDS_TRIED = "Every threshold policy was tried, so none does better; the bound is for any policy."
+_MOST_OPERATIONS = 4e10
 
 
 def best_policies(problem: Problem, point: Point, stop: StopCriterion) -> list[Trial]:
@@ -37,10 +41,10 @@ def best_policies(problem: Problem, point: Point, stop: StopCriterion) -> list[T
     if not problem.is_front:
         return [best_policy(problem, point, stop, not problem.axes)]
     if len(moved) <= 1:
-        return [_reread(problem, best_policy(replace(problem, objectives=moved), point, stop, True))]
+        return [reread(problem, best_policy(replace(problem, objectives=moved), point, stop, True))]
     alone = [replace(problem, objectives=(objective,)) for objective in moved]
     extremes = [best_policy(each, point, stop, False) for each in alone]
-    trials = [_reread(problem, trial) for trial in extremes]
+    trials = [reread(problem, trial) for trial in extremes]
     if not all(each.met and each.valued for each in (score(problem, trial) for trial in trials)):
         return trials
     # The epsilon-constraint method: the first objective is minimized under a grid of limits on the others.
@@ -55,24 +59,32 @@ def best_policies(problem: Problem, point: Point, stop: StopCriterion) -> list[T
         scored = score(limited, trial)
         if scored.met:
             proved = gap_is_closed(limited, scored, trial.bound)
-            trials.append(replace(_reread(problem, trial), bound=None if proved else -math.inf))
+            trials.append(replace(reread(problem, trial), bound=None if proved else -math.inf))
         if stop.expired:
             break
-    return trials or [replace(_reread(problem, trial), bound=-math.inf) for trial in extremes]
+    return trials or [replace(reread(problem, trial), bound=-math.inf) for trial in extremes]
 
 
 def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: bool) -> Trial:
     """For one objective. A thorough pass also purifies the matrix, and finds the very nearest miss."""
+    if any(map(is_percentile, problem.metrics)):
+        optimize = partial(best_policy, point=point, stop=stop, thorough=thorough)
+        return percentiles.best_policy(problem, point, optimize, stop, thorough)
     models = problem.models(problem.design(point))
     cost = problem.objectives[0].cost if problem.objectives else None
-    programs = [Program(problem, model, None if index else cost) for index, model in enumerate(models)]
+    try:
+        programs = [Program(problem, model, None if index else cost) for index, model in enumerate(models)]
+    except TooLarge:
+        if problem.open_policy == "any":
+            raise
+        return _without_a_bound(problem, point, models[0], stop, thorough)
     relaxed = [program.relax(stop, thorough=thorough) for program in programs]
     bound = math.inf if any(each.bound == math.inf for each in relaxed) else relaxed[0].bound
     if problem.open_policy == "thresholds":
         return _best_thresholds(problem, point, programs, relaxed, bound, stop, thorough)
     tried = []
     for matrix in _candidates(programs, relaxed, bound, stop, thorough):
-        trial = _trial(problem, point, {"kind": "matrix", "values": matrix}, bound)
+        trial = trial_of(problem, point, {"kind": "matrix", "values": matrix}, bound)
         tried.append(scored := score(problem, trial))
         if scored.met and (not programs[0].costs or gap_is_closed(problem, scored, bound)):
             return scored.trial
@@ -80,6 +92,19 @@ def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: b
     # The earlier of two that are all but equal is the simpler.
     allowed = chosen.cost + SIMPLER * abs(chosen.cost)
     return next((each for each in tried if each.met and each.cost <= allowed), chosen).trial
+
+
+def _without_a_bound(
+    problem: Problem, point: Point, model: Model, stop: StopCriterion, thorough: bool
+) -> Trial:
+    """Thresholds can still be tuned on a model that is too large for its decision process."""
+    assert isinstance(model, ControlledModel)
+    tried = []
+    for scored in pattern_search.probes(problem, point, model, thorough):
+        tried.append(scored)
+        if stop.expired:
+            break
+    return replace((best(tried) or scored).trial, bound=-math.inf)
 
 
 def _candidates(
@@ -105,7 +130,8 @@ def _candidates(
     starts = sorted((Iterate(programs, each) for each in _starts(programs, relaxed)), key=lambda s: s.rank)
     here = starts[0]
     if thorough or (bound < math.inf and (here.excess > 0 or base.costs)):
-        improved = (improve(start, stop, 150 if thorough else 40) for start in starts[: 3 if thorough else 1])
+        steps = min(150 if thorough else 40, max(_solves(programs, thorough) // 20, 4))
+        improved = (improve(start, stop, steps) for start in starts[: 3 if thorough else 1])
         here = min(improved, key=lambda iterate: iterate.rank)
     if thorough:
         yield purification.rounded(here)
@@ -127,22 +153,32 @@ def _best_thresholds(
     starts.sort(key=lambda start: Iterate(programs, shapes.matrix_of(model, start)).rank)
     found = starts[0]
     if thorough or bound < math.inf:
-        found = thresholds.search(programs, starts if thorough else starts[:2], stop, 300 if thorough else 30)
+        steps, solves = 300 if thorough else 30, _solves(programs, thorough)
+        found = thresholds.search(programs, starts if thorough else starts[:2], stop, steps, solves)
 
     def scored_at(levels: Integers) -> ScoredTrial:
-        return score(problem, _trial(problem, point, shapes.as_policy(model, "thresholds", levels), bound))
+        return score(problem, trial_of(problem, point, shapes.as_policy(model, "thresholds", levels), bound))
 
     scored = scored_at(found)
     done = scored.met and (gap_is_closed(problem, scored, bound) or not (thorough or programs[0].costs))
-    if bound == math.inf or done or thresholds.count(programs[0]) > thresholds.MOST_ENUMERATED:
+    count = thresholds.count(model)
+    if bound == math.inf or done or count > min(thresholds.MOST_ENUMERATED, _solves(programs, True)):
         return scored.trial
-    # Those at the very edge of a limit rank as misses, so the true verdict is asked of several.
-    chosen = best([scored, *map(scored_at, islice(thresholds.every(programs, stop), 16))]) or scored
+    tried = [scored]
+    for each in map(scored_at, thresholds.every(programs, stop)):
+        tried.append(each)
+        if each.met or stop.expired:  # the rest cost more
+            break
     if stop.expired:
-        return chosen.trial
-    if not chosen.met:
-        return replace(chosen.trial, bound=math.inf)
-    return replace(chosen.trial, note=ALL_THRESHOLDS_TRIED if programs[0].costs else "")
+        return (best(tried) or scored).trial
+    proved = proved_best(tried)
+    return proved if programs[0].costs or proved.bound == math.inf else replace(proved, bound=bound)
+
+
+def _solves(programs: list[Program], thorough: bool) -> int:
+    """How many policies a local search may evaluate. Only a large model, or many phases, make it bind."""
+    each = sum(program.model.solver.cost().operations for program in programs)
+    return max(int(_MOST_OPERATIONS / each), 200) // (1 if thorough else 10)
 
 
 def _starts(programs: list[Program], relaxed: list[RelaxedSolution]) -> Iterator[Floats]:
@@ -158,13 +194,3 @@ def _levels(low: float, high: float, steps: int) -> list[float]:
     low, high = low + FRONT_LEVEL * abs(low), min(high + FRONT_LEVEL * abs(high), 1e300)
     spacing = np.geomspace if 0 < 10 * low < high else np.linspace
     return sorted(set(spacing(low, high, steps).tolist()))
-
-
-def _trial(problem: Problem, point: Point, policy: dict[str, Any], bound: float | None) -> Trial:
-    """The optimizer's own figures are never reported: the policy is evaluated like any other."""
-    models = problem.models(problem.design(point) | {"policy": policy})
-    return Trial(point, measurements(problem, models, Sampling()), pack(policy), bound)
-
-
-def _reread(problem: Problem, trial: Trial) -> Trial:
-    return _trial(problem, trial.point, unpack(trial.policy), trial.bound)

@@ -9,43 +9,56 @@ from itertools import product
 import numpy as np
 
 from dimension.arrays import Floats, Integers
+from dimension.models.controlled import ControlledModel
 from dimension.search.policy import shapes
 from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program
 from dimension.search.stop_criterion import StopCriterion
 
 MOST_ENUMERATED = 8_000
+_EDGE = 1e-6
+"""A relative excess that no rounding, and no margin, can account for."""
 _MOVES = 240
 _TRIES = 24
 
 
-def count(program: Program) -> int:
-    least, most = shapes.threshold_ranges(program.model)
+def count(model: ControlledModel) -> int:
+    least, most = shapes.threshold_ranges(model)
     return math.prod((most - least + 1).tolist())
 
 
+def all_of(model: ControlledModel) -> Iterator[Integers]:
+    least, most = shapes.threshold_ranges(model)
+    return map(np.array, product(*map(range, least, most + 1)))
+
+
 def every(programs: Sequence[Program], stop: StopCriterion) -> Iterator[Integers]:
-    """All threshold policies, the best first."""
-    least, most = shapes.threshold_ranges(programs[0].model)
-    ranked: list[tuple[tuple[float, float], tuple[int, ...]]] = []
-    for thresholds in product(*map(range, least, most + 1)):
-        if ranked and stop.expired:
+    """All threshold policies that may meet the limits, the cheapest first, and then the nearest miss.
+
+    Those at the very edge of a limit are included, so the caller must ask each for its true verdict.
+    """
+    ranked: list[tuple[float, float, list[int]]] = []
+    for thresholds in all_of(programs[0].model):
+        if stop.expired:
             break
-        ranked.append((_at(programs, np.array(thresholds)).rank, thresholds))
-    return (np.array(thresholds) for _, thresholds in sorted(ranked))
+        here = _at(programs, thresholds)
+        ranked.append((here.excess if here.excess > _EDGE else 0.0, here.cost, thresholds.tolist()))
+    for excess, _, levels in sorted(ranked):
+        yield np.array(levels)
+        if excess:
+            return
 
 
 def search(
-    programs: Sequence[Program], starts: Sequence[Integers], stop: StopCriterion, steps: int
+    programs: Sequence[Program], starts: Sequence[Integers], stop: StopCriterion, steps: int, solves: int
 ) -> Integers:
-    """From each start, make the best move of one or two levels, until none helps."""
-    found = []
+    """From each start, make the best move of one or two levels, until none helps or the solves are spent."""
+    found, unspent = [], iter(range(solves))
     for thresholds in map(np.array, dict.fromkeys(tuple(start.tolist()) for start in starts)):
         here = _at(programs, thresholds)
         for _ in range(steps):
-            tries = (
-                (_at(programs, moved), moved) for moved in _promising(here, thresholds) if not stop.expired
-            )
+            moves = zip(unspent, _promising(here, thresholds), strict=False)
+            tries = ((_at(programs, moved), moved) for _, moved in moves if not stop.expired)
             better = next(((there, moved) for there, moved in tries if _gains(there, here)), None)
             if better is None:
                 break

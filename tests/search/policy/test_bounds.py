@@ -137,9 +137,9 @@ def test_thresholds_match_brute_force(seed):
     study = {"model": model, "minimize": "data.loss", "require": f"voice.loss <= {limit}"}
     plan, free = (dimension.plan(study | {"vary": {"policy": family}}) for family in ("thresholds", "any"))
     assert plan.objective == close(min(each["data.loss"] for each in others if each["voice.loss"] <= limit))
-    assert plan.bound == close(free.objective, 1e-6)
+    assert (plan.status, plan.bound) == ("optimal", close(plan.objective, 1e-6))
+    assert free.objective <= plan.objective * (1 + 1e-6)
     assert plan.design["policy"]["kind"] == "threshold"
-    assert (plan.status == "optimal") == (plan.objective == close(free.objective, 1e-6))
 
 
 def test_one_matrix_serves_every_scenario():

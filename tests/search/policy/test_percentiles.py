@@ -1,0 +1,73 @@
+"""An open policy, where a goal names a percentile or the arrivals have phases."""
+
+from itertools import product
+
+import pytest
+
+import dimension
+from dimension import limits
+from dimension.models.paths import assign
+from tests.models.jump_priority.samples import BURSTS, MMPP
+from tests.support.models import jump
+from tests.support.reference import close
+
+TAILS = ["voice.delay_p99", "data.delay_p99"]
+
+
+def under(model, thresholds):
+    for each in thresholds:
+        policy = {"kind": "threshold", "threshold": each}
+        yield assign(dimension.load_model(model), {"policy": policy}).solver.solve(TAILS).metrics
+
+
+def plan(model, form, minimize, *require):
+    return dimension.plan(
+        {"model": model, "minimize": minimize, "require": require, "vary": {"policy": form}}
+    )
+
+
+@pytest.mark.parametrize("rates", [(2.0, 0.8), (MMPP, BURSTS)])
+@pytest.mark.parametrize(("cost", "limited"), [("voice.loss", TAILS[1]), (TAILS[1], "voice.loss")])
+def test_few_thresholds_are_all_tried(rates, cost, limited):
+    model = jump((3, 2), None, rates)
+    others = list(under(model, product(range(-1, 3), repeat=3)))
+    limit = sorted(each[limited] for each in others)[20] * (1 + 1e-12)
+    found = plan(model, "thresholds", cost, f"{limited} <= {limit!r}")
+    assert found.status == "optimal"
+    assert found.objective == close(min(each[cost] for each in others if each[limited] <= limit))
+
+
+@pytest.mark.parametrize("form", ["any", "thresholds"])
+def test_the_other_requirements_give_the_bound(form):
+    model, loss = jump((10, 10)), "data.loss <= 0.01"
+    free = plan(model, form, "voice.loss", loss)
+    slack = plan(model, form, "voice.loss", loss, "data.delay_p99 <= 1000")
+    assert (slack.status, slack.objective) == (free.status, close(free.objective))
+    limit = 0.6 * free.metrics["data.delay_p99"]
+    tight = plan(model, form, "voice.loss", loss, f"data.delay_p99 <= {limit}")
+    assert (tight.status, tight.bound) == ("feasible", close(free.bound))
+    assert dimension.evaluate(tight.model).metrics["data.delay_p99"] <= limit
+    fitting = [m for m in under(model, range(-1, 10)) if m["data.loss"] <= 0.01 and m[TAILS[1]] <= limit]
+    assert free.objective < tight.objective < min(each["voice.loss"] for each in fitting)
+    assert plan(model, form, TAILS[1], "loss <= 1e-9").status == "infeasible"
+
+
+def test_under_phases_the_bound_is_that_of_a_controller_that_sees_them():
+    model = jump((6, 5), None, (MMPP, BURSTS))
+    matrix, thresholds = (
+        plan(model, form, "data.loss", "voice.loss <= 0.1") for form in ("any", "thresholds")
+    )
+    plain = min(each["data.loss"] for each in under(model, range(-1, 6)) if each["voice.loss"] <= 0.1)
+    assert 0 < matrix.bound == close(thresholds.bound, 1e-6)
+    assert matrix.bound < matrix.objective <= thresholds.objective < plain
+    assert not matrix.intervals
+
+
+def test_thresholds_are_still_tuned_where_the_decision_process_is_too_large(monkeypatch):
+    model = jump((6, 5), None, (MMPP, BURSTS))
+    plain = min(each["data.loss"] for each in under(model, range(-1, 6)) if each["voice.loss"] <= 0.1)
+    monkeypatch.setattr(limits, "SOLVER_BYTES", dimension.load_model(model).solver.cost().bytes)
+    found = plan(model, "thresholds", "data.loss", "voice.loss <= 0.1")
+    assert found.status == "feasible"
+    assert found.objective < plain
+    assert found.metrics["voice.loss"] <= 0.1
