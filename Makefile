@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench reports schemas
+.PHONY: demo test lint bench validate reports schemas
 
 demo: .venv/has-base
 	$(BIN)/dimension plan studies/smallest-buffers.toml
@@ -17,6 +17,9 @@ lint: .venv/has-lint .venv/has-test
 
 bench: .venv/has-peers
 	$(BIN)/python -m benchmarks
+
+validate: .venv/has-base
+	$(BIN)/python -m validation
 
 reports: .venv/has-base
 	$(BIN)/python -m studies.reproductions

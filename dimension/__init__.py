@@ -13,6 +13,7 @@ from dimension.version import VERSION
 if TYPE_CHECKING:
     from dimension.api.estimate import Estimate, OnlineEstimator, estimate
     from dimension.api.evaluation import Evaluation, evaluate, load_model
+    from dimension.api.export import export
     from dimension.api.fit import Fit, fit
     from dimension.api.plan import Plan, Study, load_study, plan
     from dimension.api.size import size
@@ -33,6 +34,7 @@ __all__ = [
     "WorkerError",
     "estimate",
     "evaluate",
+    "export",
     "fit",
     "kinds",
     "load_model",
@@ -46,6 +48,7 @@ __all__ = [
 _MODULES = {
     "estimate": ("Estimate", "OnlineEstimator", "estimate"),
     "evaluation": ("Evaluation", "evaluate", "load_model"),
+    "export": ("export",),
     "fit": ("Fit", "fit"),
     "plan": ("Plan", "Study", "load_study", "plan"),
     "size": ("size",),

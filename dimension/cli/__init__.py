@@ -17,7 +17,7 @@ from dimension import __version__
 from dimension.cli import terminal
 from dimension.errors import InputError, WorkerError
 
-COMMANDS = ("size", "plan", "evaluate", "sweep", "fit", "estimate", "new")
+COMMANDS = ("size", "plan", "evaluate", "sweep", "fit", "estimate", "export", "new")
 """Each is a function in the module of its name."""
 
 app = typer.Typer(
