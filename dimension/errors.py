@@ -56,6 +56,11 @@ class InputError(ValueError):
     def __str__(self) -> str:
         return "\n".join(map(str, self.mistakes))
 
+    @property
+    def rules_out_design(self) -> bool:
+        """Whether the only fault is that valid values cannot go together."""
+        return all(each.rules_out_design for each in self.mistakes)
+
     def placed(self, key: str = "", file: str | PathLike[str] = "") -> list[Mistake]:
         """The mistakes as seen from further out. One that already names its own file is left alone."""
         name = shown_path(file)

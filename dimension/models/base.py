@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, get_args
 
 from dimension import limits, metrics
 from dimension.errors import InputError, Mistake
 from dimension.expressions.tree import FUNCTIONS
 from dimension.metrics import Metric
-from dimension.models.classes import capacity, class_mistakes
+from dimension.models.classes import capacity, class_mistakes, is_buffer
 from dimension.models.solver import Solution, Solver
 from dimension.schema import fields
 from dimension.schema.table import Table
@@ -21,10 +22,38 @@ if TYPE_CHECKING:
 
 
 class LowerBound(NamedTuple):
-    """A valid inequality: the sum of these metrics, with these positive weights, is at least `least`."""
+    """A valid inequality: the sum of these metrics, with these weights, is at least `least`.
+
+    A negative weight makes it an upper bound. It may claim anything of a metric that has no value.
+    """
 
     weights: Mapping[str, float]
     least: float
+
+
+class Span(NamedTuple):
+    """The designs that a model's lower bounds must hold for. By default: any policy, any smaller buffers."""
+
+    ranges: Mapping[str, tuple[float, float]] | None = None
+    """The least and the most of each path that varies. The model holds the most, or the least reserve."""
+    any_policy: bool = True
+    slower: bool = False
+    """Whether any service may be slower than the model's."""
+    wanted: metrics.Wanted = None
+
+    def ends(self, path: str, value: Any) -> tuple[float, float]:
+        """The least and the most at a path where the model has this value. No limit is infinite."""
+        number = math.inf if value in (None, "unlimited") else value
+        if self.ranges is None:
+            return 0 if is_buffer(path) else number, number
+        return self.ranges.get(path, (number, number))
+
+    def wants(self, name: str, *keys: str) -> list[str]:
+        """Those of these metrics of a class that are worth a bound."""
+        return [key for key in keys if self.wanted is None or f"{name}.{key}" in self.wanted]
+
+
+ANY_SMALLER = Span()
 
 
 class Model(Table):
@@ -45,6 +74,12 @@ class Model(Table):
     system_metrics: ClassVar[Mapping[str, Metric]] = metrics.SYSTEM
     assumptions: ClassVar[tuple[str, ...]] = ()
     """Sentences for a report, on how the queue behaves."""
+    spanned_keys: ClassVar[Collection[str]] = ("buffer",)
+    """The keys across whose ranges `lower_bounds` hold. With "service", they hold for slower service."""
+    sized_by_buffers: ClassVar[bool] = True
+    """Whether the cost of solving grows with the buffers above all, so that small ones are quick."""
+    replay_effort: ClassVar[float] = 2e9
+    """The customers that a search replays, at most, for a proof that was not asked for."""
 
     # What a kind must do.
 
@@ -77,9 +112,14 @@ class Model(Table):
 
     # What a kind may do.
 
-    def lower_bounds(self) -> list[LowerBound]:
-        """Facts about the exact metrics that hold for any policy, and for any smaller buffers too."""
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> Iterable[LowerBound]:
+        """Facts about the exact metrics of every design in the span. Each may build on those before it."""
         return []
+
+    @property
+    def outgrows_solvers(self) -> bool:
+        """Whether it is simulated only for its size, so that smaller designs are still exact."""
+        return False
 
     def unstable_classes(self) -> list[str]:
         """The classes whose unlimited buffers grow without end."""

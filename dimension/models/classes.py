@@ -30,6 +30,10 @@ def capacity(size: float | Literal["unlimited"]) -> float:
     return math.inf if size == "unlimited" else size
 
 
+def is_buffer(path: str) -> bool:
+    return path.split(".")[-1] == "buffer" and path.count(".") < 2
+
+
 def _name(value: Any) -> str:
     name = unicodedata.normalize("NFC", value).strip() if isinstance(value, str) else ""
     if not name.isidentifier() or len(name) > 100:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 Point = tuple[float, ...]
-Box = tuple[tuple[int, int], ...]
+Box = tuple[tuple[float, float], ...]
 """The first and last coordinate on each axis."""
 
 
@@ -73,6 +73,11 @@ Axis = Steps | Choices | Continuum
 def end_of(axis: Axis) -> int:
     """The largest coordinate."""
     return 1 if isinstance(axis, Continuum) else axis.count - 1
+
+
+def size(box: Box) -> float:
+    """The number of points in a box with no continuous range."""
+    return math.prod(last - first + 1 for first, last in box)
 
 
 def as_number(value: Any) -> float:

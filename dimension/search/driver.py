@@ -18,9 +18,17 @@ from dimension.search.local import LocalSearch
 from dimension.search.methods import Effort, choose_method, effort
 from dimension.search.policy import knots
 from dimension.search.problem import Problem
+from dimension.search.relaxation import exact_part
+from dimension.search.rivals import Rivals
 from dimension.search.stop_criterion import StopCriterion, Stopped
 from dimension.search.trials import BackOff, Sampling, ScoredTrial, best, front, score
 from dimension.workers import Workers
+
+_FIRST_DESIGNS = 20
+"""Branch and bound examines these before the incumbent is polished, which is often all that a proof takes."""
+_BOXES_A_DESIGN = 8
+_OUT_OF_REACH = 1.5
+"""A proof is given up when its estimate is this many times the effort."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,7 @@ class Search:
         self.stop, quiet = stop or StopCriterion(problem.time_limit), side_effort is not None
         self.evaluator = Evaluator(problem, self.stop, workers or Workers(), journal or Journal(), quiet)
         self.method, self.reason = choose_method(problem, self.bounds, self.effort.enumerated)
+        self._is_side_question, self._relaxed_bound = quiet, -math.inf
         self._cut_short = self._gave_up = False
         self._tree: BranchAndBound | None = None
         self._shortlist: set[Point] | None = None
@@ -72,7 +81,8 @@ class Search:
         """Search from these starts. Each later stage polishes the result with a longer simulation."""
         self.evaluator.use(stages[-1] if self.method == "enumeration" or self.problem.is_front else stages[0])
         try:
-            self._explore(self._all_starts(starts))
+            relaxed = self._solve_exact_part()
+            self._explore(self._all_starts(starts or relaxed))
             for sampling in stages[1:]:
                 self._refine(sampling)
             if self.evaluator.incumbent and not self.evaluator.incumbent.met:
@@ -102,15 +112,21 @@ class Search:
 
     def _all_starts(self, starts: Sequence[Point]) -> list[Point]:
         count = len(self.problem.axes)
-        points = list(starts) or [(0,) * count]
+        points = list(starts) or [self._least_point()]
         if len(self.evaluator.axes) == count:
             return points
         return [point for point in points if len(point) > count] + [
             (*points[0][:count], *shares) for shares in knots.STANDARD
         ]
 
+    def _least_point(self) -> Point:
+        """The first that domain reduction leaves."""
+        first, root = self.problem.first, self.bounds.root or self.bounds.whole
+        return tuple(max(at, low) for at, (low, _) in zip(first, root, strict=True))
+
     def _local(self, share: float = 1.0) -> LocalSearch:
-        return LocalSearch(self.evaluator, self.bounds, int(self.effort.polished * share))
+        weighted = 0 if self.problem.model.sized_by_buffers else self.effort.enumerated * share / 4
+        return LocalSearch(self.evaluator, self.bounds, int(self.effort.polished * share), weighted)
 
     def _explore(self, starts: list[Point]) -> None:
         evaluator = self.evaluator
@@ -121,7 +137,8 @@ class Search:
         if self.method == "optuna":
             from dimension.search.sampler import sample
 
-            ends = {place: end_of(evaluator.axes[place]) for place in self.bounds.non_monotone}
+            ends = {place: end_of(evaluator.axes[place]) for place in self.bounds.inequalities.fixed}
+            ends |= {p: end * end_of(evaluator.axes[p]) for p, end in self.bounds.inequalities.speeds.items()}
             grown.append(tuple(ends.get(place, at) for place, at in enumerate(grown[0])))
             sample(evaluator, list(dict.fromkeys(grown)), self.problem.trials or self.effort.trials)
         if evaluator.incumbent and not (self.problem.is_front and evaluator.incumbent.met):
@@ -131,6 +148,29 @@ class Search:
         elif evaluator.incumbent and self._can_be_proved(evaluator.incumbent):
             self.method, self.reason = "enumeration", "Optuna's best design left few others that could win"
             self._enumerate(evaluator.incumbent.trial.point)
+        elif self._can_be_narrowed():
+            self._tree = BranchAndBound(evaluator, self.bounds)
+            self._tree.narrow(self.effort.polished)
+
+    def _can_be_narrowed(self) -> bool:
+        """Whether inequalities hold across every continuous range."""
+        problem, continuous = self.problem, self.bounds.continuous
+        exact = not (problem.simulated or problem.open_policy)
+        return (
+            exact
+            and bool(continuous and problem.objectives)
+            and continuous <= self.bounds.inequalities.ends.keys()
+        )
+
+    def _solve_exact_part(self) -> list[Point]:
+        """Its bound holds for the whole problem, and its best design is a good start."""
+        relaxed = exact_part(self.problem)
+        if relaxed is None or self._is_side_question:
+            return []
+        stop = StopCriterion(self.problem.time_limit / 5) if self.problem.time_limit else self.stop
+        result = Search(relaxed, stop=stop, side_effort=effort(relaxed, 0.1)).run()
+        self._relaxed_bound = result.bound
+        return [each.trial.point for each in result.chosen]
 
     def _can_be_proved(self, incumbent: ScoredTrial) -> bool:
         problem = self.problem
@@ -143,19 +183,39 @@ class Search:
         )
 
     def _enumerate(self, start: Point) -> None:
-        """A quick design comes first, so that a search that is cut short has one to return."""
-        problem, evaluator = self.problem, self.evaluator
+        """A good design comes first and the proof afterwards, so that any time limit gives a useful plan."""
+        problem, evaluator, most = self.problem, self.evaluator, self.effort
         self._tree = tree = BranchAndBound(evaluator, self.bounds)
-        self._local().grow(start)
-        if tree.run(until=self.effort.polished if not problem.simulated else 20):
+        grown = self._local().grow(start)
+        if grown.met and not (problem.is_front or problem.open_policy):
+            self._local().descend(grown)
+        first = most.polished if problem.open_policy and not problem.simulated else _FIRST_DESIGNS
+        if tree.run(evaluator.spent + first, _BOXES_A_DESIGN * most.polished // 10):
             return
-        if evaluator.incumbent and not self.problem.is_front:
+        if evaluator.incumbent and not problem.is_front:
             self._local().polish(evaluator.incumbent)
         asked = problem.method == "enumeration" or problem.time_limit
-        limited = problem.cost_is_design_only and not (asked or problem.noisy)
-        if not tree.run(until=self.effort.enumerated if limited else math.inf):
-            self._cut_short = self.stop.expired
-            self._gave_up = not self._cut_short
+        if asked or problem.noisy or not problem.cost_is_design_only:
+            proved = tree.run(math.inf)
+        else:
+            proved = self._prove_within_effort(tree)
+        self._cut_short = not proved and self.stop.expired
+        self._gave_up = not (proved or self._cut_short)
+
+    def _prove_within_effort(self, tree: BranchAndBound) -> bool:
+        """A proof that is far out of reach is not begun. The effort then goes to the incumbent's rivals."""
+        evaluator, most = self.evaluator, self.effort.enumerated
+        until, rivals = evaluator.spent + most, Rivals(evaluator, self.bounds)
+
+        def has_rivals() -> bool:
+            found = evaluator.incumbent
+            return bool(found and found.met and found.valued and len(self.problem.objectives) == 1)
+
+        if has_rivals() and not self._is_side_question and rivals.exceed(_OUT_OF_REACH * most):
+            rivals.examine(min(most / 10, self.effort.polished * evaluator.latest_weight))
+            if rivals.exceed(_OUT_OF_REACH * most):
+                return False
+        return tree.run(until, _BOXES_A_DESIGN * most / (1 if self.problem.model.sized_by_buffers else 40))
 
     def _refine(self, sampling: Sampling) -> None:
         start, before = self.evaluator.incumbent, self.evaluator.sampling
@@ -178,7 +238,8 @@ class Search:
 
     def _result(self) -> SearchResult:
         problem, seen = self.problem, self.evaluator.scored_trials
-        incumbent, too_large = best(seen), sum(not each.trial.measurements for each in seen)
+        too_large = sum(not (each.trial.measurements or each.trial.ruled_out) for each in seen)
+        incumbent = best(each for each in seen if not each.trial.ruled_out)
         if problem.is_front:
             chosen = front(each for each in seen if each.trial.point in (self._shortlist or ())) or front(
                 seen
@@ -188,6 +249,7 @@ class Search:
                 seen.append(incumbent := self._final_pass(incumbent))
             chosen = [incumbent] if incumbent and incumbent.met else []
         bound, complete = proof.lower_bound(self.bounds, self._tree, seen)
+        bound = max(bound, self._relaxed_bound)
         optimal = proof.is_optimal(problem, chosen, bound, complete and not self._cut_short)
         counts = self.evaluator.examined, too_large, self._cut_short, self._gave_up
         return SearchResult(chosen, None if chosen else incumbent, bound, optimal, *counts)

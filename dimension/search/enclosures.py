@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Iterable
 from functools import lru_cache, partial
 from itertools import product
+from typing import Any
 
 from dimension.errors import InputError
 from dimension.expressions.intervals import ANYTHING, Interval, hull
@@ -86,7 +87,7 @@ class Enclosures:
                 return math.nan
 
         @lru_cache(maxsize=50_000)
-        def over(*sides: tuple[int, int]) -> Interval:
+        def over(*sides: tuple[Any, Any]) -> Interval:
             ends = [range(a, b + 1) if every else {a, b} for (a, b), every in zip(sides, listed, strict=True)]
             return ANYTHING if math.prod(map(len, ends)) > _MOST_CORNERS else hull(map(at, product(*ends)))
 
@@ -94,7 +95,7 @@ class Enclosures:
         return lambda box: over(*[box[place] for place in places]) if places else constant
 
     def _model(self, coordinates: dict[int, float]) -> Model:
-        point = tuple(coordinates.get(place, 0) for place in range(len(self.problem.axes)))
+        point = tuple(coordinates.get(place, at) for place, at in enumerate(self.problem.first))
         return self.scenario.apply(assign(self.problem.model, self.problem.design(point)))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -37,6 +38,7 @@ class Evaluator:
         self.examined = 0
         self.spent = 0.0
         """The designs examined, with a large one counted as several."""
+        self.latest_weight = 1.0
         self.incumbent: ScoredTrial | None = None
         self._trials: dict[Sampling, dict[Point, list[Trial]]] = {}
         self._scored: dict[Point, list[ScoredTrial]] = {}
@@ -76,7 +78,8 @@ class Evaluator:
                     self.journal.keep(self.sampling, point, trials)
             self.stop.start()
             self.examined += 1
-            self.spent += trials[0].weight or 1
+            self.latest_weight = trials[0].weight or 1
+            self.spent += self.latest_weight
             self._trials.setdefault(self.sampling, {})[point] = trials
             self._record(point, trials)
             self.stop.count(self.examined, bool(self.incumbent and self.incumbent.met))
@@ -124,6 +127,8 @@ def evaluate_point(
     except TooLarge as error:
         found = [Trial(point, (), note=f"{TooLarge.FAULT}: {error.reason}")]
     except InputError as error:
+        if error.rules_out_design:
+            return [Trial(point, (), bound=math.inf)]
         place = ", ".join(f"{path} = {value}" for path, value in problem.design(point).items())
         where = f" (In the design {place}.)" if place else ""
         raise InputError([replace(each, message=each.message + where) for each in error.mistakes]) from None

@@ -91,6 +91,16 @@ class Requirement:
             return self.subject.name, float(tree.compute(self.limit, {}))
         return None
 
+    @cached_property
+    def allowed(self) -> tuple[str, Interval] | None:
+        """The name and the values that it may take, if this compares one with a constant."""
+        if not isinstance(self.subject, tree.Name) or tree.names(self.limit):
+            return None
+        limit = float(tree.compute(self.limit, {}))
+        slack = 2 * tolerances.EQUALITY * abs(limit)
+        ends = {"<": (-math.inf, limit), ">": (limit, math.inf), "=": (limit - slack, limit + slack)}
+        return self.subject.name, ends[self.symbol[0]]
+
     @property
     def loss_target(self) -> tuple[str, float] | None:
         """The ceiling, if it is on a loss."""

@@ -8,41 +8,54 @@ from itertools import permutations
 from operator import le
 
 from dimension.search import tolerances
-from dimension.search.axes import Continuum, Point, end_of
+from dimension.search.axes import Axis, Continuum, Point, Steps, end_of
 from dimension.search.bounds import Bounds
 from dimension.search.evaluator import Evaluator
 from dimension.search.trials import ScoredTrial, clearly_less, front
+from dimension.units import Bytes
 
 
 class LocalSearch:
     """It proves nothing. It finds a design early, polishes one, or finds the nearest miss."""
 
-    def __init__(self, evaluator: Evaluator, bounds: Bounds, budget: int):
+    def __init__(self, evaluator: Evaluator, bounds: Bounds, budget: int, effort: float = 0):
+        """It examines up to `budget` designs. Large ones count as several, against that or `effort`."""
         self.evaluator, self.bounds, self.axes = evaluator, bounds, evaluator.axes
-        self._until = evaluator.spent + budget
+        self._last, self._until = evaluator.examined + budget, evaluator.spent + max(budget, effort)
         exacting = any(each.symbol == "==" for each in evaluator.problem.requirements)
         self._finest = 1e-3 if evaluator.problem.simulated else 1e-14 if exacting else 1e-9
 
     def grow(self, start: Point) -> ScoredTrial:
-        """Double the buffers together, until the design fits or that stops helping."""
+        """Add capacity in steps that double, until the design fits or that stops helping."""
         here = self.evaluator.at(start)
         point, failures, seconds = start, 0, 0.0
+        ends = self.bounds.inequalities.ends
+        least = {
+            p: _first_step(self.axes[p], start[p]) for p in ends.keys() - self.bounds.continuous if ends[p]
+        }
         while not here.met and failures < 2 and not self._spent:
-            for place in self.evaluator.problem.buffer_axes:
-                point = self._moved(point, place, max(point[place], 3))
+            for place, step in least.items():
+                point = self._moved(point, place, max(point[place] - start[place], step))
             # Twice the buffers can take sixteen times as long, and one solution cannot be interrupted.
             if self.evaluator.stop.would_overrun(16 * seconds):
                 break
             started = time.monotonic()
             there = self._at(point)
             seconds = time.monotonic() - started
+            if there and there.trial.ruled_out and here.trial.ruled_out and there is not here:
+                here = there  # the room is still smaller than what is reserved in it
+                continue
             here, failures = (there, 0) if there and _better(there, here, 1e-3) else (here, failures + 1)
         return here
+
+    def descend(self, here: ScoredTrial) -> ScoredTrial:
+        """Improve until no move along one axis helps."""
+        return self._each_axis(here, 0.25)
 
     def polish(self, here: ScoredTrial) -> ScoredTrial:
         """Improve until no move along one axis, or slide along two, helps."""
         ordered = [place for place, axis in enumerate(self.axes) if axis.ordered and end_of(axis)]
-        here = self._each_axis(here, 0.25)
+        here = self.descend(here)
         radius = 0.25
         while not self._spent and len(ordered) > 1:
             before = here
@@ -68,7 +81,7 @@ class LocalSearch:
         """
         done, evaluator = set[Point](), self.evaluator
         while waiting := [each for each in front(evaluator.scored_trials) if each.trial.point not in done]:
-            moved = {self._each_axis(each, 0.25).trial.point for each in waiting}
+            moved = {self.descend(each).trial.point for each in waiting}
             if any(isinstance(axis, Continuum) for axis in self.axes):
                 return moved
             done |= moved | {each.trial.point for each in waiting}
@@ -121,7 +134,7 @@ class LocalSearch:
             return None
         if rival and rival.met and not self.evaluator.known(point):
             box = tuple((coordinate, coordinate) for coordinate in point[: len(self.bounds.whole)])
-            costs = self.bounds.least_costs(box)  # type: ignore[arg-type]
+            costs = self.bounds.least_costs(box)
             if costs is None or (costs and clearly_less(rival.cost, costs[0])):
                 return None
         return self.evaluator.at(point)
@@ -141,7 +154,13 @@ class LocalSearch:
 
     @property
     def _spent(self) -> bool:
-        return self.evaluator.spent >= self._until
+        return self.evaluator.spent >= self._until or self.evaluator.examined >= self._last
+
+
+def _first_step(axis: Axis, start: float) -> float:
+    """A few places, or about a packet where the range is in bytes."""
+    in_bytes = isinstance(axis, Steps) and isinstance(axis.low, Bytes)
+    return max(start // 16, 1500 // int(axis.step) if isinstance(axis, Steps) and in_bytes else 0, 3)
 
 
 def _better(a: ScoredTrial, b: ScoredTrial, by: float = 1e-11) -> bool:

@@ -30,7 +30,8 @@ def _full_effort(problem: Problem) -> Effort:
         return Effort(48, 96, 250)
     if problem.simulated:
         rows = max((len(trace.data.times) for trace in problem.model.traces.values()), default=1)
-        return Effort(min(max(2_000_000_000 // (rows * len(problem.scenarios)), 100), 100_000), 200, 600)
+        replays = int(problem.model.replay_effort / (rows * len(problem.scenarios)))
+        return Effort(min(max(replays, 100), 100_000), 200, 600)
     return Effort(5_000, 48, 150) if problem.open_policy else Effort(300_000, 160, 3_000)
 
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from dimension.errors import located
+from dimension.errors import InputError, located
 from dimension.expressions import tree
 from dimension.models.base import Model
+from dimension.models.classes import is_buffer
 from dimension.models.controlled import ControlledModel
 from dimension.models.evaluation import DEFAULT_SEED, Outcome, needs_simulation
 from dimension.models.paths import assign, value_at
@@ -18,6 +19,10 @@ from dimension.search.axes import Axis, Choices, Continuum, Point, as_number, en
 from dimension.search.goals import MetricValues, Objective, Requirement
 
 _USUAL_STATES = 25_000
+_QUICK_OPERATIONS = 3e5
+"""What counts as one design, where the buffers do not tell the cost."""
+_SIMULATION_WEIGHT = 600.0
+"""Of a design that has outgrown the exact solvers."""
 
 
 @dataclass(frozen=True)
@@ -96,9 +101,7 @@ class Problem:
     @cached_property
     def buffer_axes(self) -> dict[int, Axis]:
         """The ranges of buffer sizes, by their places."""
-        return {
-            p: axis for p, axis in enumerate(self.axes) if axis.path in self.model.buffers and axis.ordered
-        }
+        return {p: axis for p, axis in enumerate(self.axes) if is_buffer(axis.path) and axis.ordered}
 
     @property
     def discrete(self) -> bool:
@@ -109,25 +112,49 @@ class Problem:
         return math.prod(end_of(axis) + 1 for axis in self.axes)
 
     @cached_property
+    def first(self) -> Point:
+        """The first point, or else one with buffers that are large enough for its other values."""
+        ends = {place: end_of(axis) for place, axis in self.buffer_axes.items()}
+        for power in range(max(ends.values(), default=0).bit_length() + 1):
+            point = tuple(min(2**power - 1, ends.get(place, 0)) for place in range(len(self.axes)))
+            if self._models_at(point):
+                break
+        return point
+
+    def _models_at(self, point: Point) -> list[Model]:
+        """None if the point's values cannot go together."""
+        try:
+            return self.models(self.design(point))
+        except InputError as error:
+            if error.rules_out_design:
+                return []
+            raise
+
+    @cached_property
     def samples(self) -> list[Model]:
         """Models that between them show every form that the search will meet."""
-        first: Point = (0,) * len(self.axes)
-        points = [first]
+        first, points = self.first, []
         for place, axis in enumerate(self.axes):
             if not axis.path.endswith("buffer"):
                 last, second = end_of(axis), 0.5 if isinstance(axis, Continuum) else 1
                 others = range(axis.count) if isinstance(axis, Choices) else (min(second, last), last)
                 points += [(*first[:place], other, *first[place + 1 :]) for other in others]
-        return [model for point in points for model in self.models(self.design(point))]
+        return self.models(self.design(first)) + [each for point in points for each in self._models_at(point)]
 
     @cached_property
+    def _simulated_samples(self) -> list[Model]:
+        """Where only the larger designs need simulation, the search is an exact one that may meet them."""
+        found = [model for model in self.samples if needs_simulation(model, self.metrics)]
+        return [each for each in found if len(found) == len(self.samples) or not each.outgrows_solvers]
+
+    @property
     def simulated(self) -> bool:
-        return any(needs_simulation(model, self.metrics) for model in self.samples)
+        return bool(self._simulated_samples)
 
     @cached_property
     def noisy(self) -> bool:
         """Whether random numbers enter the metrics. A deterministic replay is exact for its trace."""
-        return any(needs_simulation(each, self.metrics) and not each.deterministic for each in self.samples)
+        return not all(each.deterministic for each in self._simulated_samples)
 
     @property
     def varies(self) -> bool:
@@ -177,8 +204,13 @@ class Problem:
 
     def weight(self, model: Model) -> float:
         """How many designs this one counts as, by the solver's estimate of its cost."""
+        if self.simulated:
+            return 1.0
+        if not model.sized_by_buffers:
+            solver = model.applicable_solver
+            return solver.cost().operations / _QUICK_OPERATIONS if solver else _SIMULATION_WEIGHT
         usual = max(model.finite_buffers.values(), default=0) <= self._usual_size
-        if usual or self.simulated or model.unsupported:
+        if usual or model.unsupported:
             return 1.0
         return max(model.solver.cost().operations / self._usual_operations, 1.0)
 

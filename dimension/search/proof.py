@@ -12,7 +12,7 @@ from dimension.search.bounds import Bounds
 from dimension.search.branch_and_bound import BranchAndBound
 from dimension.search.problem import Problem
 from dimension.search.silence import remainder
-from dimension.search.trials import LARGEST, ScoredTrial, score
+from dimension.search.trials import LARGEST, ScoredTrial, Trial, score
 
 
 def lower_bound(
@@ -22,7 +22,7 @@ def lower_bound(
 
     It is the least of the bounds of the open boxes and of the evaluated points.
     """
-    whole = bounds.least_costs(bounds.whole)
+    whole = None if bounds.root is None else bounds.least_costs(bounds.root)
     if whole is None:
         return math.inf, True
     if tree is None:
@@ -32,12 +32,19 @@ def lower_bound(
     return min(bound for bound, _ in points), all(settled for _, settled in points)
 
 
+def is_exact(problem: Problem, trial: Trial) -> bool:
+    """Whether a proof may rest on it. A design that outgrew the solvers may show no spread, and is not."""
+    if problem.simulated:
+        return not (problem.noisy or trial.sampled)
+    return not any(each.intervals for each in trial.measurements)
+
+
 def _at(bounds: Bounds, scored: ScoredTrial) -> tuple[float, bool]:
     """The least cost possible at an evaluated point, and whether that settles the point."""
     problem, trial = bounds.problem, scored.trial
-    if trial.measurements and trial.bound is None and not trial.sampled and not problem.noisy:
+    if trial.measurements and trial.bound is None and is_exact(problem, trial):
         return (min(scored.cost, LARGEST) if scored.met else math.inf), True
-    costs = bounds.least_costs(tuple((int(at), int(at)) for at in trial.point))
+    costs = bounds.least_costs(tuple((at, at) for at in trial.point[: len(problem.axes)]))
     if costs is None or trial.bound == math.inf:
         return (scored.cost if scored.met else math.inf), True
     proved = -math.inf if trial.bound is None else trial.bound
@@ -50,7 +57,7 @@ def _at(bounds: Bounds, scored: ScoredTrial) -> tuple[float, bool]:
 
 def is_optimal(problem: Problem, chosen: list[ScoredTrial], bound: float, complete: bool) -> bool:
     """A front is proved by settling every point, and one design by its bound. A simulation proves nothing."""
-    if problem.noisy or not chosen or any(each.trial.sampled or not each.valued for each in chosen):
+    if not chosen or not all(each.valued and is_exact(problem, each.trial) for each in chosen):
         return False
     return complete if problem.is_front else gap_is_closed(problem, chosen[0], bound)
 

@@ -14,6 +14,8 @@ SIMPLER = 0.3 * OPTIMAL
 """What the earlier, and so simpler, of two candidate matrices may cost."""
 FINAL_PASS = 0.5 * OPTIMAL
 """What the incumbent may lose when its policy is made fit to deploy, by the two steps above."""
+NARROWED = 0.5 * OPTIMAL
+"""Where branch and bound stops halving a continuous range."""
 FRONT_LEVEL = 0.1 * OPTIMAL
 """How far above an objective's least value its first limit lies, on a front of policies."""
 

@@ -39,14 +39,19 @@ class Trial:
 
     point: Point
     measurements: Sequence[MetricValues]
-    """One for each scenario, or none if the design was too large to solve."""
+    """One for each scenario, or none if the design was too large to solve or does not exist."""
     policy: Any = None
     """The policy found for it, packed, where the policy is open."""
     bound: float | None = None
-    """With an open policy, a proved limit on the cost here; infinite if none meets the requirements."""
+    """With an open policy, a proved limit on the cost here. Infinite if no design here can fit."""
     note: str = ""
     weight: float | None = None
     """How many designs it counts as, if more than one."""
+
+    @property
+    def ruled_out(self) -> bool:
+        """Whether its values cannot go together."""
+        return not self.measurements and self.bound == math.inf
 
     @property
     def sampled(self) -> bool:

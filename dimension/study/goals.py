@@ -10,6 +10,7 @@ from dimension.expressions import tree
 from dimension.expressions.parser import parse_comparison, parse_expression
 from dimension.expressions.tree import Expression, Name, Number, Operation
 from dimension.models.base import Model
+from dimension.models.classes import is_buffer
 from dimension.models.paths import resolve, value_at
 from dimension.models.registry import model_type
 from dimension.schema.fields import is_list
@@ -64,6 +65,8 @@ def measure_of(name: str, model: Model) -> Measure:
     if name in model.catalogue:
         return model.catalogue[name].measure
     value = value_at(model, name)
+    if is_buffer(name) or (name.partition(".")[2] in ("reserved", "threshold") and "policy." not in name):
+        value = Bytes() if measure_of("total_buffer", model) == "size" else value  # 0 has no unit of its own
     return (
         "bit rate"
         if isinstance(value, BitRate)

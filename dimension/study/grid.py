@@ -22,7 +22,7 @@ from dimension.notices import Code, Notice
 from dimension.schema.source import Source
 from dimension.schema.table import plain, relative_to
 from dimension.search.axes import Continuum
-from dimension.study.ranges import Range, axis_of, flatten_ranges, read_range, typed
+from dimension.study.ranges import Range, axis_of, check_one_unit, flatten_ranges, read_range, typed
 from dimension.units import NUMBER
 
 MOST_POINTS = 250_000
@@ -92,6 +92,7 @@ def read_grid(source: Source | Model, vary: Mapping[str, Any], settings: Mapping
                 pairs = _bounded(pair for part in parts for pair in _values(model, part, warnings))
                 if len({type(value) for value, _ in pairs if isinstance(value, float)}) > 1:
                     raise InputError("mixes bit rates with rates of customers. Use one or the other.")
+                check_one_unit(value for value, _ in pairs)
                 axes.append(Varied(name, parts[0].path, *map(list, zip(*pairs, strict=True))))
     if mistakes:
         raise InputError(mistakes)

@@ -10,6 +10,7 @@ from typing import Any
 from dimension import limits
 from dimension.errors import InputError, Mistake, collected, located, shown
 from dimension.models.base import Model
+from dimension.models.classes import is_buffer
 from dimension.models.controlled import ControlledModel
 from dimension.models.loader import is_plan, open_model, read_model
 from dimension.models.paths import assign, resolve, value_at
@@ -138,7 +139,9 @@ class _Reader:
             for key, value in self.written.items()
             if not (self.open_policy and fold(key) == "policy")
         }
-        first = {each.path: each.values[0] for each in ranges}
+        # The goals take their unit from this model, and a first value of 0 has none.
+        sized = {each.path: each.in_bytes[-1] for each in ranges if each.in_bytes}
+        first = {each.path: each.values[0] for each in ranges} | sized
         given, faults = self._read(self.written, {})
         if given:
             # Resizing a buffer or changing a kind drops entries that other designs may need.
@@ -147,10 +150,13 @@ class _Reader:
                 for path, value in first.items()
                 if path not in given.buffers and not path.endswith(".kind")
             }
-            model = self._read(written, kept)[0] or self._read(written, first)[0]
+            model = self._read(written, kept | sized)[0] or self._read(written, first)[0]
             model = model or given  # a bad range is reported with its axis
         else:
             model, left = self._read(written, first)
+            if left and InputError(left).rules_out_design:  # larger buffers may have room for the rest
+                last = {each.path: each.values[-1] for each in ranges if is_buffer(each.path)}
+                model, left = self._read(written, first | last)
             own = [each for each in left if each in faults or not _is_varied(each.key, first)]
             self.mistakes += InputError(own).placed("" if self.model_file else "model", self.model_file or "")
             self.mistakes += InputError(each for each in left if each not in own).placed("vary")

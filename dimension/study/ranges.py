@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from dimension import limits, units
 from dimension.errors import InputError, Mistake, located, shown, suggestion
 from dimension.models.base import Model
+from dimension.models.classes import is_buffer
 from dimension.models.paths import assign, value_at
 from dimension.schema.fields import is_list
 from dimension.schema.table import fold
 from dimension.search.axes import Axis, Choices, Continuum, Steps, as_number
-from dimension.study.goals import measure_of
+from dimension.study.goals import measure_of, measure_of_key
+from dimension.units import Bytes
 
 _KEYS = ("min", "max", "step", "choices")
 
@@ -28,6 +31,11 @@ class Range:
     """The choices, or the two ends."""
     listed: bool
     step: Any = None
+
+    @property
+    def in_bytes(self) -> list[Any]:
+        """Those of a buffer's values that are sizes."""
+        return list(filter(_is_size, self.values)) if is_buffer(self.path) else []
 
 
 def flatten_ranges(table: Mapping[str, Any]) -> list[tuple[str, Any]]:
@@ -92,6 +100,9 @@ def typed(model: Model, path: str, value: Any) -> Any:
     try:
         return value_at(assign(model, {path: value}), path)
     except InputError as error:
+        if error.rules_out_design and isinstance(value, int | float | str):  # it may suit other designs
+            *outer, key = path.split(".")
+            return (model.class_table() if outer else type(model)).model_fields[key].metadata[0].func(value)
         raise InputError(Mistake(e.message if e.key == path else str(e)) for e in error.mistakes) from None
 
 
@@ -108,6 +119,7 @@ def axis_of(model: Model, written: Range) -> Axis:
     if mistakes:
         raise InputError(mistakes)
     if written.listed:
+        check_one_unit(values)
         ordered = not any(math.isnan(as_number(value)) for value in values)
         return Choices(path, tuple(sorted(set(values), key=as_number) if ordered else values))
     low, high = values
@@ -126,7 +138,11 @@ def axis_of(model: Model, written: Range) -> Axis:
     if written.step is None and not isinstance(low, int):
         return Continuum(path, low, high) if low < high else Choices(path, (low,))
     with located("step"):
-        measure = measure_of(path, assign(model, {path: high}))
+        measure = _measure(model, path, high)
+        if isinstance(low, Bytes) and written.step is not None and not _is_size(written.step):
+            raise InputError(
+                f'{shown(written.step)} is not in bytes, as the range is. Give one such as "1500 B".'
+            )
         step = 1 if written.step is None else units.read(written.step, measure)
         if step <= 0 or (isinstance(low, int) and step % 1) or (high - low) / step > 1e12:
             raise InputError(
@@ -134,6 +150,24 @@ def axis_of(model: Model, written: Range) -> Axis:
                 f"{'whole ' * isinstance(low, int)}number above 0."
             )
     return Steps(path, low, step, int((high - low) / step + 1e-9) + 1)
+
+
+def check_one_unit(values: Iterable[Any]) -> None:
+    """Places and bytes are both whole numbers, and would be compared as such."""
+    if {int, Bytes} <= {type(value) for value in values if isinstance(value, int) and value}:
+        raise InputError("mixes bytes with bare numbers. Use one unit for all.")
+
+
+def _measure(model: Model, path: str, value: Any) -> units.Measure:
+    if isinstance(value, int):
+        return "size" if isinstance(value, Bytes) else measure_of_key(path)
+    return measure_of(path, assign(model, {path: value}))
+
+
+def _is_size(value: Any) -> bool:
+    with suppress(InputError):  # the model says what is wrong with it
+        return isinstance(value, Bytes) or (isinstance(value, str) and units.parse(value).measure == "size")
+    return False
 
 
 def _has_path(model: Model, path: str) -> bool:

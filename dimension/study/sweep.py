@@ -26,6 +26,7 @@ _log = logging.getLogger(__name__)
 _TOO_LARGE = Code("too-large", "The model {fault}")
 _MOST_WITH_PERCENTILES = 40
 """A longer sweep leaves out the exact percentiles that cost a hundred times its other metrics."""
+_RULED_OUT = Code("ruled-out", "There is no such model. {fault}")
 _UNSOLVED = "none"
 
 
@@ -98,6 +99,8 @@ def _evaluate(
     except TooLarge as error:  # the other points are still worth having
         return Outcome(_UNSOLVED, {}, warnings=(_TOO_LARGE(fault=error.mistakes[0].message),))
     except InputError as error:
+        if error.rules_out_design:
+            return Outcome(_UNSOLVED, {}, warnings=(_RULED_OUT(fault=str(error.mistakes[0])),))
         raise InputError(
             each
             if each.key in ("method", "customers", "seed")

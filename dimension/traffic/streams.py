@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -118,6 +118,18 @@ class Stream:
                 'beside it, such as size = "1500 B", or name a size column of the trace.',
                 f"{key}.rate",
             )
+
+
+@dataclass(frozen=True)
+class SameStreams:
+    """Streams as the argument of a cached function, which compares them by their identities."""
+
+    key: Hashable
+    streams: Sequence[Stream] = field(compare=False)
+
+    @classmethod
+    def of(cls, streams: Sequence[Stream]) -> SameStreams:
+        return cls(tuple(stream.identity() for stream in streams), streams)
 
 
 def exactly_summable(sizes: Any) -> Any:

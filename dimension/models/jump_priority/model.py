@@ -15,7 +15,7 @@ from dimension import metrics
 from dimension.arrays import Flags, Integers
 from dimension.errors import Mistake
 from dimension.metrics import Metric
-from dimension.models.base import LowerBound
+from dimension.models.base import ANY_SMALLER, LowerBound, Span
 from dimension.models.classes import CustomerClass, Places
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
@@ -125,7 +125,7 @@ class JumpPriority(ControlledModel):
         tally[f"{second}.ctd"] = (tally[f"{second}.buffer_occupancy"][0], high + low)
         return tally
 
-    def lower_bounds(self) -> list[LowerBound]:
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
         return lower_bounds(self)
 
     def decision_process(self) -> DecisionProcess:

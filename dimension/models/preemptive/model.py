@@ -15,10 +15,11 @@ from dimension.arrays import Floats
 from dimension.errors import InputError, located, shown
 from dimension.markov.inversion import TooManyTerms
 from dimension.metrics import Metric
-from dimension.models.base import LowerBound
+from dimension.models.base import ANY_SMALLER, LowerBound, Span
 from dimension.models.classes import CustomerClass
 from dimension.models.continuous import ContinuousModel
 from dimension.models.preemptive import exact, states, tails
+from dimension.models.preemptive.bounds import lower_bounds
 from dimension.models.preemptive.exact import FiniteRoom, Solved, View
 from dimension.models.preemptive.solver import SLOW, PreemptiveSolver
 from dimension.models.solver import TooLarge
@@ -179,8 +180,8 @@ class Preemptive(ContinuousModel):
             )
         return tally
 
-    def lower_bounds(self) -> list[LowerBound]:
-        return [] if self.unsupported else list(PreemptiveSolver(self).lower_bounds())
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
+        return list(lower_bounds(self))
 
     def unstable_classes(self) -> list[str]:
         return PreemptiveSolver(self).unstable_classes()

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from dimension.arrays import Floats
-from dimension.markov.capacity import least_loss, spare
+from dimension.markov.capacity import spare
 from dimension.markov.inversion import TooManyTerms
 from dimension.metrics import Wanted
-from dimension.models.base import LowerBound
 from dimension.models.classes import bound_of, sides
 from dimension.models.preemptive import exact, states, times
-from dimension.models.preemptive.exact import FiniteRoom, Solved, View
+from dimension.models.preemptive.exact import Solved, View
 from dimension.models.preemptive.walk import STEP_BYTES
 from dimension.models.solver import Cost, Solution, Solver, TooLarge
 from dimension.notices import Code
@@ -94,30 +93,6 @@ class PreemptiveSolver(Solver):
             for name, load, fits in zip(self.model.names, loads, stable, strict=True)
             if load and not fits
         ]
-
-    def lower_bounds(self) -> Iterator[LowerBound]:
-        """The classes down to any one lose more in a smaller room. One class alone may lose less."""
-        weights: dict[str, float] = {}
-        blocked = 0.0
-        for name, view in zip(self.model.names, self.views(), strict=True):
-            if not view.own:
-                continue
-            if view.room is None:
-                least = blocked = least_loss(view.load, view.servers)
-            else:
-                solved = FiniteRoom(view)
-                least, blocked = min(solved.whole.least_loss, 1.0), solved.admission[1]
-            yield LowerBound({f"{name}.loss": 1}, least)
-            yield LowerBound({f"{name}.blocked": 1}, blocked)
-            weights = weights | {f"{name}.loss": view.own}
-            # Only the highest class surely takes a whole service: of the others, the quick ones finish.
-            yield (
-                LowerBound(weights, view.load * blocked)
-                if view.higher
-                else LowerBound({f"{name}.delay": 1}, 1 / self.speed)
-            )
-        if weights:
-            yield LowerBound({"loss": 1}, blocked)
 
     @property
     def speed(self) -> float:

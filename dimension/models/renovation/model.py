@@ -12,7 +12,7 @@ from pydantic import Field
 from dimension import metrics
 from dimension.errors import InputError, Mistake, located, shown
 from dimension.metrics import Metric
-from dimension.models.base import LowerBound
+from dimension.models.base import ANY_SMALLER, LowerBound, Span
 from dimension.models.classes import CustomerClass, PlacesOrUnlimited, capacity
 from dimension.models.continuous import ContinuousModel
 from dimension.models.renovation import closed_forms
@@ -122,7 +122,7 @@ class Renovation(ContinuousModel):
             queues, scheduler=PREEMPTIVE, counts_in_service=True, drop_probability=self.drop_probability
         )
 
-    def lower_bounds(self) -> list[LowerBound]:
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
         return lower_bounds(self)
 
     def unstable_classes(self) -> list[str]:

@@ -13,7 +13,7 @@ from pydantic import Field
 from dimension import metrics
 from dimension.arrays import Flags, Floats, Integers
 from dimension.metrics import Metric
-from dimension.models.base import LowerBound
+from dimension.models.base import ANY_SMALLER, LowerBound, Span
 from dimension.models.classes import CustomerClass
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
@@ -117,7 +117,7 @@ class Scheduled(ControlledModel):
             return Setup(queues)
         return Setup(queues, scheduler=BY_LENGTHS, policy=self.policy_matrix, policy_shape=self.policy_shape)
 
-    def lower_bounds(self) -> list[LowerBound]:
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
         return [] if self.unsupported else list(ScheduledSolver(self).lower_bounds())
 
     def decision_process(self) -> DecisionProcess:

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import Field
 
 from dimension.errors import InputError, Mistake, located
-from dimension.models.base import LowerBound, Model
+from dimension.models.base import ANY_SMALLER, LowerBound, Model, Span
 from dimension.models.classes import CustomerClass, PlacesOrUnlimited, bound_of, read_places
 from dimension.models.evaluation import read_seed
 from dimension.models.slotted import exact, simulator
+from dimension.models.slotted.bounds import lower_bounds
 from dimension.models.slotted.solver import SlottedSolver
 from dimension.models.slotted.traffic import SlotTraffic
 from dimension.schema import fields
@@ -122,8 +123,8 @@ class Slotted(Model):
     def buffers(self) -> dict[str, Any]:
         return {f"{each.name}.buffer": each.buffer for each in self.classes}
 
-    def lower_bounds(self) -> list[LowerBound]:
-        return SlottedSolver(self).lower_bounds()  # they hold for a model that is too large to solve, too
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
+        return lower_bounds(self)
 
     def replicate(self, run: Run) -> Tally:
         return simulator.replicate(self, run)

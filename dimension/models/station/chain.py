@@ -27,7 +27,8 @@ class ChainSolver(Solver):
     def _space(self) -> StateSpace:
         return StateSpace(self.model)
 
-    def unsupported(self) -> str | None:
+    def not_a_chain(self) -> str | None:
+        """Why it would not apply at any size."""
         part = self.model
         if reason := part.not_markovian():
             return reason
@@ -37,6 +38,11 @@ class ChainSolver(Solver):
             each.step != part.demands[0].step or each.keys.reserved % each.step for each in part.demands
         ):
             return "an arrival may evict several customers"
+        return None
+
+    def unsupported(self) -> str | None:
+        if reason := self.not_a_chain():
+            return reason
         if self._space.states is None:
             return _TOO_LARGE
         cost = self.cost()

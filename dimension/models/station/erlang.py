@@ -94,7 +94,7 @@ class ErlangSolver(Solver):
 
         def within(time: float, ahead: Integers = ahead) -> float:
             """The share of all arrivals whose service starts within this time."""
-            return at_once + later[ahead] @ _reaches_server(ahead, part.servers * speed, abandons, time)
+            return at_once + later[ahead] @ reaches_server(ahead, part.servers * speed, abandons, time)
 
         def complement(points: Floats) -> Floats:
             return _complement(rates[:count], later[:count] / served, points)
@@ -122,7 +122,7 @@ class ErlangSolver(Solver):
         return Solution(found, tuple(warnings))
 
 
-def _reaches_server(ahead: Integers, service: float, abandons: float, time: float) -> Floats:
+def reaches_server(ahead: Integers, service: float, abandons: float, time: float) -> Floats:
     """P(wait <= time) of one who is served, behind each of these numbers."""
     from scipy.special import betainc, gammainc
 

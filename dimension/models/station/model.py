@@ -12,7 +12,7 @@ from pydantic import Field
 from dimension import limits, metrics
 from dimension.errors import Mistake
 from dimension.metrics import Metric
-from dimension.models.base import LowerBound
+from dimension.models.base import ANY_SMALLER, LowerBound, Span
 from dimension.models.classes import capacity
 from dimension.models.continuous import ContinuousModel
 from dimension.models.station import bounds, keys, stability
@@ -40,6 +40,9 @@ class Station(ContinuousModel):
 
     solvers = (StationSolver,)
     counts_in_service = False
+    spanned_keys = ("servers", "service", "buffer", "reserved", "threshold", "alpha", "quantum", "timeout")
+    sized_by_buffers = False
+    replay_effort = 1e8
     system_metrics = metrics.SYSTEM | {
         "utilization": Metric("probability", "mean share of servers that are busy", False),
     }
@@ -127,8 +130,12 @@ class Station(ContinuousModel):
             queues, self.servers, capacity(self.buffer), admission, scheduler, in_bytes=self.in_bytes
         )
 
-    def lower_bounds(self) -> list[LowerBound]:
-        return bounds.lower_bounds(self)
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
+        return list(bounds.lower_bounds(self, span))
+
+    @property
+    def outgrows_solvers(self) -> bool:
+        return StationSolver(self).outgrown
 
     def unstable_classes(self) -> list[str]:
         return stability.unstable_classes(self) if self.total_buffer == math.inf else []

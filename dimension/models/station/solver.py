@@ -49,6 +49,16 @@ class StationSolver(Solver):
     def unsupported(self) -> str | None:
         return self._chosen if isinstance(self._chosen, str) else None
 
+    @property
+    def outgrown(self) -> bool:
+        """Whether nothing but the number of states stands in the way."""
+        if not self.unsupported() or self.model.replays:
+            return False
+        return all(
+            not ChainSolver(part).not_a_chain() or any(not method(part).unsupported() for method in METHODS)
+            for part in parts(self.model)
+        )
+
     def cost(self) -> Cost:
         costs = [each.cost() for each in self.methods]
         return Cost(

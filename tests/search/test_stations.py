@@ -1,0 +1,118 @@
+"""Searches of stations: known answers, amounts in bytes, and designs that do not exist or are simulated."""
+
+import json
+
+import pytest
+
+import dimension
+from tests.models.station.samples import station
+from tests.search.harder_studies import AZURE, CALL_CENTRE, calls, study
+from tests.search.random_stations import random_study
+from tests.support.reference import close, needs_traces
+
+LEVEL = "a.service_level >= 80%"
+LOSSES = ["a.loss <= 1e-6", "b.loss <= 1e-2"]
+TWO_CLASSES = station(1, 1.4, servers=3)
+PACKETS = station(*({"arrivals": {"rate": rate, "size": "500 B"}} for rate in (1, 1.4)), servers=3)
+PATIENT = station(calls(100, target_wait="20 s"), service={"mean": "3 min"})
+IMPATIENT = station(calls(600, target_wait="20 s", patience={"mean": "3 min"}), service={"mean": "5 min"})
+GATEWAY = station(150, 325, service={"mean": "200 ms"})
+
+
+@pytest.mark.parametrize(
+    ("asked", "answer"),
+    [
+        (study(PATIENT, "servers", LEVEL, servers=(1, 10_000)), [14]),
+        (study(IMPATIENT, "servers", LEVEL, servers=(1, 10_000)), [100]),
+        (CALL_CENTRE, [52, 11]),
+        (study(GATEWAY, "servers", "a.wait <= 0.5 ms", servers=(1, 10_000)), [107]),
+        (study(TWO_CLASSES, "buffer", LOSSES, buffer=(0, 100), b__threshold=(0, 24)), [22, 14]),
+        (study(TWO_CLASSES, "total_buffer", LOSSES, buffer=(0, 1_000_000)), [53]),
+    ],
+)
+def test_the_reference_searches(asked, answer):
+    plan = dimension.plan(asked)
+    assert (plan.status, list(plan.design.values())) == ("optimal", answer)
+
+
+@needs_traces
+def test_the_azure_replay():
+    plan = dimension.plan(AZURE)
+    assert (plan.status, plan.design) == ("feasible", {"servers": 45, "code.buffer": 356})
+    assert plan.metrics["conv.service_level"] == close(0.991273, 1e-6)
+    assert plan.metrics["code.loss"] == close(0.00997846, 1e-6)
+    assert 300_000 < plan.bound < plan.objective
+    assert any("time_limit" in warning for warning in plan.warnings)
+
+
+def agrees_with_brute_force(seed):
+    asked, costs = random_study(seed)
+    plan = dimension.plan(asked)
+    assert (plan.status, plan.objective) == (("optimal", min(costs)) if costs else ("infeasible", None))
+
+
+def test_random_studies_agree_with_brute_force():
+    for seed in range(16):
+        agrees_with_brute_force(seed)
+
+
+def test_a_small_exact_optimum_is_proved_in_a_range_that_is_mostly_simulated():
+    model = station(0.2, {"arrivals": 0.3, "service": {"rate": 2}}, 0.2)
+    asked = study(model, "10 * servers + buffer", "loss <= 1e-3", servers=(1, 10**6), buffer=(0, 10**6))
+    plan = dimension.plan(asked)
+    narrow = dimension.sweep(model, {"servers": range(1, 4), "buffer": range(13)})
+    fits = narrow[narrow["loss"] <= 1e-3]
+    assert (plan.status, plan.objective) == ("optimal", (10 * fits["servers"] + fits["buffer"]).min())
+
+
+def test_a_design_that_was_simulated_proves_nothing():
+    # Nobody waits in so short a run, so the simulated waits have no spread at all.
+    asked = study(station(*[0.01] * 6, servers=9), "-buffer", "a.wait <= 1") | {"vary": {"buffer": [1, 500]}}
+    plan = dimension.plan(asked | {"search": {"customers": 2000}})
+    assert (plan.status, plan.design) == ("feasible", {"buffer": 500})
+
+
+def test_bytes_stay_bytes(tmp_path):
+    ranges = {"buffer": {"min": 0, "max": "40 kB", "step": "500 B"}, "b.threshold": ["2 kB", "7 kB"]}
+    asked = {"model": PACKETS, "minimize": "total_buffer", "vary": ranges}
+    asked |= {"require": [*LOSSES, "total_buffer <= 20 kB", "b.threshold >= 1 kB", "a.reserved <= 1 kB"]}
+    asked |= {"scenarios": [{"name": "roomy", "set": {"a.buffer": "30 kB"}}]}
+    plan = dimension.plan(asked, out=tmp_path, report=False)
+    assert (plan.status, plan.objective) == ("optimal", 11_000)
+    stored = json.loads((tmp_path / "plan.json").read_text())
+    assert stored["design"] == plan.design == {"buffer": "11000 B", "b.threshold": "7000 B"}
+    assert dimension.evaluate(tmp_path / "plan.json").metrics["a.loss"] == plan.metrics["a.loss"]
+    assert dimension.plan(asked, out=tmp_path, report=False, resume=True).design == plan.design
+    in_bytes = dimension.sweep(PACKETS, {"buffer": "0..2 kB:500 B"})
+    in_places = dimension.sweep(TWO_CLASSES, {"buffer": "0..4"})
+    assert list(in_bytes["buffer"]) == [0, 500, 1000, 1500, 2000]
+    assert list(in_bytes["loss"]) == close(list(in_places["loss"]))
+
+
+@pytest.mark.parametrize(
+    ("written", "fault"),
+    [
+        ({"min": "1 kB", "max": "9 kB", "step": 2}, r"step: 2 is not in bytes"),
+        ({"min": 1, "max": 9000, "step": "1 kB"}, r"step: '1 kB' is a size"),
+        ({"min": 1, "max": "9 kB"}, "different units"),
+        ([5, "9 kB"], "mixes bytes"),
+    ],
+)
+def test_a_range_has_one_unit(written, fault):
+    with pytest.raises(dimension.InputError, match=fault):
+        dimension.load_study({"model": PACKETS, "minimize": "loss", "vary": {"buffer": written}})
+
+
+@pytest.mark.parametrize("given", [{}, {"buffer": 6}])
+def test_reserves_above_the_room_are_passed_over(given):
+    model = station({"arrivals": 1, "reserved": 3}, {"arrivals": 1.4, "alpha": 4}, servers=3, **given)
+    asked = study(model, "buffer + a.reserved", "a.loss <= 0.2", buffer=(0, 9), a__reserved=(2, 50))
+    plan = dimension.plan(asked)
+    assert (plan.status, plan.design, plan.warnings) == ("optimal", {"buffer": 2, "a.reserved": 2}, [])
+    assert dimension.plan(asked | {"require": "b.loss <= 1e-3"}).status == "infeasible"
+
+
+def test_a_sweep_passes_over_them_too():
+    sweep = dimension.sweep(station({"arrivals": 1, "reserved": 2}, buffer=4), {"buffer": range(1, 4)})
+    assert list(sweep["loss"].isna()) == [True, False, False]
+    assert "less than the reserves" in sweep.attrs["warnings"][0]
