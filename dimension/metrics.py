@@ -28,7 +28,7 @@ PERCENTILES = {"delay_p50": 0.5, "delay_p95": 0.95, "delay_p99": 0.99, "delay_p9
 WAIT_PERCENTILES = {name.replace("delay", "wait"): share for name, share in PERCENTILES.items()}
 
 SYSTEM = {
-    "total_buffer": Metric("count", "places in all buffers"),
+    "total_buffer": Metric("count", "size of all buffers together"),
     "idle": Metric("probability", "probability that nobody is present"),
     "loss": Metric("probability", "share of all arrivals that never finish"),
 }

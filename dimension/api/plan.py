@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -199,9 +200,13 @@ class Plan(Result):
         # The plan goes to disk before anything more is solved, unless that would cost an earlier report.
         if not (folder / "report.html").exists():
             write_outputs(folder, "plan", files, plan.study.inputs)
+        log = logging.getLogger("dimension")
+        log.info("Making the report", extra={"passing": True, "milestone": True})
+        files |= csv_files(tables.of_evidence(plan, self._evidence))
+        log.info("Making the report: drawing the figures", extra={"passing": True})
         from dimension.report.page.document import render
 
-        files |= csv_files(tables.of_evidence(plan, self._evidence)) | render(plan, self._evidence)
+        files |= render(plan, self._evidence)
         return write_outputs(folder, "plan", files, plan.study.inputs)
 
     @cached_property
@@ -210,11 +215,17 @@ class Plan(Result):
 
         return gather(self._plan)
 
+    @cached_property
+    def _glance(self) -> Evidence:
+        from dimension.study.evidence.collection import glance
+
+        return glance(self._plan)
+
     def _headline(self) -> str:
         return f"{summary.status(self._plan)}. {summary.recommendation(self._plan)}"
 
     def _lines(self) -> Iterator[str]:
-        return summary.lines(self._plan, vars(self).get("_evidence"))  # printing gathers no evidence
+        return summary.lines(self._plan, vars(self).get("_evidence") or self._glance)
 
     def _repr_html_(self, lead: str = "") -> str:
         sentences = " ".join([*summary.explanation(self._plan, None), self.convention])

@@ -70,6 +70,8 @@ class Model(Table):
     class_count: ClassVar[tuple[int, int]] = (1, limits.CLASSES)
     counts_in_service: ClassVar[bool] = True
     slotted_time: ClassVar[bool] = False
+    usual_time: ClassVar[str] = "delay"
+    """The mean time that figures show, where no goal names another."""
     class_metrics: ClassVar[Mapping[str, Metric]] = metrics.CLASS
     system_metrics: ClassVar[Mapping[str, Metric]] = metrics.SYSTEM
     assumptions: ClassVar[tuple[str, ...]] = ()
@@ -124,6 +126,11 @@ class Model(Table):
     def unstable_classes(self) -> list[str]:
         """The classes whose unlimited buffers grow without end."""
         return []
+
+    @property
+    def in_bytes(self) -> bool:
+        """Whether its buffers count bytes, and not places."""
+        return False
 
     @property
     def deterministic(self) -> bool:

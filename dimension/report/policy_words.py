@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from dimension.arrays import Flags, Floats
 from dimension.models.controlled import ControlledModel
-from dimension.report.wording import counted
+from dimension.report.wording import counted, percent
 from dimension.units import format_number
 
 _MOST_STATES = 4_000_000
 _MOST_RULES, _MOST_EXCEPTIONS = 14, 6
+_MOST_MISFITS = 0.1
+"""In how many states thresholds may misstate a policy, as a share of those with its rarer choice."""
 
 
 def meanings(model: ControlledModel) -> tuple[str, str]:
@@ -117,3 +120,55 @@ def _span(name: str, low: int, high: int, least: int, most: int) -> str:
     if low == least:
         return f"{name} ≤ {high}"
     return f"{name} ≥ {low}" if high == most else f"{low} ≤ {name} ≤ {high}"
+
+
+def gist(model: ControlledModel) -> str | None:
+    """The policy as one clause, for a headline. It says "about" or "mostly" where it is not exact."""
+    if len(model.classes) < 2:
+        return None
+    zero, one = meanings(model)
+    if model.policy.kind == "formula":
+        return f"{one} with probability {model.policy.probability}"
+    if model.policy_shape[0] * model.policy_shape[1] > _MOST_STATES:
+        return None
+    matrix, choices = model.policy_matrix(), model.decision_states
+    read = matrix[choices]
+    if not read.size:
+        return None
+    if read.min() == read.max():
+        if read[0] in (0, 1):
+            return f"{one if read[0] else zero} whenever there is a choice"
+        return f"{one} with probability {_chance(read[0])}"
+    first, second = model.names
+    taken, exact = matrix >= 0.5, not (read % 1).any()
+    if taken[choices].all() or not taken[choices].any():
+        return f"mostly, {one if taken[choices].any() else zero}"
+    i, j = np.nonzero(choices)
+    if exact and (taken[choices] == (i <= j)).all():
+        return f"{one} unless the buffer of {first} is the longer"
+    if exact and (taken[choices] == (i >= j)).all():
+        return f"{one} unless the buffer of {second} is the longer"
+    fits = [
+        fit
+        for side, offered, name in ((taken, choices, first), (taken.T, choices.T, second))
+        for below in (True, False)
+        for fit in _thresholds(side, offered, below, one, name)
+    ]
+    allowed = _MOST_MISFITS * min(taken[choices].sum(), (~taken[choices]).sum())
+    if not (close := [fit for fit in fits if fit[1] <= allowed]):
+        return f"{one} in {percent(taken[choices].mean())} of the states that offer a choice"
+    _, misfits, words = min(close)
+    return words if exact and not misfits else f"mostly, {words}"
+
+
+def _thresholds(
+    taken: Flags, choices: Flags, below: bool, clause: str, name: str
+) -> Iterator[tuple[bool, int, str]]:
+    """The best threshold for all columns, then for each: whether it varies, its misfits, and words."""
+    gains = np.pad(np.where(taken == below, 1, -1) * choices, ((1, 0), (0, 0))).cumsum(axis=0)
+    wanted, common = int(((taken == below) & choices).sum()), gains.sum(axis=1)
+    when, limit = f"{clause} {'while' if below else 'once'} the buffer of {name} holds", common.argmax()
+    yield False, wanted - common[limit], f"{when} fewer than {limit}" if below else f"{when} {limit} or more"
+    limits = gains.argmax(axis=0)[choices.any(axis=0)]
+    threshold = f"a threshold, which the other buffer's length sets from {limits.min()} to {limits.max()}"
+    yield True, wanted - gains.max(axis=0).sum(), f"{when} {'less than' if below else 'at least'} {threshold}"

@@ -15,35 +15,30 @@ _NEAR_THE_LIMIT = 0.9
 """A simulated search keeps some distance from a limit, and whole thresholds cannot come close to it."""
 
 
-def binding(plan: PlanRecord, evidence: Evidence | None) -> set[tuple[str, str | None]]:
+def binding(plan: PlanRecord, evidence: Evidence) -> set[tuple[str, str | None]]:
     """The requirements at their limits or broken by a cheaper neighbour, each in its tightest scenario."""
     chosen, problem = plan.chosen, plan.study.problem
     if chosen is None or not problem.objectives or not problem.varies:
         return set()
     limit = _NEAR_THE_LIMIT if problem.noisy or problem.open_policy == "thresholds" else _AT_THE_LIMIT
-    found = {verdict.requirement for verdict in chosen.verdicts if verdict.check.limit_ratio >= limit}
-    varied = {axis.path for axis in problem.axes}
-    for step in evidence.steps if evidence else ():
-        pairs = zip(problem.objectives, step.result.objectives, chosen.objectives, strict=True)
-        if step.path in varied and any(o.from_cost(there) < o.from_cost(here) for o, there, here in pairs):
-            found |= {v.requirement for v in step.result.unmet if not v.requirement.holds(*v.check[:2])}
-    by_ratio = sorted(chosen.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
-    return {(each.text, next(v.scenario for v in by_ratio if v.requirement == each)) for each in found}
+    found = {verdict.requirement for verdict in chosen.verdicts if verdict.used >= limit}
+    for step in evidence.cheaper:
+        found |= {v.requirement for v in step.result.unmet if not v.requirement.holds(*v.check[:2])}
+    return {(each.text, next(v.scenario for v in chosen.ranked if v.requirement == each)) for each in found}
 
 
 def grid(problem: Problem, design: Design, binds: set[tuple[str, str | None]]) -> CellTable:
     """Columns that would say nothing are left out."""
     # Where nothing is shown to bind, it still helps to know what would break first.
-    tightest = max(design.verdicts, key=lambda verdict: verdict.check.limit_ratio)
-    marks = dict.fromkeys(binds, "binds")
-    if not binds and len(design.verdicts) > 1 and tightest.check.limit_ratio > 0:
+    tightest, marks = design.ranked[0], dict.fromkeys(binds, "binds")
+    if not binds and len(design.verdicts) > 1 and tightest.used > 0:
         marks[tightest.requirement.text, tightest.scenario] = "tightest"
     columns = {
         "Requirement": [Cell(v.requirement.text, "code") for v in design.verdicts],
         "Scenario": [Cell(v.scenario or "base") for v in design.verdicts] * (len(design.models) > 1),
         "Value": [Cell(values.value_and_limit(design.model, v)[0], "number") for v in design.verdicts],
         "95% interval": [Cell(_interval(problem, design, v), "number") for v in design.verdicts],
-        "Margin": [Cell(values.margin(v), bar=_used(v)) for v in design.verdicts],
+        "Margin": [Cell(values.margin(v), bar=_spare(v)) for v in design.verdicts],
         "Verdict": [_verdict(v, marks.get((v.requirement.text, v.scenario))) for v in design.verdicts],
     }
     kept = {head: cells for head, cells in columns.items() if any(cell.text for cell in cells)}
@@ -59,10 +54,12 @@ def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:
     return values.interval(design.model, verdict.requirement, (low, high)) if low < high else ""
 
 
-def _used(verdict: Verdict) -> float | None:
-    """The share of its limit that a value takes up, where that is a meaningful picture."""
+def _spare(verdict: Verdict) -> float | None:
+    """The share of what the requirement allows that is left, where that is a meaningful picture."""
     check = verdict.check
-    return min(check.limit_ratio, 1.0) if values.is_ceiling(verdict) and check.value >= 0 else None
+    if verdict.requirement.symbol == "==" or not (check.limit > 0 and check.value >= 0):
+        return None
+    return min(max(1 - verdict.used, 0.0), 1.0) if check.met else 0.0
 
 
 def _verdict(verdict: Verdict, mark: str | None) -> Cell:

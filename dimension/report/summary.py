@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dimension.expressions.tree import Name
 from dimension.models.base import Model
-from dimension.models.continuous import ContinuousModel
 from dimension.models.paths import value_at
-from dimension.report import requirements, values
+from dimension.report import outlook, remedies, requirements, values
 from dimension.report.sheets import aligned
-from dimension.report.wording import counted, describe_buffers, listed, percent, when
-from dimension.schema.table import peek
-from dimension.study.evidence.findings import Evidence, Headroom, Windows
+from dimension.report.wording import describe_buffers, listed, percent, when
+from dimension.study.evidence.findings import Evidence, Windows
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_quantity
 
@@ -22,7 +21,7 @@ _TELLING_GAP = 0.3
 """A bound further off than this share says little more than the ranges do."""
 
 
-def lines(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
+def lines(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
     """The whole answer as plain text."""
     yield f"{plan.study.title}: {plan.status}"
     yield recommendation(plan)
@@ -35,10 +34,9 @@ def lines(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
         yield from ("", *(f"  {line}" for line in aligned(table._replace(rows=body[:_MOST_ROWS]).texts())))
         yield from [f"  and {len(body) - _MOST_ROWS} more, in requirements.csv"] * (len(body) > _MOST_ROWS)
         yield ""
-    if evidence:
-        yield from filter(None, [headroom(evidence)])
-        if fixes := list(remedies(plan, evidence)):
-            yield from (fix_heading(fixes), *(f"  {sentence}" for sentence in fixes))
+    yield from outlook.sentences(plan, evidence)
+    if fixes := list(remedies.sentences(plan, evidence)):
+        yield from (remedies.heading(fixes), *(f"  {sentence}" for sentence in fixes))
     model = plan.shown.model if plan.shown else plan.study.problem.model
     yield model.convention
     yield from list(describe_buffers(model))[:_MOST_ROWS]
@@ -61,11 +59,11 @@ def status(plan: PlanRecord) -> str:
 def recommendation(plan: PlanRecord) -> str:
     if not plan.study.problem.varies and plan.shown:
         verb = "meets" if plan.chosen else "misses" if plan.status == "infeasible" else "is not shown to meet"
-        return f"The model as given, with {values.places(plan.shown.model.buffers)}, {verb} the requirements."
+        return f"The model as given, with {values.places(plan.shown.model)}, {verb} the requirements."
     if plan.chosen is None:
         found = "meets" if plan.status == "infeasible" else "was found that meets"
         return f"No design within the ranges {found} the requirements."
-    chosen = _described(plan, plan.chosen)
+    chosen = values.design(plan.chosen, spelled_out=True)
     if len(plan.front) > 1:
         goals = listed(objective.text for objective in plan.study.problem.objectives)
         return f"{len(plan.front):,} designs trade off {goals}. A balanced one has {chosen}."
@@ -81,11 +79,10 @@ def explanation(plan: PlanRecord, evidence: Evidence | None) -> Iterator[str]:
         yield from filter(None, [_saving(plan, plan.chosen, evidence.given)])
     yield proof(plan)
     if plan.closest and not plan.chosen:
-        unmet = [verdict for verdict in plan.closest.verdicts if not verdict.check.met]
-        unmet.sort(key=lambda verdict: -verdict.check.limit_ratio)
         if plan.study.problem.varies:
-            yield f"The nearest miss has {_described(plan, plan.closest)}."
-        yield f"It is blocked by {listed((values.miss(plan.closest.model, v) for v in unmet), 4)}."
+            yield f"The nearest miss has {values.design(plan.closest, spelled_out=True)}."
+        misses = (values.miss(plan.closest.model, verdict) for verdict in plan.closest.unmet)
+        yield f"It is blocked by {listed(misses, 4)}."
     yield from filter(None, [contrast(plan, evidence), _on_the_trace(plan), _one_burst(evidence.windows)])
 
 
@@ -122,7 +119,7 @@ def contrast(plan: PlanRecord, evidence: Evidence) -> str | None:
     already = all(trace.fit == "poisson" for trace in problem.model.traces.values())
     if poisson is None or not problem.varies or already:
         return None
-    asks = values.design(poisson.model, poisson.values)
+    asks = values.design(poisson)
     sentence = f"A Poisson model of the same rates would ask for {asks}."
     replayed = evidence.poisson_replayed
     if replayed and replayed.broken:
@@ -130,73 +127,13 @@ def contrast(plan: PlanRecord, evidence: Evidence) -> str | None:
     return f"{sentence} That does on the trace too." if replayed and replayed.met else sentence
 
 
-def growth(room: Headroom) -> str:
-    """Never more than was seen to hold."""
-    if room.breaks is None:
-        return f"at least {percent(room.growth)}"
-    return percent(room.growth) if room.growth else f"under {percent(room.fails_at or 0)}"
-
-
-def speed(factor: float) -> str:
-    return f"{percent(factor - 1, 3)} faster" if factor < 2 else f"{factor:g} times as fast"
-
-
-def headroom(evidence: Evidence) -> str | None:
-    room = next((each for each in evidence.headroom if each.name is None), None)
-    if room is None:
-        return None
-    if room.breaks is None:
-        return f"All traffic can grow by {growth(room)}, and every requirement still holds."
-    unconfirmed = room.breaks.requirement.holds(*room.breaks.check[:2])
-    fails = f"{values.named(room.breaks)} {'can no longer be confirmed' if unconfirmed else 'breaks'}"
-    if not room.growth:
-        return f"There is next to no headroom: with {percent(room.fails_at or 0)} more traffic, {fails}."
-    return f"All traffic can grow by {growth(room)} before {fails}."
-
-
-def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
-    """Each is enough on its own, and was checked by evaluating the design that it names."""
-    if plan.closest is None:
-        return
-    model, varies = plan.closest.model, plan.study.problem.varies
-    if evidence.wider and (found := evidence.wider.found) and found.met:
-        yield f"Allow other buffer sizes: {values.design(model, found.values)} would do."
-    if faster := evidence.faster:
-        using = when(varies, f", using {values.design(model, faster.design.values)}")
-        yield f"Make service {speed(faster.factor)}{_service_rate(plan, plan.closest, faster.factor)}{using}."
-    for relaxation in evidence.relaxations:
-        limits = listed(values.with_limit(model, *each) for each in relaxation.limits)
-        using = when(varies, f", using {values.design(model, relaxation.design.values)}")
-        yield f"Accept {limits}{using}." + when(relaxation.proved and varies, " No tighter limit will do.")
-
-
-def fix_heading(remedies: list[str]) -> str:
-    return "Any one of these would fix it:" if len(remedies) > 1 else "This would fix it:"
-
-
-def _service_rate(plan: PlanRecord, closest: Design, factor: float) -> str:
-    """The new rate, where all classes and scenarios share one that the study does not vary."""
-    model, varied = closest.model, any(axis.path.startswith("service") for axis in plan.study.problem.axes)
-    if varied or not isinstance(model, ContinuousModel) or set(model.service_paths) != {"service"}:
-        return ""
-    service, *others = {value_at(each, "service") for each in closest.models}
-    if others or not (rate := peek(service, "rate")):
-        return ""
-    return f" (service.rate = {values.setting(model, 'service.rate', type(rate)(rate * factor))})"
-
-
-def _described(plan: PlanRecord, design: Design) -> str:
-    searched = {"any": "the optimized policy", "thresholds": "the optimized thresholds"}
-    return values.design(design.model, design.values, searched.get(plan.study.problem.open_policy or ""))
-
-
 def _objectives(plan: PlanRecord, model: Model, reached: list[float], named: bool = True) -> str:
     """All but those that the design itself states."""
-    stated = [Name(path) for path in ("total_buffer", *(axis.path for axis in plan.study.problem.axes))]
+    stated = {"total_buffer", *(axis.path for axis in plan.study.problem.axes)}
     return listed(
         when(named, f"{each.text} = ") + values.value_of(model, each.expression, value, 4)
         for each, value in zip(plan.study.problem.objectives, reached, strict=True)
-        if each.expression not in stated
+        if not (isinstance(each.expression, Name) and each.expression.name in stated)
     )
 
 
@@ -210,19 +147,28 @@ def _saving(plan: PlanRecord, chosen: Design, given: Design | None) -> str | Non
         objective, was, now = objectives[0], given.objectives[0], chosen.objectives[0]
         noun = values.noun_of(model, objective.expression)
         if noun and now > was:
-            return f"That is {counted(now - was, noun)} more than the {was:,} {as_given}."
+            more = values.count_of(now - was, noun)
+            return f"That is {more} more than the {values.bare_count(was, noun)} {as_given}."
         if noun and now < was:
-            share = percent(1 - now / was)
-            return f"That saves {counted(was - now, noun)} ({share}) on the {was:,} {as_given}."
+            saved = f"{values.count_of(was - now, noun)} ({percent(1 - now / was)})"
+            return f"That saves {saved} on the {values.bare_count(was, noun)} {as_given}."
         if min(was, now) > 0 and objective.from_cost(now) < objective.from_cost(was) - 1e-4 * was:
             ratio, before = max(was / now, now / was), values.value_of(model, objective.expression, was, 4)
             change = values.times(ratio) if ratio >= 3 else percent(abs(now / was - 1))
             return f"That is {change} {'lower' if now < was else 'higher'} than the {before} {as_given}."
     meets = "meets the requirements too" if given.met and given.verdicts else ""
     gives = _objectives(plan, model, given.objectives, named=len(objectives) > 1)  # a lone one was just named
-    own = {path: value_at(written, path) for path in chosen.values if path == "servers"}
-    facts = [f"has {values.design(written, own)}", gives and f"gives {gives}", misses or meets]
+    own = {
+        path: value_at(written, path) for path in chosen.values if path == "servers" or _is_goal(plan, path)
+    }
+    gives = when(gives and all(map(math.isfinite, given.objectives)), f"gives {gives}")
+    facts = [f"has {values.design(replace(given, values=own))}", gives, misses or meets]
     return f"The model as given {listed(filter(None, facts))}."
+
+
+def _is_goal(plan: PlanRecord, path: str) -> bool:
+    goals = (objective.expression for objective in plan.study.problem.objectives)
+    return any(isinstance(goal, Name) and goal.name == path for goal in goals)
 
 
 def _one_burst(windows: Windows | None) -> str | None:

@@ -26,6 +26,8 @@ from dimension.units import format_number
 METRICS = {
     "loss": "share of arrivals lost",
     "delay": "mean delay",
+    "wait": "mean wait",
+    "service_level": "service level",
     "occupancy": "mean number present",
     "throughput": "throughput",
 }
@@ -50,13 +52,17 @@ def figures(sweep: Sweep) -> dict[str, Figure]:
     found, model = {}, sweep.grid.model
     names = shown_classes(model, len(COLOURS) if len(sweep.grid.axes) == 1 else 4)
     for key, about in METRICS.items():
+        if key in ("wait", "service_level") and model.usual_time != "wait":
+            continue
         # By class: the value, the low end and the high end, each in the shape of the grid.
         data = np.array([[_column(sweep, f"{n}.{key}{end}") for end in ("", "_low", "_high")] for n in names])
         known = data[np.isfinite(data)]
         if not known.size:
             continue
         factor, unit = canvas.unit(model, model.class_metrics[key].measure, float(known.max()))
-        logarithmic = known.max() > _TINY if key == "loss" else _spans_decades(known)
+        logarithmic = (
+            known.max() > _TINY if key == "loss" else key != "service_level" and _spans_decades(known)
+        )
         if logarithmic:  # a simulated 0 keeps its upper end
             data[:, ::2] = np.where(data[:, ::2] > _TINY, data[:, ::2], math.nan)
         with styled():
@@ -171,7 +177,7 @@ def _scale(model: Model, axis: Varied) -> _Scale:
         return _Scale(title, order.astype(float), order, labels(model, axis), False)
     places = np.array(axis.cells, dtype=float)
     factor, unit = canvas.unit(model, axis_measure(model, axis), float(np.abs(places).max()))
-    if axis.path in model.buffers:
+    if axis.path in model.buffers and not unit:
         unit = f" (places, {'with' if model.counts_in_service else 'without'} those in service)"
     order = places.argsort(kind="stable")
     places = places[order] / factor

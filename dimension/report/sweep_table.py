@@ -12,12 +12,14 @@ from dimension.report.wording import quantity
 from dimension.study.goals import measure_of
 from dimension.study.grid import Varied
 from dimension.study.sweep import Sweep
-from dimension.units import Measure, format_number
+from dimension.units import Bytes, Measure, format_number
 
 _MOST_ROWS = 40
 
 
 def axis_measure(model: Model, axis: Varied) -> Measure:
+    if any(isinstance(value, Bytes) for value in axis.values):
+        return "size"
     return measure_of(axis.path, assign(model, {axis.path: axis.values[0]}))
 
 
@@ -40,10 +42,12 @@ def shown_classes(model: Model, most: int) -> list[str]:
 
 
 def digest(sweep: Sweep) -> list[list[str]]:
-    """A header, and each class's loss and delay at evenly spaced points."""
+    """A header, and each class's loss, delay and any service level at evenly spaced points."""
     grid, columns = sweep.grid, sweep.columns
     model = grid.model
-    names = [f"{name}.{key}" for key in ("loss", "delay") for name in shown_classes(model, 3)]
+    names = [f"{name}.{key}" for key in ("loss", model.usual_time) for name in shown_classes(model, 3)]
+    levels = (f"{name}.service_level" for name in shown_classes(model, 3))
+    names += [name for name in levels if any(columns.get(name, ()))]
     texts = [labels(model, axis) for axis in grid.axes]
     rows = [[*(axis.name for axis in grid.axes), *names]]
     for indices in itertools.product(*_thinned(grid.shape)):

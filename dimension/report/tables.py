@@ -62,6 +62,12 @@ def of_evidence(plan: PlanRecord, evidence: Evidence) -> dict[str, Rows]:
             {"path": step.path, "from": step.before, "to": step.after} | _judged(problem, step.result)
             for step in evidence.steps
         ),
+        "growth": (
+            {"growth": share, "proved": answer is None or answer.proved}
+            | (_settings(found.model, found.values) | _objectives(problem, found) if found else {})
+            for share, answer in evidence.growths
+            for found in [answer.found if answer else plan.chosen]
+        ),
         "schemes": ({"scheme": each.label} | _judged(problem, each.result) for each in evidence.schemes),
         "curves": (
             {"path": curve.path, "value": value}

@@ -13,12 +13,16 @@ import numpy as np
 from dimension.errors import InputError
 from dimension.expressions.tree import Expression, Name, Number
 from dimension.models.base import Model
-from dimension.report.wording import counted, listed, percent, quantity, when
+from dimension.models.controlled import ControlledModel
+from dimension.report import policy_words
+from dimension.report.wording import amount, counted, listed, percent, quantity, when
 from dimension.schema.table import Table
 from dimension.search.goals import Requirement
 from dimension.study.goals import measure_of, measure_of_key
-from dimension.study.plan import Verdict
-from dimension.units import BitRate, Measure, format_number
+from dimension.study.plan import Design, Verdict
+from dimension.units import BitRate, Bytes, Measure, format_number
+
+_LEAST_PERCENTAGE = 1e-5
 
 
 def measure_in(model: Model, expression: Expression) -> Measure:
@@ -54,6 +58,8 @@ def _in_units(model: Model, value: float, measure: Measure, digits: int) -> str:
     if measure == "rate" and 0 < value < 0.1 and not model.slotted_time:
         seconds, unit = (60, "min") if value >= 1 / 60 else (3600, "h")
         return f"{format_number(value * seconds, digits)} /{unit}"
+    if measure == "size" and not value % 1:
+        return amount(value, True)
     return quantity(model, float(f"{value:.{digits}g}") if measure == "time" else value, measure, digits)
 
 
@@ -62,18 +68,22 @@ def value_and_limit(model: Model, verdict: Verdict) -> tuple[str, str]:
     value, limit, met, _ = verdict.check
     apart = (n for n in range(3, 12) if format_number(value, n) != format_number(limit, n))
     digits = 3 if met or value == limit else next(apart, 12)
+    if verdict.is_service_level and 0.99 < value < 1:  # 99.97% is not 100%
+        digits = max(digits, min(1 - math.floor(math.log10(1 - value)), 7))
     written = partial(_as_written, model, verdict.requirement)
     return written(value, digits), written(limit, max(digits, 4))
 
 
 def _as_written(model: Model, requirement: Requirement, value: float, digits: int) -> str:
     """As a percentage where the limit is one."""
-    if requirement.text.rstrip().endswith("%") and 1e-5 <= value < math.inf:
+    if requirement.text.rstrip().endswith("%") and _LEAST_PERCENTAGE <= value < math.inf:
         return percent(value, digits)
     return value_of(model, requirement.subject, value, digits)
 
 
 def interval(model: Model, requirement: Requirement, ends: tuple[float, float]) -> str:
+    if 0 < ends[0] < _LEAST_PERCENTAGE:  # both ends in one form
+        return " to ".join(value_of(model, requirement.subject, end) for end in ends)
     return " to ".join(_as_written(model, requirement, end, 3) for end in ends)
 
 
@@ -92,9 +102,13 @@ def margin(verdict: Verdict) -> str:
     if limit == 0 or not math.isfinite(limit_ratio):
         return "met" if met else "missed"
     ceiling = is_ceiling(verdict)
+    if not met and requirement.holds(value, limit) and limit_ratio != 1:
+        return "not confirmed"
+    if verdict.is_service_level and limit_ratio != 1:
+        points = format_number(100 * limit * abs(1 - limit_ratio), 2)
+        points += " point" + when(points != "1", "s")
+        return f"{points} to spare" if met else f"misses by {points}"
     if not met:
-        if requirement.holds(value, limit) and limit_ratio != 1:
-            return "not confirmed"
         if ceiling and limit_ratio >= 2:
             return f"{times(limit_ratio)} the limit"
         return f"misses by {percent(limit_ratio - 1)}" if limit_ratio > 1 else "at the limit"
@@ -114,9 +128,20 @@ def times(ratio: float) -> str:
 
 
 def noun_of(model: Model, expression: Expression) -> str | None:
-    """What an expression counts, if it is a plain count of places or servers."""
+    """What an expression counts, if it is a plain count of places, bytes or servers."""
     name = expression.name if isinstance(expression, Name) else None
-    return "place" if name in ("total_buffer", *model.buffers) else "server" if name == "servers" else None
+    if name in ("total_buffer", *model.buffers):
+        return "byte" if model.in_bytes else "place"
+    return "server" if name == "servers" else None
+
+
+def count_of(value: float, noun: str) -> str:
+    return amount(value, noun == "byte", noun)
+
+
+def bare_count(value: float, noun: str) -> str:
+    """Where the sentence has named what is counted. Bytes keep their unit."""
+    return count_of(value, noun) if noun == "byte" else f"{value:,}"
 
 
 def named(verdict: Verdict) -> str:
@@ -136,40 +161,53 @@ def with_limit(model: Model, requirement: Requirement, limit: float) -> str:
     return f"a limit of {eased} in {requirement.text}"
 
 
-def places(buffers: Mapping[str, Any]) -> str:
-    """As in "85 places: 40 for voice and 45 for data"."""
+def places(model: Model) -> str:
+    """As in "85 buffer places (40 for voice and 45 for data)"."""
+    buffers, noun = model.buffers, "byte" if model.in_bytes else "place"
     sizes = list(buffers.values())
-    if sizes == [0]:
-        return "no waiting room"
     if set(sizes) == {"unlimited"}:
         return "an unlimited buffer" if len(sizes) == 1 else "unlimited buffers"
     if len(sizes) == 1:
-        return f"a buffer of {counted(sizes[0], 'place')}"
+        return f"a buffer of {count_of(sizes[0], noun)}" if sizes[0] else "no waiting room"
     shares = listed(
-        f"{size if size == 'unlimited' else format(size, ',')} for {path.partition('.')[0]}"
+        f"{size if size == 'unlimited' else bare_count(size, noun)} for {path.partition('.')[0]}"
         for path, size in buffers.items()
+        if path != "buffer"
     )
+    if "buffer" in buffers:
+        return f"a shared buffer of {count_of(buffers['buffer'], noun)} (at most {shares})"
     if "unlimited" in sizes:
         return f"buffers of {shares}"
+    if model.in_bytes:
+        return f"{amount(sum(sizes), True)} of buffer ({shares})"
     return f"{counted(sum(sizes), 'buffer place')} ({shares})"
 
 
-def design(model: Model, values: Mapping[str, Any], policy: str | None = None) -> str:
-    """The buffers, and every other value that was chosen. `model` supplies what was not."""
-    sizes = places({path: values.get(path, size) for path, size in model.buffers.items()})
+def servers(model: Model, count: int) -> str:
+    ports = len({each.given.get("port") for each in model.classes})
+    return counted(count, "server") + when(ports > 1, f" at each of {ports} ports")
+
+
+def design(found: Design, *, spelled_out: bool = False) -> str:
+    """The buffers, and every other value that was chosen. A policy is named, or else spelled out."""
+    model, values = found.model, found.values
+    sizes = places(model)
     if "servers" in values:
-        sizes = f"{counted(values['servers'], 'server')} and {sizes}"
+        sizes = f"{servers(model, values['servers'])} and {sizes}"
     others = [
         f"{path} = {setting(model, path, value)}"
         for path, value in values.items()
         if path not in (*model.buffers, "servers", "policy")
     ]
     if "policy" in values:
-        others.append(policy or _policy(model, values["policy"]))
+        in_words = spelled_out and isinstance(model, ControlledModel) and policy_words.gist(model)
+        others.append(f"this policy: {in_words}" if in_words else _policy(model, values["policy"]))
     return sizes + when(others, f" with {listed(others)}")
 
 
 def _policy(model: Model, policy: Any) -> str:
+    if isinstance(policy, str):
+        return f"the policy '{policy}'"
     keys = {key: value for key, value in dict(policy).items() if value is not None}
     kind = keys.pop("kind", "given")
     if any(isinstance(value, tuple | list | np.ndarray) for value in keys.values()):
@@ -188,6 +226,10 @@ def setting(model: Model, path: str, value: Any) -> str:
     if isinstance(value, tuple | list | np.ndarray):
         entries = (setting(model, "", entry) for entry in value)
         return f"[{', '.join(entries)}]" if len(value) <= 24 else f"({len(value):,} values)"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, Bytes):
+        return amount(value, True)
     if isinstance(value, BitRate):
         return quantity(model, value, "bit rate", 6)
     if isinstance(value, float):

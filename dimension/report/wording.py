@@ -20,6 +20,15 @@ def quantity(model: Model, value: float | None, measure: Measure, digits: int = 
     return format_quantity(value, measure, digits)
 
 
+def amount(size: float, in_bytes: bool, noun: str = "place") -> str:
+    """A size of buffer. Bytes keep every digit, since a size that was rounded down might not do."""
+    if not in_bytes:
+        return counted(size, noun)
+    if size % 1000 and not size % 1024:
+        return f"{size / 2**20:.0f} MiB" if not size % 2**20 else f"{size / 2**10:.0f} KiB"
+    return format_quantity(size, "size", 13)
+
+
 def describe_metrics(
     model: Model, metrics: Mapping[str, float | None], intervals: Mapping[str, Sequence[float]]
 ) -> list[list[str]]:
@@ -28,25 +37,29 @@ def describe_metrics(
     for name, metric in model.catalogue.items():
         if metrics.get(name) is not None or name.endswith((".loss", ".delay")):
             ends = [quantity(model, end, metric.measure, 4) for end in intervals.get(name, ())]
-            rows.append([name, quantity(model, metrics.get(name), metric.measure, 4), " to ".join(ends)])
+            measure = "size" if name == "total_buffer" and model.in_bytes else metric.measure
+            rows.append([name, quantity(model, metrics.get(name), measure, 4), " to ".join(ends)])
     return rows
 
 
 def describe_buffers(model: Model) -> Iterator[str]:
-    """Each finite buffer in bytes and in time to drain, where the size of a customer is known."""
+    """Each finite buffer in its other unit and in time to drain, where the size of a customer is known."""
     if not isinstance(model, ContinuousModel):
         return
-    for path, places in model.finite_buffers.items():
+    for path, held in model.finite_buffers.items():
         streams = [stream for stream in model.streams if path in ("buffer", f"{stream.name}.buffer")]
-        if not streams or not all(stream.size for stream in streams):
+        if not (held and streams and all(stream.size for stream in streams)):
             continue
         shares = [stream.arrivals.mean_rate or 1e-300 for stream in streams]
         size, time = np.average([(s.size or 0, s.service.mean_time) for s in streams], 0, shares).tolist()
-        servers = model.server_count if path == "buffer" else 1
+        places, setup = held / size if model.in_bytes else held, model.setup()
+        written, other = str(held), format_quantity(places * size, "size")
+        if model.in_bytes:
+            written, other = amount(held, True), f"about {counted(round(places), 'customer')}"
+        port = when(path == "buffer" and setup.ports > 1, " through one port")
         yield (
-            f"{path} = {places} holds {format_quantity(places * size, 'size')} at a mean of "
-            f"{format_quantity(size, 'size', 4)} each, and drains in "
-            f"{format_quantity(places * time / servers, 'time')}."
+            f"{path} = {written} holds {other} at a mean of {format_quantity(size, 'size', 4)} each, and "
+            f"drains in {format_quantity(places * time / setup.servers, 'time')}{port}."
         )
 
 
@@ -64,6 +77,10 @@ def counted(count: float, noun: str) -> str:
 
 def percent(share: float, digits: int = 2) -> str:
     return f"{format_number(100 * share, digits)}%"
+
+
+def speed(factor: float) -> str:
+    return f"{percent(factor - 1, 3)} faster" if factor < 2 else f"{factor:g} times as fast"
 
 
 def when(condition: object, text: str) -> str:

@@ -32,8 +32,8 @@ NO_OBJECTIVE = Code(
 )
 OVERLOADED = Code(
     "overloaded",
-    "At a load of {load}, work arrives faster than it is served. No buffer makes up for that: it needs a "
-    "faster server, or less traffic.",
+    "At a load of {load} on each server, work arrives faster than it is served, so some of it is lost or "
+    "waits without end whatever the buffers. Serving it all takes more or faster servers, or less traffic.",
 )
 FAILS_ON_TRACE = Code(
     "fails-on-trace",

@@ -37,6 +37,21 @@ class Verdict(NamedTuple):
         sides = map(measured.spread, (requirement.subject, requirement.limit))
         return cls(requirement, scenario, check, unsure and requirement.can_hold(*sides))
 
+    @property
+    def is_service_level(self) -> bool:
+        """Whether this is a floor on a service level, which allows the rest to be missed."""
+        names, floor = self.requirement.names, ">" in self.requirement.symbol
+        return floor and 0 < self.check.limit < 1 and any(name.endswith(".service_level") for name in names)
+
+    @property
+    def used(self) -> float:
+        """The share of what the requirement allows that is taken up.
+
+        A service level of 99.5% is within 1% of a floor of 99%, but it has only half the misses allowed.
+        """
+        _, limit, _, ratio = self.check
+        return 1 + (ratio - 1) * limit / (1 - limit) if self.is_service_level else ratio
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "text": self.requirement.text,
@@ -99,7 +114,7 @@ class Design:
     @property
     def ranked(self) -> list[Verdict]:
         """The worst first."""
-        return sorted(self.verdicts, key=lambda verdict: -verdict.check.limit_ratio)
+        return sorted(self.verdicts, key=lambda verdict: -verdict.used)
 
     @property
     def unmet(self) -> list[Verdict]:

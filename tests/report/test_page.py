@@ -85,6 +85,7 @@ def test_the_sections_come_in_the_order_of_a_decision(folder):
 def test_a_title_and_names_stay_text_in_the_page(folder):
     page = Page(folder)
     assert TITLE.replace("\x1b", "\ufffd") in page.text["head"]
+    assert all(name in page.text["answer"] for name in NAMES)
     assert not {"script", "b"} & set(page.tags)
     assert {row["Scenario"] for row in page.table("requirements", "Scenario")} == {"base", *SCENARIOS}
 

@@ -74,3 +74,31 @@ def test_an_intricate_rule_is_counted_and_not_listed():
     sentence, cases = policy_words.rule(dimension.load_model(jump((30, 30), matrix(jumps))))
     assert f"In {jumps[:30].sum()} of the 930 states" in sentence
     assert cases == []
+
+
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        ({"kind": "priority"}, "voice is served next whenever there is a choice"),
+        (
+            {"kind": "threshold", "threshold": 4},
+            "voice is served next once the buffer of voice holds 5 or more",
+        ),
+        ({"kind": "shortest-queue"}, "voice is served next unless the buffer of voice is the longer"),
+        (
+            {"kind": "threshold", "threshold": [2, 2, 3, 3, 6, 6]},
+            "voice is served next once the buffer of voice holds at least a threshold, which the other "
+            "buffer's length sets from 3 to 7",
+        ),
+    ],
+)
+def test_the_gist_of_a_policy(policy, words):
+    assert policy_words.gist(dimension.load_model(scheduled() | {"policy": policy})) == words
+
+
+def test_a_gist_that_is_not_exact_says_so():
+    jumps = np.zeros((31, 31))
+    jumps[:9], jumps[20, 3] = 1, 1
+    assert policy_words.gist(dimension.load_model(jump((30, 30), matrix(jumps)))) == (
+        "mostly, data jumps into the buffer of voice while the buffer of voice holds fewer than 9"
+    )

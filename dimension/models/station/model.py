@@ -43,6 +43,7 @@ class Station(ContinuousModel):
     spanned_keys = ("servers", "service", "buffer", "reserved", "threshold", "alpha", "quantum", "timeout")
     sized_by_buffers = False
     replay_effort = 1e8
+    usual_time = "wait"
     system_metrics = metrics.SYSTEM | {
         "utilization": Metric("probability", "mean share of servers that are busy", False),
     }

@@ -13,10 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from dimension.expressions.tree import Name
 from dimension.models.base import Model
 from dimension.report.sheets import width
 from dimension.report.style import COLOURS, literal
-from dimension.units import Measure, format_number, format_quantity
+from dimension.report.values import measure_in
+from dimension.units import Bytes, Measure, format_number, format_quantity
 
 MARKERS = "os^Dv<>"
 _LETTERS = 50
@@ -100,6 +102,15 @@ def unit(model: Model, measure: Measure, typical: float) -> tuple[float, str]:
         return 1.0, " (slots)" if measure == "time" else " (per slot)"
     number, name = format_quantity(typical, measure, 9).split(" ")
     return float(f"{typical / float(number):.3g}"), f" ({'per second' if name == '/s' else name})"
+
+
+def path_unit(model: Model, path: str, values: Sequence[float]) -> tuple[float, str]:
+    """The same for the values of a path, which may be bytes where the model as given has none."""
+    if any(isinstance(value, Bytes) for value in values):
+        return unit(model, "size", max(values))
+    if path in model.buffers:
+        return 1.0, " (places)"
+    return unit(model, measure_in(model, Name(path)), max(values))
 
 
 def short(text: str, letters: int, lines: int = 1) -> str:

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from dimension.expressions.tree import Name
+from dimension.expressions import tree
 from dimension.models.base import Model
-from dimension.report import values
-from dimension.report.figures.canvas import Canvas, Drawing, Recipe, gaps, positive, series, unit
+from dimension.report.figures.canvas import Canvas, Drawing, Recipe, gaps, path_unit, positive, series, unit
 from dimension.report.style import GREY, logarithmic, whole_numbers
-from dimension.report.wording import counted, when
+from dimension.report.wording import amount, when
 from dimension.study.evidence.findings import Curve, Evidence, Windows
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_number, format_quantity
 
 _MOST_LINES = 6
+_LEVELS = ("service_level", "utilization", "idle")
+"""Shares that are no losses, and are read on a linear scale."""
 _DECADES_BELOW = 1e-4
 """How far a log scale goes on below the targets and the chosen design's values."""
 
@@ -29,10 +30,12 @@ def recipes(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Rec
     for index, curve in enumerate(evidence.curves):
         suffix = when(len(evidence.curves) > 1, f"-{index + 1}")
         yield f"loss{suffix}", partial(_losses, plan, model, curve, f"Loss against {curve.path}", held)
+        yield f"level{suffix}", partial(_levels, plan, model, curve, held)
         yield f"delay{suffix}", partial(_times, plan, model, curve, held)
     if evidence.split:
-        title = f"Loss against the split of {counted(model.total_buffer, 'place')}"
-        rest = f"The total is held: the other places go to {model.names[-1]}."
+        sizes = model.finite_buffers
+        title = f"Loss against the split of {amount(sum(sizes.values()), model.in_bytes)}"
+        rest = f"The total is held: the rest goes to {list(sizes)[-1].partition('.')[0]}."
         yield "split", partial(_losses, plan, model, evidence.split, title, rest)
     if evidence.windows:
         yield "trace-loss", partial(_window_losses, plan, model, evidence.windows)
@@ -68,14 +71,32 @@ def _losses(plan: PlanRecord, model: Model, curve: Curve, title: str, caption: s
     return canvas.finish(caption)
 
 
+def _levels(plan: PlanRecord, model: Model, curve: Curve, caption: str) -> Drawing | None:
+    names = [name for name, column in curve.metrics.items() if name.endswith(_LEVELS) and positive([column])]
+    if not names:
+        return None
+    what = "Service level" if all(name.endswith(".service_level") for name in names) else "Shares"
+    canvas, x = _start(model, curve, f"{what} against {curve.path}", f"{what.lower()} (%)")
+    marks = _plot(canvas, plan, model, curve, names[:_MOST_LINES], x, 0.01)
+    # From a few times the misses that are allowed, so that 99% and 99.9% can be told apart.
+    low = max(
+        1 - 3 * (1 - min(marks, default=0)), min(positive([marks, *map(curve.metrics.__getitem__, names)])), 0
+    )
+    margin = 0.05 * (1 - low) or 0.01
+    canvas.axes.set_ylim(100 * (low - margin), 100 * (1 + margin))
+    return canvas.finish(caption)
+
+
 def _times(plan: PlanRecord, model: Model, curve: Curve, caption: str) -> Drawing | None:
     names = _lines(plan, model, curve, "time")
     seen = positive(curve.metrics[name] for name in names)
     if not seen:
         return None
     scale, label = unit(model, "time", float(np.percentile(seen, 75)))
-    what = "mean delay" if all(name.endswith(".delay") for name in names) else "time"
-    canvas, x = _start(model, curve, f"Delay against {curve.path}", what + label)
+    keys = {name.partition(".")[2] for name in names}
+    waits = all(key.startswith("wait") for key in keys)
+    what = f"mean {keys.pop()}" if keys in ({"delay"}, {"wait"}) else "time"
+    canvas, x = _start(model, curve, f"{'Wait' if waits else 'Delay'} against {curve.path}", what + label)
     marks = _plot(canvas, plan, model, curve, names, x, scale)
     low = max(min(seen + marks), min(marks or seen) / 100) / scale
     high = min(max(seen + marks), 1e4 * max(marks or seen)) / scale
@@ -83,13 +104,13 @@ def _times(plan: PlanRecord, model: Model, curve: Curve, caption: str) -> Drawin
         logarithmic(canvas.axes, "y", low / 1.5, high * 1.5)
     else:
         canvas.axes.set_ylim(0, 1.1 * high)
-    return canvas.finish(f"{caption} Delays are of those who finish.")
+    return canvas.finish(f"{caption} {'Waits' if waits else 'Delays'} are of those who finish.")
 
 
 def _start(model: Model, curve: Curve, title: str, y: str) -> tuple[Canvas, list[float]]:
-    scale, label = unit(model, values.measure_in(model, Name(curve.path)), max(curve.values))
-    canvas = Canvas(title, curve.path + (" (places)" if curve.path in model.buffers else label), y)
-    if all(isinstance(value, int) for value in curve.values):
+    scale, label = path_unit(model, curve.path, curve.values)
+    canvas = Canvas(title, curve.path + label, y)
+    if scale == 1 and all(isinstance(value, int) for value in curve.values):
         whole_numbers(canvas.axes.xaxis)
     return canvas, [value / scale for value in curve.values]
 
@@ -131,14 +152,19 @@ def _draw_targets(
 
 def _targets(plan: PlanRecord, names: list[str]) -> dict[str, float]:
     ceilings = sorted(filter(None, (each.ceiling for each in plan.study.problem.requirements)), reverse=True)
-    return {name: limit for name, limit in ceilings if name in names and limit > 0}
+    floors = sorted(
+        (each.subject.name, float(tree.compute(each.limit, {})))
+        for each in plan.study.problem.requirements
+        if ">" in each.symbol and isinstance(each.subject, tree.Name) and not tree.names(each.limit)
+    )
+    return {name: limit for name, limit in [*floors, *ceilings] if name in names and limit > 0}
 
 
 def _lines(plan: PlanRecord, model: Model, curve: Curve, quantity: str) -> list[str]:
     """The metrics of one quantity. A time that the goals name stands in for its class's mean delay."""
     catalogue, named = model.catalogue, plan.study.problem.metrics
     drawable = [name for name, column in curve.metrics.items() if positive([column])]
-    names = [name for name in drawable if catalogue[name].quantity == quantity]
+    names = [name for name in drawable if catalogue[name].quantity == quantity and not name.endswith(_LEVELS)]
     owners = {name.partition(".")[0] for name in names if name in named}
     if quantity == "time":
         names = [name for name in names if name in named or name.partition(".")[0] not in owners]

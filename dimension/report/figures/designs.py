@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,11 +17,22 @@ from dimension.arrays import Floats
 from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
 from dimension.report import values
-from dimension.report.figures.canvas import Canvas, Drawing, Recipe, gaps, positive, series, short, unit
+from dimension.report.figures.canvas import (
+    Canvas,
+    Drawing,
+    Recipe,
+    gaps,
+    path_unit,
+    positive,
+    series,
+    short,
+    unit,
+)
 from dimension.report.policy_words import meanings
 from dimension.report.style import COLOURS, logarithmic, whole_numbers
 from dimension.report.wording import when
 from dimension.study.evidence.findings import Evidence, Region
+from dimension.study.growth import as_stated
 from dimension.study.plan import Design, PlanRecord
 
 _MEETS, _SEVERAL, _ONE_MISS = "#2b83ba", "#e3e3e3", ("#f6d38a", "#c9a3bb", "#bfe3d4")
@@ -41,7 +52,7 @@ def recipes(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Rec
     others = range(1, min(len(plan.study.problem.objectives), 5)) if len(plan.front) > 1 else range(0)
     for index in others:
         yield "front" + when(len(others) > 1, f"-{index}"), partial(_front, plan, shown, index)
-    if len(shown.models) > 1:
+    if len(as_stated(plan.study.problem.scenarios)) > 1:
         yield "scenarios", partial(_scenarios, plan, shown)
 
 
@@ -58,13 +69,15 @@ def _region(plan: PlanRecord, model: Model, region: Region) -> Drawing:
         return 1 + named.index(missed[0]) if len(missed) == 1 and missed[0] in named else len(labels) - 1
 
     codes = np.array([list(map(code, row)) for row in region.missed], float)
-    first, second = (f"{path} (places)" for path in region.paths)
+    scale, label = path_unit(model, region.paths[0], [*region.sizes[0], *region.sizes[1]])
+    first, second = (path + label for path in region.paths)
     canvas = Canvas("Which sizes meet the requirements", first, second)
-    _image(canvas, codes.T, *region.sizes, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5)
+    columns, rows = ([size / scale for size in sizes] for sizes in region.sizes)
+    _image(canvas, codes.T, columns, rows, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(colours) - 0.5)
     for index, (label, colour) in enumerate(zip(labels, colours, strict=True)):
         if (codes == index).any():
             canvas.key(label, Patch(color=colour))
-    x, y = (model.buffers[path] for path in region.paths)
+    x, y = (model.buffers[path] / scale for path in region.paths)
     canvas.line("chosen" if plan.chosen else "nearest miss", [x], [y], **_STAR, clip_on=False)
     notes = {
         "Each cell shows the design at its centre, with all else held": True,
@@ -91,7 +104,7 @@ def _policy(model: ControlledModel) -> Drawing | None:
     return canvas.finish(f"At 1 (dark), {one}. At 0 (pale), {zero}. White states offer no choice.")
 
 
-def _image(canvas: Canvas, cells: Floats, x: list[int], y: list[int], **look: Any) -> AxesImage:
+def _image(canvas: Canvas, cells: Floats, x: Sequence[float], y: Sequence[float], **look: Any) -> AxesImage:
     """One pixel for each cell, which keeps the file small and the edges sharp."""
     halves = [(sizes[1] - sizes[0]) / 2 if len(sizes) > 1 else 0.5 for sizes in (x, y)]
     extent = (x[0] - halves[0], x[-1] + halves[0], y[0] - halves[1], y[-1] + halves[1])
@@ -144,9 +157,9 @@ def _front(plan: PlanRecord, chosen: Design, index: int) -> Drawing:
 
 
 def _scenarios(plan: PlanRecord, shown: Design) -> Drawing | None:
-    ceilings = filter(values.is_ceiling, shown.verdicts)
-    drawn = [v for v in ceilings if 0 <= v.check.limit_ratio < math.inf and not math.isnan(v.check.value)]
-    drawn.sort(key=lambda verdict: -verdict.check.limit_ratio)
+    ceilings = (v for v in shown.verdicts if values.is_ceiling(v) or v.is_service_level)
+    drawn = [v for v in ceilings if 0 <= v.used < math.inf and not math.isnan(v.check.value)]
+    drawn.sort(key=lambda verdict: -verdict.used)
     if not drawn:
         return None
     problem = plan.study.problem
@@ -154,17 +167,16 @@ def _scenarios(plan: PlanRecord, shown: Design) -> Drawing | None:
     rows = [scenario.name for scenario in problem.scenarios if scenario.name in tightest]
     tight = list(dict.fromkeys(v.requirement for v in drawn))[:6]
     canvas = Canvas("The scenarios", "value as a multiple of its limit", "", height=1.7 + 0.36 * len(rows))
-    least = max(min(v.check.limit_ratio for v in drawn), 1e-3)
+    least = max(min(v.used for v in drawn), 1e-3)
     for index, requirement in enumerate(each for each in problem.requirements if each in tight):
         own = [v for v in drawn if v.requirement == requirement and v.scenario in rows]
-        x, y = [max(v.check.limit_ratio, least) for v in own], [rows.index(v.scenario) for v in own]
+        x, y = [max(v.used, least) for v in own], [rows.index(v.scenario) for v in own]
         shift = 0.12 * (index - (len(tight) - 1) / 2)
         canvas.line(requirement.text, x, np.add(y, shift), **series(index) | {"markersize": 6}, linestyle="")
     canvas.key("the limit", canvas.axes.axvline(1, color="black", linewidth=0.9))
-    logarithmic(canvas.axes, "x", min(least, 1) / 2, 2 * max(drawn[0].check.limit_ratio, 1))
-    canvas.axes.set_yticks(range(len(rows)), [short(name or "base", 16, lines=2) for name in rows])
+    logarithmic(canvas.axes, "x", min(least, 1) / 2, 2 * max(drawn[0].used, 1))
+    canvas.axes.set_yticks(range(len(rows)), [short(name or "base", 20, lines=2) for name in rows])
     canvas.axes.set_ylim(len(rows) - 0.5, -0.5)
-    floor = when(
-        drawn[-1].check.limit_ratio < least, " Values below a thousandth of their limit are drawn there."
-    )
-    return canvas.finish(f"A requirement holds to the left of the line.{floor}")
+    floor = when(drawn[-1].used < least, " Values below a thousandth of their limit are drawn there.")
+    misses = when(any(v.is_service_level for v in drawn), " A service level is drawn by the share it misses.")
+    return canvas.finish(f"A requirement holds to the left of the line.{misses}{floor}")

@@ -18,9 +18,7 @@ def compared(plan: PlanRecord, shown: Design, head: str, others: Sequence[tuple[
     problem, model = plan.study.problem, shown.model
     own = "this plan" if plan.chosen else "the nearest miss"
     designs = [(own, shown), *others]
-    ratios = {
-        each: max(_worst(d, each).check.limit_ratio for _, d in designs) for each in problem.requirements
-    }
+    ratios = {each: max(_worst(d, each).used for _, d in designs) for each in problem.requirements}
     ranked = sorted(ratios, key=lambda each: (_worst(shown, each).check.met, -ratios[each]))
     requirements = [each for each in ratios if each in ranked[:_MOST_COLUMNS]]
     solved = [(at, o) for at, o in enumerate(problem.objectives) if not problem.is_design_only(o.expression)]
@@ -59,4 +57,4 @@ def meets_all(design: Design) -> Cell:
 
 def _worst(design: Design, requirement: Requirement) -> Verdict:
     own = (verdict for verdict in design.verdicts if verdict.requirement == requirement)
-    return max(own, key=lambda verdict: (not verdict.check.met, verdict.check.limit_ratio))
+    return max(own, key=lambda verdict: (not verdict.check.met, verdict.used))

@@ -1,4 +1,4 @@
-"""The sections that a decision rests on: the requirements, the headroom or the remedies, and the choice."""
+"""The sections that a decision rests on: the requirements, any conflict among them, and the choice."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import math
 from collections.abc import Collection, Iterator
 
 from dimension.models.controlled import ControlledModel
-from dimension.report import policy_words, requirements, summary, values
+from dimension.report import policy_words, remedies, requirements, values
 from dimension.report.blocks import Block, Bullets, Cell, CellTable, Gallery, Heading, Paragraph, numbers
 from dimension.report.page.comparison import compared, how_to_read
-from dimension.report.wording import counted, listed, percent, when
+from dimension.report.wording import when
 from dimension.search.axes import end_of
-from dimension.study.evidence.findings import Answer, Evidence, Stricter
-from dimension.study.plan import Design, PlanRecord, Verdict
+from dimension.study.evidence.findings import Answer, Evidence
+from dimension.study.plan import Design, PlanRecord
 
 _MOST_FRONT_ROWS = 25
 
@@ -23,6 +23,8 @@ def margins(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Blo
     binds = requirements.binding(plan, evidence)
     yield requirements.grid(plan.study.problem, shown, binds)
     notes = {
+        "The longer a bar, the more there is to spare.": True,
+        "For a service level, a full bar is 100%.": any(v.is_service_level for v in shown.verdicts),
         "A requirement binds when it is at its limit, or when the next cheaper design breaks it.": binds,
         "A simulated requirement is met only if its whole interval is, and its margin is taken from the "
         "worse end.": plan.study.problem.noisy,
@@ -31,38 +33,7 @@ def margins(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Blo
         yield Paragraph(text, aside=True)
 
 
-def headroom(plan: PlanRecord, shown: Design, evidence: Evidence) -> Iterator[Block]:
-    if evidence.headroom:
-        yield Heading("More traffic")
-        rows = [
-            [Cell(room.name or "all traffic"), Cell(summary.growth(room), "number"), _first(room.breaks)]
-            for room in evidence.headroom
-        ]
-        yield CellTable(["Traffic", "Can grow by", "First to fail"], rows)
-        active = sum(map(bool, shown.model.arrival_rates))
-        notes = {
-            "The design is held as it is, and the growth is rounded down.": True,
-            "Not every class was tried on its own, to keep the report quick.": active > 1
-            and len(rows) <= active,
-            "Every scenario grows alike.": len(shown.models) > 1,
-            "A trace grows by being replayed faster.": shown.model.traces,
-            "Only growth that a simulation confirms is counted.": plan.study.problem.noisy,
-            "A design that was optimized has little to spare: to allow for growth, add it to the study as a "
-            "scenario.": plan.study.problem.objectives and min(r.growth for r in evidence.headroom) < 0.05,
-        }
-        yield Paragraph(" ".join(note for note, applies in notes.items() if applies), aside=True)
-    if evidence.steps:
-        yield Heading("One place more or less")
-        steps = [(f"{step.path} {step.before:,} → {step.after:,}", step.result) for step in evidence.steps]
-        yield from (compared(plan, shown, "Change", steps), *how_to_read(plan))
-        if plan.study.problem.open_policy:
-            yield Paragraph("The policy is cut or extended to fit, and not optimized again.", aside=True)
-    if evidence.stricter:
-        yield Heading("Ten times stricter loss targets")
-        yield Paragraph(" ".join(_stricter(plan, shown, evidence.stricter)))
-
-
-def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
+def conflict(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
     if conflict := evidence.conflict:
         yield Heading("The requirements in conflict")
         several = len(conflict.requirements) > 1
@@ -73,14 +44,14 @@ def remedies(plan: PlanRecord, evidence: Evidence) -> Iterator[Block]:
         yield Bullets([each.text for each in conflict.requirements])
     if evidence.wider and not evidence.wider.found and evidence.wider.proved:
         yield Paragraph("Buffers ten times as large as the study allows would not help. That is proved too.")
-    if any(summary.remedies(plan, evidence)):
+    if any(remedies.sentences(plan, evidence)):
         yield Paragraph(
             "Each remedy at the top of this report was checked by evaluating the design that it names. "
             "Unless it says so, it is the least that a short search found, and not proved the least.",
             aside=True,
         )
     else:
-        yield Paragraph("No remedy was found among faster service, larger buffers and eased limits.")
+        yield Paragraph("No remedy was found among more or faster servers, larger buffers and eased limits.")
 
 
 def choice(plan: PlanRecord, shown: Design, evidence: Evidence, figures: Collection[str]) -> Iterator[Block]:
@@ -89,7 +60,9 @@ def choice(plan: PlanRecord, shown: Design, evidence: Evidence, figures: Collect
 
     if len(plan.front) > 1:
         yield from (Heading("The Pareto front"), Gallery(gallery("front")), *_front(plan))
-    if sizes := [name for name in figures if name in gallery("loss", "delay")] + gallery("split", "region"):
+    if sizes := [name for name in figures if name in gallery("loss", "delay", "level")] + gallery(
+        "split", "region"
+    ):
         yield Heading("Around the design")
         if evidence.scenario:
             name = plan.study.problem.scenarios[evidence.scenario].name
@@ -139,37 +112,6 @@ def _needs(plan: PlanRecord, shown: Design, answer: Answer | None) -> str:
 
 def _objective(plan: PlanRecord, shown: Design, value: float) -> str:
     return values.value_of(shown.model, plan.study.problem.objectives[0].expression, value, 4)
-
-
-def _first(verdict: Verdict | None) -> Cell:
-    return Cell(values.named(verdict), "code") if verdict else Cell("nothing, as far as was tried")
-
-
-def _stricter(plan: PlanRecord, shown: Design, stricter: Stricter) -> Iterator[str]:
-    targets, answer = listed(each.text for each in stricter.requirements), stricter.answer
-    if stricter.already_met:
-        yield f"This design already meets {targets}, so they cost nothing."
-        return
-    if answer and answer.found:
-        found, objective = answer.found, plan.study.problem.objectives[0]
-        now, then = shown.objectives[0], found.objectives[0]
-        about = when(plan.study.problem.noisy, "about ")
-        yield f"Meeting {targets} takes {about}{values.design(shown.model, found.values)}."
-        if (noun := values.noun_of(shown.model, objective.expression)) and 0 < now < then < math.inf:
-            yield f"That is {counted(then - now, noun)} more ({percent(then / now - 1)}),"
-        else:
-            was, becomes = (_objective(plan, shown, value) for value in (now, then))
-            yield f"That takes {objective.text} from {was} to {becomes},"
-        proof = "and it is proved that nothing does better."
-        yield proof if answer.proved else "the best that a short search found."
-    elif answer and answer.proved:
-        yield f"It is proved that no design within the ranges meets {targets}."
-    elif answer:
-        yield f"A short search found no design within the ranges that meets {targets}."
-    else:
-        yield f"This design does not meet {targets}."
-    if stricter.speed:
-        yield f"The present design would meet them with service {summary.speed(stricter.speed)}."
 
 
 def _front(plan: PlanRecord) -> Iterator[Block]:

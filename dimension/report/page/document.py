@@ -12,10 +12,11 @@ from xml.etree import ElementTree
 import jinja2
 from markupsafe import Markup, escape
 
-from dimension.report import summary
+from dimension.report import outlook, remedies, summary
 from dimension.report.blocks import Block, Bullets, CellTable, Gallery, Section
 from dimension.report.figures.gallery import draw
-from dimension.report.page import decision, record
+from dimension.report.page import decision, headroom, record
+from dimension.report.page.diagram import diagram
 from dimension.report.style import to_svg
 from dimension.report.wording import describe_buffers
 from dimension.study.evidence.findings import Evidence
@@ -36,7 +37,7 @@ def render(plan: PlanRecord, evidence: Evidence) -> dict[str, str]:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["fix_heading"] = summary.fix_heading
+    environment.filters["fix_heading"] = remedies.heading
     environment.filters["prose"] = partial(_prose, [each.text for each in plan.study.problem.requirements])
     model = plan.shown.model if plan.shown else plan.study.problem.model
     page = environment.from_string(_resource("report.html")).render(
@@ -45,8 +46,9 @@ def render(plan: PlanRecord, evidence: Evidence) -> dict[str, str]:
         tone="tight" if plan.replay and not plan.replay.met else _TONES[plan.status],
         status=summary.status(plan),
         recommendation=summary.recommendation(plan),
-        explanation=[*summary.explanation(plan, evidence), *filter(None, [summary.headroom(evidence)])],
-        remedies=list(summary.remedies(plan, evidence)),
+        diagram=diagram(plan.shown.model) if plan.shown else None,
+        explanation=[*summary.explanation(plan, evidence), *outlook.sentences(plan, evidence)],
+        remedies=list(remedies.sentences(plan, evidence)),
         small_print=[model.convention, *list(describe_buffers(model))[:4]],
         sections=_sections(plan, evidence, figures),
         figures={name: (_inline(svg, name), caption) for name, (svg, caption) in figures.items()},
@@ -62,9 +64,9 @@ def _sections(plan: PlanRecord, evidence: Evidence, figures: Collection[str]) ->
         parts.append(("requirements", title, decision.margins(plan, shown, evidence)))
     parts.append(("notes", "Notes and warnings", [Bullets(plan.warnings)]))
     if shown and plan.chosen:
-        parts.append(("headroom", "Headroom", decision.headroom(plan, shown, evidence)))
+        parts.append(("headroom", "Headroom", headroom.blocks(plan, shown, evidence)))
     elif shown:
-        parts.append(("conflict", "Why nothing fits", decision.remedies(plan, evidence)))
+        parts.append(("conflict", "Why nothing fits", decision.conflict(plan, evidence)))
     if shown:
         title = "Why this design" if plan.chosen else "The nearest miss"
         parts.append(("choice", title, decision.choice(plan, shown, evidence, figures)))

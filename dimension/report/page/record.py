@@ -17,6 +17,7 @@ from dimension.report.page.comparison import meets_all
 from dimension.report.wording import counted, describe_buffers, listed, percent, when
 from dimension.search.axes import Axis, Choices, Steps, end_of
 from dimension.study.evidence.findings import Evidence, Simulation, Windows
+from dimension.study.growth import as_stated, headroom_of
 from dimension.study.plan import Design, PlanRecord
 from dimension.units import format_number
 from dimension.version import VERSION
@@ -42,7 +43,7 @@ def checks(plan: PlanRecord, shown: Design, evidence: Evidence, figures: Collect
         yield Gallery([name for name in figures if name.startswith("trace-")])
     which = "the design" if plan.chosen else "the nearest miss"
     yield Heading(f"The metrics of {which}{when(len(shown.models) > 1, ', in the base scenario')}")
-    yield _metrics(model, shown.outcome)
+    yield _metrics(model, shown.outcome, plan.study.problem.metrics)
 
 
 def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
@@ -95,15 +96,18 @@ def _contrast(plan: PlanRecord, shown: Design, replayed: Design | None) -> Itera
         ("The Poisson answer", "the trace", replayed),
     ]
     names = [name for name in model.catalogue if name in plan.study.problem.metrics - {"total_buffer"}][:4]
+    plain = not (
+        model.in_bytes or "servers" in shown.values or (len(model.buffers) > 1 and "buffer" in model.buffers)
+    )
     rows = []
     for label, traffic, design in cases:
         if design:
-            places = " + ".join(str(design.values.get(path, size)) for path, size in model.buffers.items())
+            places = " + ".join(map(str, design.model.buffers.values())) if plain else values.design(design)
             metrics = design.outcomes[0].metrics
             texts = [places, *(values.value_of(model, name, metrics.get(name, math.nan)) for name in names)]
             rows.append([Cell(f"{label}, on {traffic}"), *numbers(texts), meets_all(design)])
     yield Heading("The replay beside the Poisson answer" if plan.poisson else "The fit beside the replay")
-    yield CellTable(["Design", "Places", *names, "Meets all"], rows)
+    yield CellTable(["Design", "Places" if plain else "Size", *names, "Meets all"], rows)
 
 
 def _variation(windows: Windows) -> Iterator[str]:
@@ -118,11 +122,11 @@ def _variation(windows: Windows) -> Iterator[str]:
             yield f"The losses of {name} are too few to compare."
 
 
-def _metrics(model: Model, outcome: Outcome) -> CellTable:
+def _metrics(model: Model, outcome: Outcome, named: Collection[str]) -> CellTable:
     simulated, rows = any(low < high for low, high in outcome.intervals.values()), []
     for name, metric in model.catalogue.items():
         wanted = len(model.classes) <= 6 or "." not in name or name.endswith((".loss", ".delay"))
-        if wanted and not math.isnan(outcome.metrics[name]):
+        if (wanted or name in named) and not math.isnan(outcome.metrics[name]):
             value = values.value_of(model, name, outcome.metrics[name], 4)
             texts = [value, _interval(model, name, outcome.intervals.get(name))] if simulated else [value]
             rows.append([Cell(name, "code"), *numbers(texts), Cell(metric.about)])
@@ -177,7 +181,7 @@ def _method(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
     yield "plan.json holds the numbers with every digit."
     if evidence.customers and problem.noisy:
         yield "Other designs in this report come from shorter simulations:"
-        yield f"about {evidence.customers:,} customers for a table, and fewer for a figure."
+        yield f"up to {evidence.customers:,} customers for a table, and fewer for a figure."
 
 
 def _question(plan: PlanRecord, model: Model) -> Iterator[tuple[str, str]]:
@@ -187,7 +191,9 @@ def _question(plan: PlanRecord, model: Model) -> Iterator[tuple[str, str]]:
     yield from ((f"vary {axis.path}", _range(plan, model, axis)) for axis in problem.axes)
     if problem.open_policy:
         yield "vary policy", problem.open_policy
-    for scenario in problem.scenarios[1:]:
+    if planned := headroom_of(problem.scenarios):
+        yield "headroom", percent(planned, 6)
+    for scenario in as_stated(problem.scenarios)[1:]:
         changes = (
             f"{path} = {values.setting(model, path, value)}" for path, value in scenario.values.items()
         )
@@ -200,7 +206,9 @@ def _range(plan: PlanRecord, model: Model, axis: Axis) -> str:
     if isinstance(axis, Choices):
         return listed((values.setting(model, axis.path, each) for each in axis.values), 12)
     low, high = (values.setting(model, axis.path, axis.value(end)) for end in (0, end_of(axis)))
-    step = f" in steps of {format_number(axis.step, 6)}" if isinstance(axis, Steps) and axis.step != 1 else ""
+    step = ""
+    if isinstance(axis, Steps) and axis.step != 1:
+        step = f" in steps of {values.setting(model, axis.path, type(axis.low)(axis.step))}"
     at_the_end = plan.shown and end_of(axis) and plan.shown.values[axis.path] == axis.value(end_of(axis))
     return f"{low} to {high}{step}" + when(at_the_end, " (the design is at the top of this range)")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,8 @@ from typing import Any
 from dimension.errors import InputError
 from dimension.models.paths import assign
 from dimension.models.solver import TooLarge
-from dimension.study.evidence import checks, headroom, remedies, surroundings
+from dimension.search.goals import Requirement
+from dimension.study.evidence import bursts, checks, headroom, neighbours, remedies, surroundings
 from dimension.study.evidence.budget import LeftOut
 from dimension.study.evidence.findings import Evidence
 from dimension.study.evidence.probe import Probe
@@ -19,6 +21,7 @@ from dimension.study.study import file_digest
 
 _USUAL, _LIGHT = 1.0, 0.15
 """Factors on every budget. The user of a search that was cut short is short of time."""
+_LOG_SECONDS = 2
 _TOO_SLOW = "it would take too long on a model of this size"
 _HURRIED = "a search that is cut short gets a light report"
 
@@ -27,14 +30,28 @@ Part = tuple[str, str, Callable[[], Any]]
 
 
 def gather(plan: PlanRecord) -> Evidence:
+    return _gathered(plan, None)
+
+
+def glance(plan: PlanRecord) -> Evidence:
+    """Only what says which requirements bind, so that they are the same with and without a report."""
+    return _gathered(plan, "cheaper")
+
+
+def _gathered(plan: PlanRecord, only: str | None) -> Evidence:
     found: dict[str, Any] = {}
     left_out: dict[str, str] = {}
-    log, interrupted = logging.getLogger("dimension"), False
-    for key, label, find in _parts(plan, found):
+    parts, interrupted = [part for part in _parts(plan, found) if only in (None, part[0])], False
+    log, logged = logging.getLogger("dimension"), time.monotonic()
+    for number, (key, label, find) in enumerate(parts, 1):
         try:
             if interrupted:
                 raise KeyboardInterrupt
-            log.info(f"For the report: {label}", extra={"passing": True})
+            if not only:  # a terminal shows every step, and a log file one now and then
+                now = time.monotonic()
+                logged = now if now - logged > _LOG_SECONDS else logged
+                line = f"Making the report, step {number} of {len(parts)}: {label}"
+                log.info(line, extra={"passing": True, "milestone": logged == now})
             found[key] = find()
         except KeyboardInterrupt:
             interrupted, left_out[label] = True, "the run was interrupted"
@@ -54,16 +71,23 @@ def _parts(plan: PlanRecord, found: dict[str, Any]) -> Iterator[Part]:
         return
     probe = Probe.of(plan.study.problem, plan.shown, _LIGHT if plan.cut_short else _USUAL)
     found |= {"customers": probe.customers, "scenario": probe.tightest_scenario}
+
+    def suspects() -> list[Requirement]:
+        return found["conflict"].requirements if "conflict" in found else []
+
     if plan.chosen:
+        yield "cheaper", "the next cheaper designs", lambda: neighbours.cheaper(probe)
         yield "given", "the model as given", lambda: _as_given(plan, probe)
         yield "headroom", "the headroom for more traffic", lambda: headroom.headroom(probe)
-        yield "steps", "one place more or less", lambda: headroom.steps(probe)
+        yield "steps", "one step more or less", lambda: neighbours.steps(probe, found.get("cheaper", ()))
+        yield "growths", "the cost of growth", lambda: headroom.growths(probe)
+        yield "bursts", "the cost of bursts", lambda: bursts.under_bursts(probe)
         yield "stricter", "the cost of stricter loss targets", lambda: headroom.stricter(probe)
     else:
         proved = plan.status == "infeasible"
         yield "conflict", "the requirements in conflict", lambda: remedies.conflict(probe, proved)
-        suspects = found["conflict"].requirements if "conflict" in found else []
-        yield "relaxations", "the smallest relaxation", lambda: remedies.relaxations(probe, suspects)
+        yield "relaxations", "the smallest relaxation", lambda: remedies.relaxations(probe, suspects())
+        yield "more_servers", "the servers that would do", lambda: remedies.more_servers(probe)
         yield "faster", "the service rate that would do", lambda: remedies.faster(probe)
         yield "wider", "the search beyond the ranges", lambda: remedies.wider(probe)
     if probe.model.traces:
@@ -82,6 +106,8 @@ def _as_given(plan: PlanRecord, probe: Probe) -> Design | None:
     given = plan.study.given
     if given is None or given == probe.model:
         return None
+    if "servers" in probe.design.values and "servers" not in given.model_fields_set:
+        return None  # the default of one server is nobody's design
     probe = Probe.of(probe.problem, replace(probe.design, models=[given]), probe.scale)
     probe.affords(3)
     try:

@@ -49,6 +49,24 @@ class Stricter(NamedTuple):
     """How many times as fast the service must be for the plan's own design to do."""
 
 
+class Growth(NamedTuple):
+    """The study again, with more of all traffic."""
+
+    share: float
+    answer: Answer | None
+    """None where the plan's own design still does."""
+
+
+class Bursts(NamedTuple):
+    """Poisson arrivals replaced by moderately bursty ones of the same mean rates."""
+
+    result: Design
+    """The plan's own design."""
+    answer: Answer | None = None
+    factor: float | None = None
+    """Where nothing can be searched: about how many times as large the buffers must be for the losses."""
+
+
 class Scheme(NamedTuple):
     """A well-known policy, on the plan's buffers and with buffers of its own."""
 
@@ -143,7 +161,11 @@ class Evidence:
     """The one with the tightest requirement, which the curves and distributions describe."""
     given: Design | None = None
     headroom: list[Headroom] = field(default_factory=list)
+    cheaper: list[Step] = field(default_factory=list)
+    """The next better design along each range, which shows what binds."""
     steps: list[Step] = field(default_factory=list)
+    growths: list[Growth] = field(default_factory=list)
+    bursts: Bursts | None = None
     stricter: Stricter | None = None
     curves: list[Curve] = field(default_factory=list)
     split: Curve | None = None
@@ -156,6 +178,7 @@ class Evidence:
     conflict: Conflict | None = None
     relaxations: list[Relaxation] = field(default_factory=list)
     faster: Faster | None = None
+    more_servers: Design | None = None
     wider: Answer | None = None
     """With larger buffers than the study allows."""
     inputs: list[tuple[str, str]] = field(default_factory=list)

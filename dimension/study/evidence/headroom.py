@@ -1,50 +1,61 @@
-"""How much room a design has: for more traffic, a place more or less, and stricter targets."""
+"""How much room a design has: for more traffic, and for stricter targets."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dimension.expressions.tree import Number
-from dimension.search.axes import Steps
 from dimension.search.goals import Requirement
 from dimension.study import sampling
 from dimension.study.evidence import side_search
 from dimension.study.evidence.budget import LeftOut, if_affordable
-from dimension.study.evidence.findings import Headroom, Step, Stricter
+from dimension.study.evidence.findings import Growth, Headroom, Stricter
 from dimension.study.evidence.probe import Probe, rounded
+from dimension.study.growth import as_stated, headroom_of
 from dimension.study.plan import Design
 from dimension.units import format_number
 
 _GROWTHS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75)
 _FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 9.0)
 _COARSE = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
-_MOST_LISTED = 12
+_COSTED = (0.1, 0.25)
+_MOST_LISTED, _MOST_SIMULATED = 12, 2
 
 
 def headroom(probe: Probe) -> list[Headroom]:
-    """For all the traffic, and then for as many classes as the budget allows."""
+    """From the traffic as stated: for all of it, and then for as many classes as the budget allows."""
+    planned = headroom_of(probe.problem.scenarios)
+    probe = probe.asking(scenarios=as_stated(probe.problem.scenarios))
     rates = np.max([model.arrival_rates for model in probe.design.models], axis=0)
     active = [name for name, rate in zip(probe.model.names, rates, strict=True) if rate]
     if not (active and probe.problem.on_metrics):
         return []
-    neighbours = probe.affords(4 if probe.problem.noisy else 2.5, 4)
-    wanted = min(len(active), _MOST_LISTED) if len(active) > 1 else 0
-    fine = not probe.problem.noisy and neighbours >= 20 * (1 + wanted)
+    noisy = probe.problem.noisy
+    neighbours = probe.affords(4 if noisy else 2.5, 4)
+    wanted = min(len(active), _MOST_SIMULATED if noisy else _MOST_LISTED) if len(active) > 1 else 0
+    fine = not noisy and neighbours >= 20 * (1 + wanted)
     count = wanted if fine else min(max(neighbours // 5 - 1, 0), wanted)
     names = active if count == len(active) else [n for n in probe.tightest_classes(count) if n in active]
-    return list(filter(None, (_headroom(probe, name, fine) for name in [None, *names])))
+    ladder: tuple[float, ...] = (*_GROWTHS, *_FACTORS) if fine else _COARSE
+    whole = _headroom(probe, None, planned, [each for each in ladder if each > planned], fine)
+    if whole and not fine:  # each step is costly, and one class can usually grow as far as all can
+        ladder = (whole.growth,) * bool(whole.growth) + tuple(each for each in ladder if each > whole.growth)
+    return list(filter(None, [whole, *(_headroom(probe, name, 0.0, ladder, fine) for name in names)]))
 
 
-def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:
-    """Upward in small steps, since a requirement that breaks may hold again further on."""
+def _headroom(
+    probe: Probe, name: str | None, held: float, ladder: Sequence[float], fine: bool
+) -> Headroom | None:
+    """Upward in small steps from a growth that holds, since what breaks may hold again further on."""
 
     def at(growth: float) -> Design | None:
         return probe.at({}, lambda model: model.with_traffic(1 + growth, None if name is None else [name]))
 
-    held = 0.0
-    for fails in (*_GROWTHS, *_FACTORS) if fine else _COARSE:
+    for fails in ladder:
         result = at(fails)
         if result is None:
             return Headroom(name, held, None, None) if held else None
@@ -64,21 +75,25 @@ def _headroom(probe: Probe, name: str | None, fine: bool) -> Headroom | None:
     return Headroom(name, held, fails, result.unmet[0])
 
 
-def steps(probe: Probe) -> list[Step]:
-    """Each buffer a place smaller and larger, and each stepped range a step."""
-    moves = {path: (size, {-1, 1}) for path, size in probe.model.finite_buffers.items()}
-    for axis in probe.problem.axes:
-        if isinstance(axis, Steps) and isinstance(axis.low, int) and axis.count > 1:
-            _, offsets = moves.setdefault(axis.path, (probe.design.values[axis.path], {int(axis.step)}))
-            offsets.add(-int(axis.step))
-    if not moves:
+def growths(probe: Probe) -> list[Growth]:
+    """What the study's answer would be once all traffic has grown, with any headroom still on top."""
+    problem, found = probe.problem, []
+    if not (len(problem.objectives) == 1 and problem.varies and problem.on_metrics):
         return []
-    return [
-        Step(path, value, value + offset, result)
-        for path, (value, offsets) in list(moves.items())[: min(probe.affords(2.5, 2) // 2, _MOST_LISTED)]
-        for offset in sorted(offsets)
-        if (result := probe.at({path: value + offset}))
-    ]
+    probe.affords(1.5, len(_COSTED))
+    seconds = 0.8 if problem.open_policy else 0.15
+    for share in _COSTED:
+        scenarios = tuple(replace(each, traffic=each.traffic * (1 + share)) for each in problem.scenarios)
+        grown = probe.asking(scenarios=scenarios)
+        if (same := grown.rough(2).at({})) is None:
+            break
+        if same.met and problem.cost_is_design_only:
+            found.append(Growth(share, None))
+        elif answer := if_affordable(partial(side_search.resize, grown, seconds, 1 + share)):
+            found.append(Growth(share, answer))
+        elif not found:
+            raise LeftOut
+    return found
 
 
 def stricter(probe: Probe) -> Stricter | None:
@@ -97,7 +112,7 @@ def stricter(probe: Probe) -> Stricter | None:
         return Stricter(targets, True, None, None)
     answer = speed = None
     if len(problem.objectives) == 1 and problem.varies:
-        answer = if_affordable(lambda: side_search.ask(probe, asked, 2.5))
+        answer = if_affordable(lambda: side_search.resize(probe, 1))
     if if_affordable(lambda: probe.affords(1.5, 8)):
         speed = probe.least_speed({})
     elif answer is None:

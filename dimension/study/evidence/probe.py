@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from functools import cached_property
 from typing import Any
 
 from dimension.errors import InputError
@@ -62,15 +63,29 @@ class Probe:
         return replace(self, customers=self.customers and max(self.customers // fewer, 1))
 
     def in_scenario(self, index: int) -> Probe:
-        return replace(self, problem=replace(self.problem, scenarios=(self.problem.scenarios[index],)))
+        return self.asking(scenarios=(self.problem.scenarios[index],))
+
+    def asking(self, **changes: Any) -> Probe:
+        """The same design, in a problem with these fields changed."""
+        return replace(self, problem=replace(self.problem, **changes))
+
+    @cached_property
+    def sample(self) -> Model:
+        """The design as its last scenario has it, which stands for all in estimates of cost."""
+        try:
+            return self.problem.scenarios[-1].apply(self.model)
+        except InputError:  # as when it sets what a simplified model lacks
+            return self.model
 
     def cost(self, values: Mapping[str, Any] | None = None) -> float:
         """Of one neighbour of this size, in all scenarios."""
         try:
-            model = assign(self.model, values or {})
-        except InputError:
+            model = self.problem.scenarios[-1].apply(assign(self.model, values)) if values else self.sample
+        except InputError:  # such as a room below its reserves, which is never solved
+            model = self.sample
+        if model.unsupported and not self.sample.unsupported:
             return math.inf
-        cost = 0.0 if self.model.unsupported else budget.exact_cost(model)
+        cost = 0.0 if self.sample.unsupported else budget.exact_cost(model)
         cost += budget.simulation_cost(model, self.customers) if self.customers else 0
         return max(cost, 1e-4) * len(self.problem.scenarios) + 2e-5 * len(self.design.verdicts)
 
@@ -96,11 +111,19 @@ class Probe:
         problem = self.problem
         models = [scenario.apply(model) for scenario in problem.scenarios]
         models = list(map(change, models)) if change else models
-        if self.customers is None and any(each.unsupported for each in models):
+        if self.customers is None and any(needs_simulation(each, problem.metrics) for each in models):
             raise InputError("would need a simulation.")
         on, wanted = Sampling(self.customers, self.design.sampling.seed), problem.metrics | set(also)
-        outcomes = [measure(each, wanted, False, on.customers, on.seed) for each in models]
+        outcomes = [
+            measure(each, wanted, self._slow_to_solve(each), on.customers, on.seed) for each in models
+        ]
         return Design.judged(problem, values, models, outcomes, on)
+
+    def _slow_to_solve(self, model: Model) -> bool:
+        """Next to a design that is too large to solve lie some that only just are not."""
+        if not (self.customers and self.sample.unsupported) or model.unsupported:
+            return False
+        return budget.exact_cost(model) > budget.simulation_cost(model, self.customers)
 
     def least_speed(self, values: Mapping[str, Any]) -> tuple[float, Design] | None:
         """A factor on the service rate, rounded up, at which this design meets the requirements."""

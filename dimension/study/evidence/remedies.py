@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from dimension import limits
 from dimension.errors import InputError
 from dimension.expressions import tree
-from dimension.search.axes import Steps, as_number, end_of
+from dimension.search.axes import Steps, end_of
 from dimension.search.goals import Objective, Requirement
+from dimension.study.evidence.amounts import servers_of, with_wider_buffers
 from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Answer, Conflict, Faster, Relaxation
 from dimension.study.evidence.probe import Probe, rounded
@@ -18,8 +20,6 @@ from dimension.study.evidence.side_search import ANYTHING_THAT_FITS, ask
 from dimension.study.plan import Design, Verdict
 
 _MOST_REQUIREMENTS = 12
-_WIDER = 10
-"""How many times the largest size allowed a buffer may be, in the search beyond the ranges."""
 
 
 def conflict(probe: Probe, proved: bool) -> Conflict:
@@ -97,10 +97,7 @@ def faster(probe: Probe) -> Faster | None:
     """The nearest miss is sped up until it fits. A search at a lower speed may then find a better start."""
     problem = probe.problem
     probe.affords(2.5, 12)
-    largest = {axis.path: axis.value(end_of(axis)) for axis in problem.buffer_axes.values()}
-    affordable = if_affordable(lambda: probe.affords(1.5, 12, largest))
-    starts = [{}, largest] if largest and affordable else [{}]
-    best = min(filter(None, map(probe.least_speed, starts)), key=lambda each: each[0], default=None)
+    best = min(filter(None, map(probe.least_speed, _starts(probe))), key=lambda each: each[0], default=None)
     set_paths = [axis.path for axis in problem.axes] + [path for s in problem.scenarios for path in s.values]
     searchable = problem.axes and not any("service" in path.split(".") for path in set_paths)
     for _ in range(3 if searchable and not problem.noisy else 0):
@@ -121,17 +118,56 @@ def faster(probe: Probe) -> Faster | None:
 def wider(probe: Probe) -> Answer | None:
     """Whether buffers beyond the study's ranges would do."""
     problem = probe.problem
-    axes = {axis.path: axis for axis in problem.axes}
-    sizes = probe.model.finite_buffers
-    if not sizes or len(sizes) > 4 or max(model.load for model in probe.design.models) > 1:
+    if not 0 < len(probe.model.finite_buffers) <= 4:
         return None
-    for path, size in sizes.items():
-        values = [axes[path].value(end) for end in (0, end_of(axes[path]))] if path in axes else [size]
-        low = min(as_number(values[0]), size)
-        high = max(value for value in map(as_number, [size, *values]) if value < math.inf)
-        axes[path] = Steps(path, int(low), 1, int(min(_WIDER * max(high, 10), limits.BUFFER) - low + 1))
     by_cost = problem.cost_is_design_only and len(problem.objectives) == 1
-    asked = replace(
-        problem, axes=tuple(axes.values()), objectives=problem.objectives if by_cost else ANYTHING_THAT_FITS
-    )
-    return ask(probe, asked, 1.5)
+    asked = with_wider_buffers(problem, probe.model)
+    return ask(probe, asked if by_cost else replace(asked, objectives=ANYTHING_THAT_FITS), 1.5)
+
+
+def more_servers(probe: Probe) -> Design | None:
+    """The nearest miss gets servers until it fits. Searches at that number and below then choose the rest."""
+    problem, servers = probe.problem, servers_of(probe.model)
+    if servers is None or any("servers" in scenario.values for scenario in problem.scenarios):
+        return None
+    probe.affords(2.5, 12)
+    found = (_fewest_servers(probe, start, servers) for start in _starts(probe))
+    best = min(filter(None, found), key=lambda design: design.values["servers"], default=None)
+    others = tuple(axis for axis in problem.axes if axis.path != "servers")
+    if best is None or not others or problem.is_front:
+        return best
+    for count in range(best.values["servers"], servers, -1)[: 1 if problem.noisy else 4]:
+        asked = replace(problem, axes=(Steps("servers", count, 1, 1), *others))
+        answer = if_affordable(partial(ask, replace(probe, design=best), asked, 0.6))
+        if not (answer and answer.found and answer.found.met):
+            break
+        best = answer.found
+    return best
+
+
+def _fewest_servers(probe: Probe, values: dict[str, Any], low: int) -> Design | None:
+    """By doubling the number added, and then bisection."""
+
+    def at(count: int) -> Design | None:
+        result = probe.at(values | {"servers": count})
+        return result if result and result.met else None
+
+    most = min(math.ceil(low * max(4, 4 * probe.model.load)) + 16, limits.SERVERS)
+    added = 1
+    while not (found := at(high := min(low + added, most))):
+        if high == most:
+            return None
+        low, added = high, 2 * added
+    while high - low > 1:
+        if result := at(middle := (low + high) // 2):
+            high, found = middle, result
+        else:
+            low = middle
+    return found
+
+
+def _starts(probe: Probe) -> list[dict[str, Any]]:
+    """The nearest miss as it is, and with the largest buffers that the ranges allow."""
+    largest = {axis.path: axis.value(end_of(axis)) for axis in probe.problem.buffer_axes.values()}
+    affordable = if_affordable(lambda: probe.affords(1.5, 12, largest))
+    return [{}, largest] if largest and affordable else [{}]

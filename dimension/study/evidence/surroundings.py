@@ -12,11 +12,13 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.errors import InputError
+from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
 from dimension.models.paths import assign
 from dimension.search.axes import Axis, Continuum, as_number, end_of
 from dimension.simulation.replications import sampled_occupancy
 from dimension.study.evidence import side_search
+from dimension.study.evidence.amounts import one_customer, servers_of, sized
 from dimension.study.evidence.budget import LeftOut, if_affordable
 from dimension.study.evidence.findings import Curve, Region, Scheme
 from dimension.study.evidence.probe import Probe
@@ -24,52 +26,64 @@ from dimension.study.plan import Design
 from dimension.study.surrogate import with_poisson
 
 _MOST_CURVES, _MOST_POINTS, _MOST_LINES = 3, 41, 6
-_MOST_SIDE = 41
+_MOST_SIDE = 31
 
 
 def curves(probe: Probe) -> list[Curve]:
-    """Against finite buffers and other numeric ranges. Those that the study varies come first."""
+    """Against finite buffers, servers and other numeric ranges. Those that the study varies come first."""
     probe = probe.rough(4).in_scenario(probe.tightest_scenario)
-    sizes, axes = probe.model.finite_buffers, {axis.path: axis for axis in probe.problem.axes}
-    paths = [p for p, axis in axes.items() if axis.ordered and end_of(axis) and p not in probe.model.buffers]
-    paths = sorted([*sizes, *paths], key=lambda path: path not in axes)
+    model, axes = probe.model, {axis.path: axis for axis in probe.problem.axes}
+    sizes, servers = model.finite_buffers, servers_of(model) or 0
+    paths = [p for p, axis in axes.items() if axis.ordered and end_of(axis) and p not in model.buffers]
+    paths = [path for path in paths if math.isfinite(as_number(probe.design.values[path]))]
+    paths = [*sizes, *paths] or ["servers"] * (servers > 1)
+    paths.sort(key=lambda path: (path not in axes, path != "servers"))
     paths = [path for path in paths if path not in probe.problem.scenarios[0].values][:_MOST_CURVES]
     found = []
     chosen: float
     values: Sequence[float]
     for path in paths:
+        larger = {path: sized(model, 1.5 * sizes[path])} if path in sizes else {}
+        count = min(probe.affords(2 / len(paths), 5, larger), _MOST_POINTS)
         if path in sizes:
             chosen = size = sizes[path]
-            count = min(probe.affords(2 / len(paths), 5, {path: size + size // 2}), _MOST_POINTS)
-            values = sorted({0, *_sizes(size, max(2 * size, 10), count)})
+            reach = max(2 * size, 10 * one_customer(model))
+            values = [sized(model, each) for each in sorted({0, *_sizes(model, size, reach, count)})]
+        elif path == "servers":  # what matters lies within a few times the square root of their number
+            chosen, values = servers, _even_sizes(servers, round(1.5 * math.sqrt(servers)), count, 4)
         else:
             chosen = as_number(probe.design.values[path])
-            values = _along(axes[path], chosen, min(probe.affords(2 / len(paths), 5), _MOST_POINTS))
+            values = _along(axes[path], chosen, count)
         found.append(_curve(probe, path, chosen, [{path: value} for value in values], path in sizes))
     return [curve for curve in found if curve]
 
 
 def split(probe: Probe) -> Curve | None:
-    """Against the first buffer's share of a fixed total."""
-    probe, sizes = probe.rough(4).in_scenario(probe.tightest_scenario), probe.model.finite_buffers
-    if len(sizes) != 2 or sizes.keys() & probe.problem.scenarios[0].values.keys():
+    """Against the first buffer's share of a fixed total. A class's limit is no share of a common room."""
+    model, sizes = probe.model, probe.model.finite_buffers
+    probe = probe.rough(4).in_scenario(probe.tightest_scenario)
+    if len(sizes) != 2 or sizes.keys() & {"buffer", *probe.problem.scenarios[0].values}:
         return None
     (first, second), total = sizes, sum(sizes.values())
-    count = min(probe.affords(1, 5, dict.fromkeys(sizes, max(total // 2, 1))), _MOST_POINTS)
-    designs = [{first: size, second: total - size} for size in _sizes(sizes[first], total - 1, count)]
+    count = min(probe.affords(1, 5, dict.fromkeys(sizes, sized(model, max(total // 2, 1)))), _MOST_POINTS)
+    designs = [
+        {first: sized(model, size), second: sized(model, total - size)}
+        for size in _sizes(model, sizes[first], total - one_customer(model), count)
+    ]
     return _curve(probe, first, sizes[first], designs, False)
 
 
 def region(probe: Probe) -> Region | None:
     """Limits on the sizes themselves are left aside, so that the region shows what the queue can do."""
-    problem, sizes = probe.problem, probe.model.finite_buffers
+    problem, model, sizes = probe.problem, probe.model, probe.model.finite_buffers
     if len(sizes) != 2 or not problem.on_metrics:
         return None
-    probe = replace(probe.rough(16), problem=replace(problem, requirements=problem.on_metrics, objectives=()))
-    side = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE)
+    probe = probe.rough(16).asking(requirements=problem.on_metrics, objectives=())
+    side, least = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE), 8 * one_customer(model)
     first, second = sizes
     rows, columns = (
-        _even_sizes(size, size // 2 if probe.design.met else size, side) for size in sizes.values()
+        [sized(model, n) for n in _even_sizes(size, size // 2 if probe.design.met else size, side, least)]
+        for size in sizes.values()
     )
     missed = [[_missed(probe.at({first: i, second: j})) for j in columns] for i in rows]
     return Region((first, second), (rows, columns), missed)
@@ -99,16 +113,19 @@ def schemes(probe: Probe) -> list[Scheme]:
 
 def occupancy(probe: Probe) -> dict[str, Floats]:
     model = probe.design.models[probe.tightest_scenario]
-    if obstacle := model.unsupported:
+    distributions: list[tuple[str, Floats]] = []
+    if not model.unsupported:
+        replace(probe, customers=None).in_scenario(0).affords(3)
+        distributions += model.solver.distributions().items()
+    if not distributions:  # a formula may give only the means
+        if not model.replays and model.unstable_classes():
+            raise LeftOut("an unstable queue has no long run to simulate")
         brief = probe.rough(8)
         brief.affords(1)
         sampled = sampled_occupancy(model, brief.customers or 100_000, probe.design.sampling.seed)
-        distributions = [(f"{name}, simulated", shares) for name, shares in sampled.items()]
-        if not distributions:
-            raise LeftOut(f"it needs the exact solver, and {obstacle}")
-    else:
-        replace(probe, customers=None).in_scenario(0).affords(3)
-        distributions = list(model.solver.distributions().items())
+        distributions += [(f"{name}, simulated", shares) for name, shares in sampled.items()]
+    if not distributions:
+        raise LeftOut(f"it needs the exact solver, and {model.unsupported}")
     count = min(len(distributions), _MOST_LINES)
     return dict(distributions[round(place)] for place in np.linspace(0, len(distributions) - 1, count))
 
@@ -117,7 +134,7 @@ def _curve(
     probe: Probe, path: str, chosen: float, designs: Sequence[Mapping[str, Any]], contrast: bool
 ) -> Curve | None:
     classes = probe.tightest_classes(_MOST_LINES)
-    names = [f"{name}.{key}" for key in ("loss", "delay") for name in classes]
+    names = [f"{name}.{key}" for key in ("loss", probe.model.usual_time) for name in classes]
     named = (name for name in probe.problem.names if name in probe.problem.metrics - {"total_buffer"})
     named = (name for name in named if "." not in name or name.partition(".")[0] in classes)
     names = list(dict.fromkeys([*names, *named]))
@@ -161,13 +178,14 @@ def _missed(result: Design | None) -> tuple[str, ...] | None:
     return tuple(dict.fromkeys(verdict.requirement.text for verdict in unmet))
 
 
-def _sizes(chosen: int, reach: int, count: int) -> list[int]:
-    return sorted({chosen, *np.linspace(1, max(reach, 1), count).round().astype(int).tolist()})
+def _sizes(model: Model, chosen: int, reach: int, count: int) -> list[int]:
+    least = one_customer(model)
+    return sorted({chosen, *np.linspace(least, max(reach, least), count).round().astype(int).tolist()})
 
 
-def _even_sizes(chosen: int, reach: int, count: int) -> list[int]:
+def _even_sizes(chosen: int, reach: int, count: int, least_reach: int) -> list[int]:
     """Evenly spaced through the chosen size, and about this far to either side of it."""
-    reach = max(reach, 8)
+    reach = max(reach, least_reach)
     step = math.ceil(2 * reach / (count - 1))
     sizes = (chosen + step * place for place in range(-(reach // step), reach // step + 1))
     return [size for size in sizes if size > 0 or size == chosen]

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import dimension
 from dimension.search.evaluator import Evaluator
-from dimension.study.evidence import checks, collection, headroom, remedies, surroundings
+from dimension.study.evidence import checks, collection, headroom, neighbours, remedies, surroundings
 from dimension.study.evidence.budget import LeftOut
 from dimension.study.evidence.probe import Probe
 from tests.support.models import both_buffers, jump, scheduled
@@ -79,7 +79,8 @@ def test_headroom_of_a_class_holds_in_every_scenario():
 
 def test_the_model_as_given_and_a_place_more_or_less(evidence):
     assert evidence.given.verdicts[0].check.value == close(loss(0.7, 5))
-    found = [(step.after, step.result.verdicts[0].check.value, step.result.met) for step in evidence.steps]
+    steps = [step for step in evidence.steps if step.path == "buffer"]
+    found = [(step.after, step.result.verdicts[0].check.value, step.result.met) for step in steps]
     assert found == [
         (SIZE - 1, close(loss(0.7, SIZE - 1)), False),
         (SIZE + 1, close(loss(0.7, SIZE + 1)), True),
@@ -91,6 +92,21 @@ def test_a_stricter_target_costs_what_the_closed_form_says(evidence):
     assert answer.proved
     assert answer.found.values == {"buffer": next(size for size in range(99) if loss(0.7, size) <= 1e-5)}
     assert loss(0.7 / speed, SIZE) <= 1e-5 < loss(0.7 / (speed - 0.011), SIZE)
+
+
+def test_growth_costs_what_the_closed_form_says(evidence):
+    for (share, answer), load in zip(evidence.growths, (0.77, 0.875), strict=True):
+        assert 0.7 * (1 + share) == close(load)
+        assert answer.found.values == {"buffer": next(size for size in range(99) if loss(load, size) <= 1e-4)}
+
+
+def test_the_growth_that_is_costed_comes_on_top_of_the_headroom():
+    probe = probe_of(single(0.5, ["loss <= 1e-4"]) | {"headroom": "20 %"})
+    needed = [next(size for size in range(99) if loss(load, size) <= 1e-4) for load in (0.6, 0.66, 0.75)]
+    assert [each.answer.found.values["buffer"] for each in headroom.growths(probe)] == needed[1:]
+    (room,) = headroom.headroom(probe)
+    assert room.growth >= 0.2
+    assert loss(0.5 * (1 + room.growth), needed[0]) <= 1e-4 < loss(0.5 * (1 + room.fails_at), needed[0])
 
 
 def test_curves_and_occupancy_follow_the_closed_form(evidence):
@@ -165,7 +181,7 @@ def test_an_overloaded_queue_needs_the_speed_that_its_largest_buffer_asks_for():
     probe = probe_of(single(2, ["loss <= 0.01"], 30))
     true = brentq(lambda speed: loss(2 / speed, 30) - 0.01, 1, 5)
     assert true <= remedies.faster(probe).factor <= 1.01 * true
-    assert remedies.wider(probe) is None
+    assert remedies.wider(probe) == (None, True)
 
 
 def test_a_range_that_is_too_narrow_is_widened():
@@ -178,9 +194,9 @@ def test_a_huge_model_is_not_solved_hundreds_of_times():
 
 
 def test_a_part_that_fails_leaves_the_others(plan, monkeypatch):
-    monkeypatch.setattr(headroom, "steps", lambda probe: 1 / 0)
+    monkeypatch.setattr(neighbours, "steps", lambda *_: 1 / 0)
     evidence = collection.gather(replace(plan, warnings=["--resume goes on from there."]))
-    assert evidence.left_out == {"one place more or less": "it failed (ZeroDivisionError)"}
+    assert evidence.left_out == {"one step more or less": "it failed (ZeroDivisionError)"}
     assert evidence.curves
 
 

@@ -1,0 +1,90 @@
+"""What other traffic would do to the design, in words: more of it, or the same in bursts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from dimension.report import values
+from dimension.report.wording import percent, when
+from dimension.study.evidence import bursts
+from dimension.study.evidence.findings import Bursts, Evidence, Growth, Headroom
+from dimension.study.growth import headroom_of
+from dimension.study.plan import Design, PlanRecord
+
+BURSTINESS = (
+    f"Each class keeps its mean rate, but {percent(bursts.SHARE)} of its arrivals come in bursts of about "
+    f"{bursts.LENGTH}, at {bursts.PEAK} times that rate."
+)
+
+
+def sentences(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
+    """For the terminal and the top of the page."""
+    if room := next((each for each in evidence.headroom if each.name is None), None):
+        yield _headroom(room, headroom_of(plan.study.problem.scenarios))
+    costs = [
+        f"{percent(each.share)} more traffic {cost}"
+        for each in evidence.growths
+        if (cost := _cost(plan, each))
+    ]
+    if costs:
+        yield f"Planning for {', and for '.join(costs)}."
+    if evidence.bursts and not evidence.bursts.result.met:
+        where = f"If {percent(bursts.SHARE)} of them came in bursts of about {bursts.LENGTH}"
+        yield f"The losses rest on Poisson arrivals. {where}, {needs(evidence.bursts)}."
+
+
+def growth(room: Headroom) -> str:
+    """Never more than was seen to hold."""
+    if room.breaks is None:
+        return f"at least {percent(room.growth, 3)}"
+    return percent(room.growth, 3) if room.growth else f"under {percent(room.fails_at or 0)}"
+
+
+def needs(found: Bursts) -> str:
+    """A clause on a design that misses its requirements under bursts."""
+    if found.answer and found.answer.found:
+        example = when(not found.answer.proved, "more, such as ")
+        return f"it would take {example}{values.design(found.answer.found)}"
+    if found.factor:
+        return f"the buffers would have to be roughly {values.times(found.factor)} as large"
+    worst = (found.result.broken or found.result.unmet)[0]
+    return f"this design would miss {values.miss(found.result.model, worst)}"
+
+
+def extra(plan: PlanRecord, chosen: Design, other: Design) -> str:
+    """What another design costs beside the plan's, by the one objective."""
+    objective, now, then = plan.study.problem.objectives[0], chosen.objectives[0], other.objectives[0]
+    share = when(now > 0 and math.isfinite(then) and then != now, f"{percent(abs(then / (now or 1) - 1))} ")
+    word = "more" if then > now else "less"
+    if then == now:
+        return "the same"
+    if noun := values.noun_of(chosen.model, objective.expression):
+        return f"{values.count_of(abs(then - now), noun)} {word}" + when(share, f" ({share.strip()})")
+    if now > 0 and then >= 3 * now:
+        return f"{values.times(then / now)} as much"
+    return f"{share}{word}"
+
+
+def _headroom(room: Headroom, planned: float) -> str:
+    asked = when(planned, f" The study asks for {percent(planned, 6)}.")
+    if room.breaks is None:
+        return f"All traffic can grow by {growth(room)}, and every requirement still holds.{asked}"
+    unconfirmed = room.breaks.requirement.holds(*room.breaks.check[:2])
+    fails = f"{values.named(room.breaks)} {'can no longer be confirmed' if unconfirmed else 'breaks'}"
+    if not room.growth:
+        return f"There is next to no headroom: with {percent(room.fails_at or 0)} more traffic, {fails}."
+    return f"All traffic can grow by {growth(room)} before {fails}.{asked}"
+
+
+def _cost(plan: PlanRecord, grown: Growth) -> str | None:
+    """Only where the objective is a cost that the design itself states."""
+    answer, problem = grown.answer, plan.study.problem
+    if not (plan.chosen and problem.cost_is_design_only) or problem.objectives[0].maximize:
+        return None
+    if answer is None or (answer.found and answer.found.objectives[0] <= plan.chosen.objectives[0]):
+        return "costs nothing"
+    if answer.found:
+        limit = when(not answer.proved, "about " if problem.noisy else "at most ")
+        return f"costs {limit}{extra(plan, plan.chosen, answer.found)}"
+    return "takes wider ranges" if answer.proved else None
