@@ -57,10 +57,11 @@ def test_the_parameters_are_documented_and_the_example_runs(name):
     assert failed == 0 < attempted
 
 
-def test_each_trace_option_is_a_keyword_and_a_flag():
+@pytest.mark.parametrize("name", ["fit", "size"])
+def test_each_trace_option_is_a_keyword_and_a_flag(name):
     options = set(keys_of(MeasuredArrivals)) - {"kind", "fit"}
-    assert options <= inspect.signature(dimension.fit).parameters.keys()
-    assert options <= {each.name for each in typer.main.get_command(app).commands["fit"].params}
+    assert options <= inspect.signature(getattr(dimension, name)).parameters.keys()
+    assert options <= {each.name for each in typer.main.get_command(app).commands[name].params}
 
 
 def test_a_command_prints_its_result():

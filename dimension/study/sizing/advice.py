@@ -105,4 +105,4 @@ def _verdict(plan: PlanRecord, window: dict[str, str]) -> str:
             format_quantity(value, "time") if name.endswith(".wait") else f"{format_number(100 * value)}%"
         )
         return f" There, this design misses {missed.requirement.text} (it is {figure})."
-    return " This design meets the targets there too."
+    return " On its replay, this design is not seen to miss a target."

@@ -96,6 +96,8 @@ def split(request: Request, notes: list[Notice]) -> list[SizedClass]:
         pairs = read.by_class(request.given[key]) if key in request.given else []
         for name, value in sorted(pairs, key=lambda pair: pair[0] is not None):  # a class's own wins
             with collected(mistakes, key):
+                if isinstance(value, tuple) and key != "service_level":
+                    raise InputError(f"has two values for every class, {shown(value)}. Keep one.")
                 for each in classes if name is None else [_find(classes, name)]:
                     setattr(each, key, reader(value))
     if mistakes:

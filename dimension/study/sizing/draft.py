@@ -24,7 +24,7 @@ _COMMENTS = {
     "headroom": "The requirements hold with this much more of all traffic too.",
     "vary": "The ranges lie around this answer, so widen them if you change anything else. But keep enough "
     "servers for the load: a replay ends, so a large buffer can hide an overload.",
-    "search": "How many customers simulate each design. More take longer, and find a closer answer.",
+    "search": "These keep the search short. Without them it takes longer, and may find a closer answer.",
     "model": "Each class has its own buffer, which is unlimited unless it is varied above or given here. The "
     "classes stand in order of priority, and a path leads from this file.",
 }
@@ -41,7 +41,9 @@ class Draft:
     keep_up: list[str] = field(default_factory=list)
     """Requirements that stop a buffer from absorbing an overload until the trace ends."""
 
-    def document(self, vary: Mapping[str, Any], minimize: str | None = None) -> dict[str, Any]:
+    def document(
+        self, vary: Mapping[str, Any], minimize: str | None = None, method: str | None = None
+    ) -> dict[str, Any]:
         request = self.request
         name = "a DataFrame" if request.is_frame else harmless(request.trace.name)
         document = {
@@ -50,7 +52,7 @@ class Draft:
             "require": [*self._requirements(), *self.keep_up],
             "headroom": plain(request.given.get("headroom")),
             "vary": dict(vary) or None,
-            "search": self.customers and {"customers": self.customers},
+            "search": _stated({"customers": self.customers, "method": method}) or None,
             "model": self._model("servers" in vary),
         }
         return _stated(document)

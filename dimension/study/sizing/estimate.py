@@ -63,8 +63,8 @@ def least(holds: Callable[[int], bool], low: int, high: int, guess: int, toleran
 
 
 class Estimator:
-    def __init__(self, problem: Problem, rooms: list[Room]):
-        self.problem, self.rooms = problem, rooms
+    def __init__(self, problem: Problem, rooms: list[Room], noisy: bool):
+        self.problem, self.rooms, self.noisy = problem, rooms, noisy
         self._wanted = problem.metrics | {f"{room.name}.blocked" for room in rooms}
         self._guesses = [8 * room.typical for room in rooms]
         self._measured = cache(self._measure)
@@ -79,7 +79,7 @@ class Estimator:
     def _with_buffers(self, servers: int) -> FirstDesign:
         sizes: list[float] = [math.inf] * len(self.rooms)
         # A lower class's refusals free servers for the higher ones, which a second pass takes in.
-        for _ in range(min(len(self.rooms), 2)):
+        for _ in range(2 if len(self.rooms) > 1 and not self.noisy else 1):
             for place in range(len(self.rooms)):
                 sizes[place] = self._guesses[place] = self._buffer(servers, sizes, place)
         return FirstDesign(servers, tuple(map(int, sizes)), self._meets(servers, tuple(sizes)))
@@ -97,7 +97,7 @@ class Estimator:
             met = self._meets(servers, at(size), f"{room.name}.{metric}")
             return met or not worst(size, "blocked") > _NEGLIGIBLE * room.loss
 
-        tolerance = 0.03 if self.problem.noisy else 0.0005 * (room.typical > 1)
+        tolerance = 0.03 if self.noisy else 0.0005 * (room.typical > 1)
         size = least(lambda size: settled(size, "loss"), 0, room.most, self._guesses[place], tolerance)
         # A refusal is a miss too, so a service level rises with the buffer before it falls.
         while size < room.most and not settled(size, "service_level"):

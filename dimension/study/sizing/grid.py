@@ -52,18 +52,28 @@ class Reach:
 
 
 class SizingGrid:
-    def __init__(self, first: FirstDesign, rooms: list[Room], servers: tuple[int, int] | None, noisy: bool):
+    def __init__(
+        self,
+        first: FirstDesign,
+        rooms: list[Room],
+        servers: tuple[int, int] | None,
+        noisy: bool,
+        *,
+        coarse: bool,
+    ):
         """`servers` are the fewest and the most, where they vary."""
         self.reaches: dict[str, Reach] = {}
+        self._noisy, self._affordable = noisy, math.inf
         if servers:
             fewest, most = servers
-            # A simulated search is a local one, which could settle for more servers with less room.
-            above = 0 if noisy and rooms else most - first.servers
-            self.reaches["servers"] = Reach(first.servers, 1, first.servers - fewest, above, fewest, most)
-        steps = 25 if noisy else 500 if len(rooms) == 1 else 50
+            sides = first.servers - fewest, most - first.servers
+            self.reaches["servers"] = Reach(first.servers, 1, *sides, fewest, most)
+        steps = 4 if coarse else 25 if noisy else 500 if len(rooms) == 1 else 50
         for room, units in zip(rooms, first.buffers, strict=True):
-            exact = room.typical == 1 and not noisy
-            step = 1 if exact else _round_down(min(units / steps, math.inf if noisy else room.typical))
+            exact = room.typical == 1 and not (noisy or coarse)
+            step = (
+                1 if exact else _round_down(min(units / steps, math.inf if noisy or coarse else room.typical))
+            )
             below = math.ceil(units / step)
             above, size = max(below, 4 * room.typical // step, 4), step * room.unit
             self.reaches[f"{room.name}.buffer"] = Reach(
@@ -87,7 +97,7 @@ class SizingGrid:
 
     def narrow(self, designs: int) -> None:
         """First to one server below the centre, and then by the widest side of a buffer."""
-        servers = self.reaches.get("servers")
+        servers, self._affordable = self.reaches.get("servers"), designs
         while self.designs > designs:
             widest = max(self.buffers.values(), key=lambda reach: max(reach.below, reach.above), default=None)
             if servers and servers.below > 1:
@@ -96,6 +106,15 @@ class SizingGrid:
                 widest.below, widest.above = min(widest.below, side), min(widest.above, side)
             else:
                 break
+        # A local search, which a simulated one is too, could settle for more servers with less room.
+        if servers and self.buffers and (self.method or self._noisy):
+            servers.above = 0
+
+    @property
+    def method(self) -> str | None:
+        """Local search, where even narrow ranges hold too many designs, as those of many classes do."""
+        too_many = len(self.buffers) > 1 and self.designs > max(4 * self._affordable, 100)
+        return "local-search" if too_many and not self._noisy else None
 
     def widen(self, design: Mapping[str, Any] | None) -> bool:
         """Each end that the design sits on, or with none every upper end. Says whether any moved."""
@@ -103,9 +122,8 @@ class SizingGrid:
         for path, reach in self.reaches.items():
             if design and design[path] == reach.low:
                 moved.append(reach.widen(downwards=True))
-            if not design or (
-                design[path] == reach.high and path != "servers"
-            ):  # more of which only cost more
+            # More servers only cost more.
+            if not design or (design[path] == reach.high and path != "servers"):
                 moved.append(reach.widen(downwards=False))
         return any(moved)
 

@@ -98,19 +98,11 @@ def by_class(value: Any) -> list[tuple[Any, Any]]:
         parts = value.split(",") if all("=" in part for part in value.split(",")[1:]) else [value]
         split = (part.rpartition("=") for part in parts)
         return [(name.strip() if equals else None, own.strip()) for name, equals, own in split]
-    if isinstance(value, list) or (isinstance(value, tuple) and not _is_level(value)):
+    if isinstance(value, list | tuple):
         pairs = [pair for each in value for pair in by_class(each)]
-        return [(None, tuple(value))] if _is_level(value) else pairs
+        # Two values for every class can only be the halves of one, as in (0.8, 20).
+        return [(None, tuple(value))] if [name for name, _ in pairs] == [None, None] else pairs
     return [(None, value)]
-
-
-def _is_level(value: Any) -> bool:
-    """Whether it is a share and a time, as in (0.8, 20)."""
-    return (
-        len(value) == 2
-        and not any(isinstance(v, Mapping | tuple) or "=" in str(v) for v in value)
-        and (isinstance(value, tuple) or not any(isinstance(each, str) for each in value))
-    )
 
 
 def read_by(value: Any) -> tuple[str, list[Any]]:
@@ -214,11 +206,7 @@ def read_distribution(value: Any) -> dict[str, Any]:
 
 def read_rate(value: Any) -> str:
     """A link's bit rate. A bare number is in bits per second."""
-    if (
-        isinstance(value, str)
-        and units.parse(value).measure != "bit rate"
-        and units.parse(value).measure != "number"
-    ):
+    if isinstance(value, str) and units.parse(value).measure not in ("bit rate", "number"):
         raise InputError(
             f'{shown(value)} is not a bit rate. Give one such as "100 Mbit/s", or use --service instead.'
         )

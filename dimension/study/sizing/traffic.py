@@ -54,21 +54,26 @@ def choose_traffic(request: Request, classes: Sequence[SizedClass], notes: list[
     if whole.intervals is not None and np.median(np.diff(whole.intervals)) >= _LONG_INTERVAL:
         _from_report(request, whole, classes, notes)
         return
-    rows = sum(len(each.trace.times) for each in classes)
-    fitted = [
-        FITTED(name=each.name, share=share, rows=count)
-        for each in classes
-        if (count := len(each.trace.times)) >= _SMALL_CLASS * rows and each.trace.rate
-        for share in sorted(each.allowed_misses)[:1]
-        if 0 < share * count < _SEEN * (1 - 1e-9)
-    ]
-    notes += fitted or [FEW_ROWS(rows=rows)] * (rows < _FEW_ROWS)
     for each in classes:
         given = each.measured.given
         keys = [key for key in (*request.options, "where") if given.get(key) is not None]
         each.arrivals = {key: _shortest(given[key]) for key in keys}
-        if fitted and each.trace.rate:
-            each.arrivals["fit"] = "map"
+
+
+def fit_if_needed(classes: Sequence[SizedClass], notes: list[Notice]) -> None:
+    """Where a target is finer than a replay can show. All are then fitted, so that solvers may apply."""
+    replayed = [each for each in classes if "trace" in each.arrivals]
+    rows = sum(len(each.trace.times) for each in replayed)
+    too_fine = [
+        FITTED(name=each.name, share=share, rows=count)
+        for each in replayed
+        if (count := len(each.trace.times)) >= _SMALL_CLASS * rows and each.trace.rate
+        for share in sorted(each.allowed_misses)[:1]
+        if 0 < share * count < _SEEN * (1 - 1e-9)
+    ]
+    notes += too_fine[:1] or [FEW_ROWS(rows=rows)] * (0 < rows < _FEW_ROWS)
+    for each in (each for each in replayed if too_fine and each.trace.rate):
+        each.arrivals["fit"] = "map"
 
 
 def _shortest(value: object) -> object:
