@@ -44,7 +44,8 @@ def detached(document: Any, files: dict[str, bytes]) -> Any:
     if not isinstance(document, dict) or not _folder.cache_info().currsize:
         return document
     copy = {key: detached(value, files) for key, value in document.items()}
-    if isinstance(trace := copy.get("trace"), str) and (path := _folder() / Path(trace).name).is_file():
+    trace = copy.get("trace")  # one with no folder is already beside the document
+    if isinstance(trace, str) and "/" in trace and (path := _folder() / Path(trace).name).is_file():
         copy["trace"], files[path.name] = path.name, path.read_bytes()
     return copy
 

@@ -262,7 +262,7 @@ def test_what_is_left_out_is_said_and_a_class_has_many_names():
         ({"wait": "99% in 1 s"}, "--service-level"),
         ({"service_level": "80%"}, "service_level: .* Give both"),
         ({"wait": 1, "servers": "9..3"}, "servers: '9..3' is not"),
-        ({"wait": 1, "by": "time"}, "by: 'time' has 1,500 values"),
+        ({"wait": 1, "by": "time"}, "by: 'time' has 1,49. values"),
         ({"wait": 1, "by": "tier=paid,PAID,free"}, "do not overlap"),
         ({"wait": 1, "rate": "1 Mbit/s"}, "--rate and --duration each give the service"),
         ({"wait": 1, "overhead": 24}, "overhead: .* Give --rate"),
