@@ -100,6 +100,7 @@ class ColumnGeneration:
         enough: float = -math.inf,
         hopeless: float = math.inf,
         margin: float = MARGIN,
+        gap: float = DUALITY_GAP,
     ) -> PolicyMixture:
         """Minimize the largest cost, with each constraint @ averages <= 0.
 
@@ -117,7 +118,7 @@ class ColumnGeneration:
             used = np.flatnonzero(mix.shares)
             columns = [self.pool[index] for index in used]
             value = _largest(stacked, averages) if mix.feasible else math.inf
-            close = DUALITY_GAP * abs(value) + rounding(costs, averages) if mix.feasible else 0.0
+            close = gap * abs(value) + rounding(costs, averages) if mix.feasible else 0.0
             if value <= enough or value - bound <= close or bound > hopeless or self.stop.expired:
                 break
             duals = mix.cost_duals / scales

@@ -14,7 +14,6 @@ from dimension.arrays import Floats, Integers
 from dimension.expressions.tree import Number
 from dimension.metrics import is_percentile
 from dimension.models.base import Model
-from dimension.models.controlled import ControlledModel
 from dimension.models.solver import TooLarge
 from dimension.search.axes import Point
 from dimension.search.goals import Requirement
@@ -27,11 +26,14 @@ from dimension.search.policy.trials import proved_best, reread, trial_of
 from dimension.search.problem import Problem
 from dimension.search.proof import gap_is_closed
 from dimension.search.stop_criterion import StopCriterion
-from dimension.search.tolerances import FRONT_LEVEL, NARROW_MARGIN, SIMPLER
+from dimension.search.tolerances import DUALITY_GAP, FRONT_LEVEL, NARROW_MARGIN, SIMPLER
 from dimension.search.trials import ScoredTrial, Trial, best, score
 
 FRONT_POINTS = 21
-_MOST_OPERATIONS = 4e10
+_USUAL_OPERATIONS, _MOST_OPERATIONS = 1.5e6, 1e10
+"""Of one solve, past which a model is slow; and of all the solves of a local search."""
+_ROUGH_GAP = 0.2
+"""How far the slack of a slow model may stay from the most, until the design is chosen."""
 
 
 def best_policies(problem: Problem, point: Point, stop: StopCriterion) -> list[Trial]:
@@ -71,6 +73,21 @@ def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: b
         optimize = partial(best_policy, point=point, stop=stop, thorough=thorough)
         return percentiles.best_policy(problem, point, optimize, stop, thorough)
     models = problem.models(problem.design(point))
+    weight = (
+        sum(model.solver.cost().operations for model in models if not model.unsupported) / _USUAL_OPERATIONS
+    )
+    if thorough or weight < 1 or not problem.cost_is_design_only:
+        return _best_policy(problem, point, models, stop, thorough, DUALITY_GAP)
+    # All that matters yet is whether a policy fits, and this model is slow to optimize.
+    for scored in pattern_search.probes(problem, point, models[0], False):
+        if scored.met:
+            return replace(scored.trial, bound=-math.inf)
+    return replace(_best_policy(problem, point, models, stop, False, _ROUGH_GAP), weight=10 * weight)
+
+
+def _best_policy(
+    problem: Problem, point: Point, models: list[Model], stop: StopCriterion, thorough: bool, gap: float
+) -> Trial:
     cost = problem.objectives[0].cost if problem.objectives else None
     try:
         programs = [Program(problem, model, None if index else cost) for index, model in enumerate(models)]
@@ -78,7 +95,7 @@ def best_policy(problem: Problem, point: Point, stop: StopCriterion, thorough: b
         if problem.open_policy == "any":
             raise
         return _without_a_bound(problem, point, models[0], stop, thorough)
-    relaxed = [program.relax(stop, thorough=thorough) for program in programs]
+    relaxed = [program.relax(stop, thorough=thorough, gap=gap) for program in programs]
     bound = math.inf if any(each.bound == math.inf for each in relaxed) else relaxed[0].bound
     if problem.open_policy == "thresholds":
         return _best_thresholds(problem, point, programs, relaxed, bound, stop, thorough)
@@ -98,7 +115,6 @@ def _without_a_bound(
     problem: Problem, point: Point, model: Model, stop: StopCriterion, thorough: bool
 ) -> Trial:
     """Thresholds can still be tuned on a model that is too large for its decision process."""
-    assert isinstance(model, ControlledModel)
     tried = []
     for scored in pattern_search.probes(problem, point, model, thorough):
         tried.append(scored)

@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
 from dimension.search.axes import Point
 from dimension.search.policy import knots
@@ -18,8 +19,9 @@ from dimension.search.trials import ScoredTrial, best, score
 _MOST_PROBES = 80
 
 
-def probes(problem: Problem, point: Point, model: ControlledModel, thorough: bool) -> Iterator[ScoredTrial]:
+def probes(problem: Problem, point: Point, model: Model, thorough: bool) -> Iterator[ScoredTrial]:
     """Each policy tried. The knots move together or one at a time, by a step that halves when none helps."""
+    assert isinstance(model, ControlledModel)
 
     @cache
     def at(shares: Point) -> ScoredTrial:

@@ -24,7 +24,7 @@ from dimension.search.policy.fractional import Formulation, Fractional, pieces, 
 from dimension.search.problem import Problem
 from dimension.search.silence import remainder
 from dimension.search.stop_criterion import StopCriterion
-from dimension.search.tolerances import MARGIN
+from dimension.search.tolerances import DUALITY_GAP, MARGIN
 
 
 class Constraint(NamedTuple):
@@ -72,7 +72,9 @@ class Program:
         ratios = [Fractional(n + d, d) for n, d in self._violations(averages, equalities=False)]
         return ratios or [self.forms.linear(self.forms.one)], equalities
 
-    def relax(self, stop: StopCriterion, *, thorough: bool = False) -> RelaxedSolution:
+    def relax(
+        self, stop: StopCriterion, *, thorough: bool = False, gap: float = DUALITY_GAP
+    ) -> RelaxedSolution:
         """Unless thorough, it stops improving the nearest miss as soon as a miss is certain."""
         generation = ColumnGeneration(self.process, stop)
         averages = np.max([column.averages for column in generation.pool], axis=0)
@@ -87,7 +89,7 @@ class Program:
                 nearest = generation.minimize(list(map(self.forms.linear, rows)), enough=-1e-9, hopeless=0)
                 if nearest.bound > 0:
                     return RelaxedSolution(generation.minimize(violations) if thorough else nearest, math.inf)
-        mixture = generation.minimize(*self.goal(averages))
+        mixture = generation.minimize(*self.goal(averages), gap=gap)
         bound = mixture.bound if self._ratios else -math.inf
         if mixture.value == math.inf:  # the limits can be met with nothing to spare, if at all
             return RelaxedSolution(nearest, bound)

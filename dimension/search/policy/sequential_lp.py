@@ -68,6 +68,27 @@ def _step(here: Iterate, radius: Floats) -> Iterate | None:
     return there
 
 
+def linear_step(here: Iterate, radius: Floats) -> Floats | None:
+    """The matrix that is predicted to be best within the radius, or else to miss by least."""
+    entries = np.flatnonzero(radius)
+    jacobian = here.gradients.reshape(len(here.values), -1)[:, entries]
+    start, limit = here.matrix.flat[entries], radius.flat[entries]
+    low, high, is_piece = (
+        np.maximum(-limit, -start),
+        np.minimum(limit, 1 - start),
+        np.arange(len(here.values)) < here.pieces,
+    )
+    for is_cost, rows in (is_piece, np.ones_like(is_piece)), (~is_piece, ~is_piece):
+        if is_cost.any() and len(entries):
+            values = here.values - is_cost * here.values[is_cost].max()
+            move = _linear_move(values[rows], jacobian[rows], is_cost[rows], low, high)
+            if move is not None:
+                matrix = here.matrix.copy()
+                matrix.flat[entries] += move
+                return matrix
+    return None
+
+
 def _linear_move(
     values: Floats, jacobian: Floats, is_cost: Flags, low: Floats, high: Floats
 ) -> Floats | None:

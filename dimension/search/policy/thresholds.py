@@ -13,6 +13,7 @@ from dimension.models.controlled import ControlledModel
 from dimension.search.policy import shapes
 from dimension.search.policy.iterate import Iterate
 from dimension.search.policy.program import Program
+from dimension.search.policy.sequential_lp import linear_step
 from dimension.search.stop_criterion import StopCriterion
 
 MOST_ENUMERATED = 8_000
@@ -20,6 +21,9 @@ _EDGE = 1e-6
 """A relative excess that no rounding, and no margin, can account for."""
 _MOVES = 240
 _TRIES = 24
+_MANY_LEVELS = 100
+"""Too many to move only one or two at a time."""
+_PATIENCE = 5
 
 
 def count(model: ControlledModel) -> int:
@@ -53,6 +57,10 @@ def search(
     programs: Sequence[Program], starts: Sequence[Integers], stop: StopCriterion, steps: int, solves: int
 ) -> Integers:
     """From each start, make the best move of one or two levels, until none helps or the solves are spent."""
+    if len(starts[0]) > _MANY_LEVELS:
+        solves //= 4
+        swept = sorted(_sweep(programs, start, stop, min(steps, solves)) for start in starts[:3])
+        starts = [*(np.array(levels) for _, levels in swept), *starts]
     found, unspent = [], iter(range(solves))
     for thresholds in map(np.array, dict.fromkeys(tuple(start.tolist()) for start in starts)):
         here = _at(programs, thresholds)
@@ -65,6 +73,37 @@ def search(
             here, thresholds = better
         found.append((here.rank, thresholds.tolist()))
     return np.array(min(found)[1])
+
+
+def _sweep(
+    programs: Sequence[Program], thresholds: Integers, stop: StopCriterion, steps: int
+) -> tuple[tuple[float, float], list[int]]:
+    """Move every level at once, as the gradients advise, and give the best rank met and its thresholds.
+
+    Each step is a linear program in a trust radius. Few entries come out randomized, and they are rounded.
+    """
+    here, radius = _at(programs, thresholds), 2
+    visited = [(here.rank, thresholds.tolist())]
+    while len(visited) <= steps and min(visited) in visited[-_PATIENCE:] and not stop.expired:
+        moved = _all_levels(here, thresholds, radius) if len(here.values) else None
+        if moved is None or any(moved.tolist() == levels for _, levels in visited):
+            break
+        there = _at(programs, moved)
+        radius = radius if there.rank < here.rank else 1
+        here, thresholds = there, moved
+        visited.append((here.rank, thresholds.tolist()))
+    return min(visited)
+
+
+def _all_levels(here: Iterate, thresholds: Integers, radius: int) -> Integers | None:
+    """The entries within the radius of each threshold may change, and each level keeps their sum."""
+    model = here.programs[0].model
+    offsets = np.arange(model.policy_shape[0])[:, None] - thresholds - 0.5
+    matrix = linear_step(here, (abs(offsets) < radius) * 1.0 * model.decision_states)
+    if matrix is None:
+        return None
+    change = (matrix - here.matrix).sum(axis=0) * (1 if model.below_threshold else -1)
+    return thresholds + np.rint(change).astype(int)
 
 
 def _at(programs: Sequence[Program], thresholds: Integers) -> Iterate:

@@ -2,11 +2,15 @@
 
 from itertools import product
 
+import numpy as np
 import pytest
 
 import dimension
 from dimension import limits
 from dimension.models.paths import assign
+from dimension.search.policy import shapes, thresholds
+from dimension.search.policy.program import Program
+from dimension.search.stop_criterion import StopCriterion
 from tests.models.jump_priority.samples import BURSTS, MMPP
 from tests.support.models import jump
 from tests.support.reference import close
@@ -14,8 +18,8 @@ from tests.support.reference import close
 TAILS = ["voice.delay_p99", "data.delay_p99"]
 
 
-def under(model, thresholds):
-    for each in thresholds:
+def under(model, choices):
+    for each in choices:
         policy = {"kind": "threshold", "threshold": each}
         yield assign(dimension.load_model(model), {"policy": policy}).solver.solve(TAILS).metrics
 
@@ -54,12 +58,10 @@ def test_the_other_requirements_give_the_bound(form):
 
 def test_under_phases_the_bound_is_that_of_a_controller_that_sees_them():
     model = jump((6, 5), None, (MMPP, BURSTS))
-    matrix, thresholds = (
-        plan(model, form, "data.loss", "voice.loss <= 0.1") for form in ("any", "thresholds")
-    )
+    matrix, levels = (plan(model, form, "data.loss", "voice.loss <= 0.1") for form in ("any", "thresholds"))
     plain = min(each["data.loss"] for each in under(model, range(-1, 6)) if each["voice.loss"] <= 0.1)
-    assert 0 < matrix.bound == close(thresholds.bound, 1e-6)
-    assert matrix.bound < matrix.objective <= thresholds.objective < plain
+    assert 0 < matrix.bound == close(levels.bound, 1e-6)
+    assert matrix.bound < matrix.objective <= levels.objective < plain
     assert not matrix.intervals
 
 
@@ -71,3 +73,18 @@ def test_thresholds_are_still_tuned_where_the_decision_process_is_too_large(monk
     assert found.status == "feasible"
     assert found.objective < plain
     assert found.metrics["voice.loss"] <= 0.1
+
+
+def test_the_many_thresholds_of_a_long_buffer_move_together():
+    study = {
+        "model": jump((20, 150), None, (1.5, 1.5)),
+        "minimize": "data.loss",
+        "require": "voice.loss <= 1e-3",
+    }
+    problem, stop = dimension.load_study(study | {"vary": {"policy": "thresholds"}}).problem, StopCriterion()
+    program = Program(problem, problem.model, problem.objectives[0].cost)
+    found = thresholds.search([program], [np.full(151, -1)], stop, steps=30, solves=120)
+    policy = shapes.as_policy(problem.model, "thresholds", found)
+    metrics = assign(problem.model, {"policy": policy}).solver.solve().metrics
+    assert metrics["voice.loss"] <= 1e-3
+    assert metrics["data.loss"] == close(program.relax(stop).bound, 0.01)
