@@ -99,10 +99,16 @@ def ask(probe: Probe, problem: Problem, seconds: float, fits: Mapping[str, Any] 
     problem = replace(problem, trials=None, time_limit=None, method=None if enumerable else "local-search")
     stop = StopCriterion(designs=designs + 1, first_feasible=first)
     polished = min(designs // (2 if enumerable else 1), effort(problem).polished)
+    # A search counts a large design as several, but the quota has already allowed for the size of this one.
+    work = (
+        int(designs * problem.weight(problem.models({**probe.design.values, **fits})[0]) * 4)
+        if fits and not enumerable
+        else designs
+    )
     origin = {**probe.design.values, **(fits or {})}
     start = tuple(coordinate(axis, origin.get(axis.path)) for axis in problem.axes)
     try:
-        search = Search(problem, stop=stop, side_effort=Effort(designs, min(designs // 3, 24), polished))
+        search = Search(problem, stop=stop, side_effort=Effort(work, min(designs // 3, 24), polished))
         result = search.run([start], [Sampling(probe.rough(4).customers, probe.design.sampling.seed + 1)])
         if stop.interrupted:  # the search keeps its best design at Ctrl-C, but the user wants all this to end
             raise KeyboardInterrupt
