@@ -38,6 +38,29 @@ def ours(load: float, *buffers: int) -> Callable[[], dict[str, Any]]:
     return evaluate
 
 
+def strict(first: int, second: int, as_matrix: bool = False) -> Callable[[], dict[str, Any]]:
+    """Strict priority. Written as a matrix, it goes to the solver of any policy."""
+    import dimension
+    from dimension.models.scheduled import tables
+
+    arrivals = {"kind": "mmpp", "rates": [0.15, 0.75], "switching": [[0, 0.1], [0.1, 0]]}
+    model = {
+        "kind": "scheduled",
+        "service": {"kind": "deterministic", "mean": 1.0},
+        "policy": {"values": np.ones((first + 1, second + 1))} if as_matrix else "priority",
+        "classes": [
+            {"name": name, "arrivals": arrivals, "buffer": buffer}
+            for name, buffer in (("data", first), ("voice", second))
+        ],
+    }
+
+    def evaluate() -> dict[str, Any]:
+        tables.forget()
+        return dimension.evaluate(model).metrics
+
+    return evaluate
+
+
 def dense_lu(order: int) -> Callable[[], None]:
     """The solve alone, in place. Building the chain's matrix is not counted."""
     from scipy.linalg import lu_factor, lu_solve
@@ -96,6 +119,16 @@ def run() -> Iterator[Row | Target]:
     yield Row("50 + 50, two MMPPs: one dense LU of order 10,404", dense)
     yield Target("times as fast as dense LU", dense.seconds / both.seconds, at_least=5)
     yield Target("peak megabytes", both.megabytes, at_most=2048)
+
+    cycles, further = measure(strict, 30, 300), measure(strict, 30, 3000)
+    whole = measure(strict, 30, 300, True, repeats=1, warm_up=False)
+    error = relative_error(cycles.value["voice.loss"], whole.value["voice.loss"])
+    yield Row("30 + 300, strict priority: Dimension (error against the whole chain)", cycles, error, 1e-9)
+    yield Row("30 + 300, strict priority: the whole chain", whole)
+    yield Target("times as fast as the whole chain", whole.seconds / cycles.seconds, at_least=30)
+    yield Row("30 + 3,000, strict priority: Dimension", further)
+    yield Target("time for ten times the lower buffer", further.seconds / cycles.seconds, at_most=12)
+    yield Target("peak megabytes at 30 + 3,000", further.megabytes, at_most=1500)
 
     right, single = right_loss(0.8, 999), measure(ours, 0.8, 999)
     yield Row("MAP/D/1/1000: Dimension", single, relative_error(single.value["loss"], right), 1e-9)

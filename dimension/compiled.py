@@ -4,13 +4,15 @@ import logging
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.extending import register_jitable
+from numba.core import caching, event, serialize
+from numba.extending import overload, register_jitable
 
+from dimension.interruption import checkpoint
 from dimension.version import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,6 +36,19 @@ def bare_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A part of a kernel that allocates nothing. It is compiled into its caller, and cached with it."""
     return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
+def interpreted(function: Function) -> Function:
+    """A kernel's body as Python, for when the kernels that it calls are long enough to need checkpoints."""
+    return cast(Function, getattr(function, "py_func", function))
+
+
+def kernel_checkpoint() -> None:
+    """A checkpoint where a kernel is `interpreted`, and nothing where it is compiled."""
+    checkpoint()
+
+
+overload(kernel_checkpoint)(lambda: lambda: None)
 
 
 class _PackageCache(caching.FunctionCache):
@@ -88,3 +103,8 @@ class _CompilationProgress(event.Listener):
 
 
 event.register("numba:compile", _CompilationProgress())
+
+# A kernel that returns an array calls this Python function on its way out. A Ctrl-C that came while it ran
+# would be raised there, where Numba turns it into a SystemError. A hit in `cache` runs no Python.
+with suppress(AttributeError):
+    serialize._numba_unpickle = cache(serialize._numba_unpickle)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
+from dimension.interruption import slices
 from dimension.markov.blocks import ZERO
 from dimension.markov.scaling import TINY
 
@@ -41,9 +42,21 @@ def fundamental(moves: Floats, exits: Floats) -> Floats:
 
     Moves and exits are rates, or probabilities, which give numbers of visits. The diagonal is ignored.
     """
-    times = moves.astype(float, order="C")
-    eliminate(times, exits.astype(float), len(times), ZERO)
+    times, leaving = moves.astype(float, order="C"), exits + TINY
+    for start, end in slices(len(times), times.size):
+        _pivot(times, leaving, start, end, ZERO)
     return times
+
+
+def deviation(moves: Floats, shares: Floats, rewards: Floats) -> Floats:
+    """Poisson's equation: the rewards yet to come from each state, less their average, with a mean of 0.
+
+    `shares` is the stationary distribution of these rates or probabilities.
+    """
+    others, values = np.arange(len(moves)) != shares.argmax(), np.zeros(rewards.shape)
+    times = fundamental(moves[np.ix_(others, others)], moves[others, shares.argmax()])
+    values[others] = np.einsum("ab,b...->a...", times, (rewards - shares @ rewards)[others])
+    return values - shares @ values
 
 
 @kernel
@@ -59,10 +72,16 @@ def eliminate(table: Floats, exits: Floats, count: int, keep_from: int) -> None:
     elimination. With 0 it is Gauss-Jordan inversion, and the censored block becomes its fundamental matrix.
     Every state leaks TINY, so for a closed set each row of that is HUGE times the stationary distribution.
     """
-    states, columns = table.shape
-    for k in range(states):
+    for k in range(len(table)):
         exits[k] += TINY
-    for k in range(count):
+    _pivot(table, exits, ZERO, count, keep_from)
+
+
+@kernel
+def _pivot(table: Floats, exits: Floats, start: int, end: int, keep_from: int) -> None:
+    """The steps of `eliminate` for the states from `start` to before `end`."""
+    states, columns = table.shape
+    for k in range(start, end):
         pivot, first = exits[k], min(keep_from, k + 1)
         for j in range(k + 1, states):
             pivot += table[k, j]

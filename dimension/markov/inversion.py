@@ -15,6 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from dimension.arrays import Floats
+from dimension.interruption import checkpoint
 
 Complement = Callable[[Floats], Floats]
 """One minus the transform, at points of the right half-plane."""
@@ -63,6 +64,7 @@ class TimeDistribution:
         period = _PERIOD * self._scale * 2 ** (octave + 0.5)
         points, values = self._octaves.get(octave) or self._extend(octave, period)
         while True:
+            checkpoint()
             waves = np.exp(points * time) * (2 / period)
             fine, coarse = _filters(len(points))
             terms = (values / points * waves).real

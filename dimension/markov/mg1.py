@@ -21,7 +21,9 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.blocks import ZERO, add_product, axpy
+from dimension.interruption import SLICE, checkpoint, slices
+from dimension.markov import gth
+from dimension.markov.blocks import LANES, ZERO, add_product, axpy
 from dimension.markov.gth import eliminate
 from dimension.markov.scaling import HUGE, TINY, common_scale, rescale
 
@@ -62,7 +64,9 @@ def stationary(strips: Iterable[Floats]) -> list[Floats]:
         units.append(math.frexp(strip.sum(axis=1).max())[1])  # of time, to make the rates probabilities
         lowers.append(np.zeros((size, below)))
         sizes.append(size)
-        level = reduce_level(np.ldexp(strip, -units[-1]) * HUGE, level, lowers[-1], np.zeros(size))
+        checkpoint()
+        reduce = reduce_level if size * strip.size < SLICE else reduce_in_slices
+        level = reduce(np.ldexp(strip, -units[-1]) * HUGE, level, lowers[-1], np.zeros(size))
     starts, lower = np.cumsum([0, *sizes]), np.concatenate(lowers, axis=None)
     weights = back_substitute(starts, lower, level.fundamental[0], np.array(units))
     return np.split(weights / weights.sum(), starts[1:-1])
@@ -81,8 +85,29 @@ def reduce_level(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed:
     The strip holds probabilities times HUGE, from level n - 1 to at least as far as the previous one reached.
     `absorbed` is each state's own probability of absorption.
     """
+    below, old, above = lower.shape[1], previous.strip, previous.above
+    through = _descend(strip, previous, lower, absorbed)
+    add_product(strip, below, through, old, above, old.shape[1] - above)
+    within, rising, exits = _separate(strip, through, previous.rising, absorbed)
+    eliminate(within, exits, len(strip), ZERO)
+    return ReducedLevel(within, strip, below + len(strip), rising, absorbed)
+
+
+def reduce_in_slices(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed: Floats) -> ReducedLevel:
+    """`reduce_level` for a level that may be too large for one call."""
+    below, old, above = lower.shape[1], previous.strip, previous.above
+    through = _descend(strip, previous, lower, absorbed)
+    for start, end in slices(old.shape[1] - above, through.size / LANES):
+        add_product(strip, below + start, through, old, above + start, end - start)
+    within, rising, exits = _separate(strip, through, previous.rising, absorbed)
+    return ReducedLevel(gth.fundamental(within, exits), strip, below + len(strip), rising, absorbed)
+
+
+@kernel
+def _descend(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed: Floats) -> Floats:
+    """Find L(n), and from it the chance, times HUGE, of rising again from each state of the level below."""
     size, below = lower.shape
-    fundamental, old, above, old_rising, old_absorbed = previous
+    fundamental, _, _, rising, old_absorbed = previous
     for s in range(size):
         for t in range(below):
             if strip[s, t] >= 1:
@@ -92,11 +117,18 @@ def reduce_level(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed:
     through = fundamental if size == below else np.empty((size, below))  # small levels feel each allocation
     for s in range(size):
         for t in range(below):
-            chance = lower[s, t] * old_rising[t]
+            chance = lower[s, t] * rising[t]
             through[s, t] = chance * HUGE if chance >= TINY else 0.0
             absorbed[s] += lower[s, t] * old_absorbed[t]
-    add_product(strip, below, through, old, above, old.shape[1] - above)
+    return through
 
+
+@kernel
+def _separate(
+    strip: Floats, through: Floats, old_rising: Floats, absorbed: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """U(n, n), the sums of U(n, m > n), which then divide it, and all the rates of leaving the level."""
+    size, below = through.shape
     within, rising = (through, old_rising) if size == below else (np.empty((size, size)), np.empty(size))
     exits = np.empty(size)
     for s in range(size):
@@ -104,8 +136,7 @@ def reduce_level(strip: Floats, previous: ReducedLevel, lower: Floats, absorbed:
             within[s, t] = strip[s, below + t] * TINY if strip[s, below + t] >= 1 else 0.0
         rising[s] = _normalize(strip, s, below + size) * TINY
         exits[s] = rising[s] + absorbed[s]
-    eliminate(within, exits, size, ZERO)
-    return ReducedLevel(within, strip, below + size, rising, absorbed)
+    return within, rising, exits
 
 
 @kernel
@@ -147,7 +178,6 @@ def back_substitute(starts: Integers, lower: Floats, top: Floats, units: Integer
     return weights
 
 
-@kernel
 def accumulate(starts: Integers, ends: Integers, factors: Factors, costs: Floats) -> Floats:
     """The costs [state, kind] gathered from each state until absorption. `costs` is overwritten.
 
@@ -155,19 +185,48 @@ def accumulate(starts: Integers, ends: Integers, factors: Factors, costs: Floats
 
         c(n) += L(n) c(n-1)        x(n) = N(n) (c(n) + sum over m > n of U(n, m) x(m))
     """
-    count, kinds, at = len(ends), costs.shape[1], 0
-    for level in range(1, count):
+    (lower, fundamental, upper), count, totals = factors, len(ends), np.zeros(costs.shape)
+    operations = costs.shape[1] * (len(fundamental) + len(upper)) / count
+    for start, end in slices(count - 1, operations):
+        lower = _forward(starts, lower, costs, start + 1, end + 1)
+    for start, end in slices(count, operations):
+        fundamental, upper = _back(
+            starts, ends, fundamental, upper, costs, totals, count - end, count - start
+        )
+    return totals
+
+
+@kernel
+def _forward(starts: Integers, lowers: Floats, costs: Floats, first: int, end: int) -> Floats:
+    """Forward substitution on these levels. It returns the factors of those above."""
+    at = 0
+    for level in range(first, end):
         own, below = costs[starts[level] : starts[level + 1]], costs[starts[level - 1] : starts[level]]
-        lower = factors.lower[at : at + len(own) * len(below)].reshape(len(own), len(below))
-        add_product(own, ZERO, lower, below, ZERO, kinds)
+        lower = lowers[at : at + len(own) * len(below)].reshape(len(own), len(below))
+        add_product(own, ZERO, lower, below, ZERO, costs.shape[1])
         at += lower.size
-    totals, at, at_upper = np.zeros(costs.shape), len(factors.fundamental), len(factors.upper)
-    for level in range(count - 1, -1, -1):
+    return lowers[at:]
+
+
+@kernel
+def _back(
+    starts: Integers,
+    ends: Integers,
+    fundamentals: Floats,
+    uppers: Floats,
+    costs: Floats,
+    totals: Floats,
+    first: int,
+    end: int,
+) -> tuple[Floats, Floats]:
+    """Back substitution on these levels. It returns the factors of those below."""
+    kinds, at, at_upper = costs.shape[1], len(fundamentals), len(uppers)
+    for level in range(end - 1, first - 1, -1):
         own, above = costs[starts[level] : starts[level + 1]], totals[starts[level + 1] : ends[level]]
         size = len(own)
         at, at_upper = at - size * size, at_upper - size * len(above)
-        upper = factors.upper[at_upper : at_upper + size * len(above)].reshape(size, len(above))
+        upper = uppers[at_upper : at_upper + size * len(above)].reshape(size, len(above))
         add_product(own, ZERO, upper, above, ZERO, kinds)
-        fundamental = factors.fundamental[at : at + size * size].reshape(size, size)
+        fundamental = fundamentals[at : at + size * size].reshape(size, size)
         add_product(totals[starts[level] : starts[level + 1]], ZERO, fundamental, own, ZERO, kinds)
-    return totals
+    return fundamentals[:at], uppers[:at_upper]

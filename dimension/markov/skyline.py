@@ -12,7 +12,8 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.blocks import axpy
+from dimension.interruption import slices
+from dimension.markov.blocks import ZERO, axpy
 from dimension.markov.scaling import SMALLEST
 
 
@@ -47,8 +48,21 @@ def factor(shape: Skyline, values: Floats, leaving: Floats) -> None:
 
     `leaving` holds each state's probability of ending the walk, which must be positive. It is overwritten.
     """
+    _factor_rows(shape, values, leaving, ZERO, len(shape.first))
+
+
+def factor_in_slices(shape: Skyline, values: Floats, leaving: Floats) -> None:
+    """`factor` for a matrix that may be too large for one call."""
+    rows = len(shape.first)
+    for start, stop in slices(rows, (shape.entries / max(rows, 1)) ** 2 / 4):
+        _factor_rows(shape, values, leaving, start, stop)
+
+
+@kernel
+def _factor_rows(shape: Skyline, values: Floats, leaving: Floats, start: int, stop: int) -> None:
+    """The steps of `factor` for the rows from `start` to before `stop`."""
     first, end, base, _ = shape
-    for i in range(len(first)):
+    for i in range(start, stop):
         for k in range(first[i], i):
             through = values[base[i] + k]
             if through > SMALLEST:

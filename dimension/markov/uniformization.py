@@ -8,6 +8,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
+from dimension.interruption import slices
 from dimension.markov.birth_death import birth_death
 from dimension.markov.blocks import ZERO, axpy
 from dimension.markov.scaling import flushed
@@ -29,11 +30,11 @@ def transient(births: Floats, deaths: Floats, start: int, time: float, most_work
     now, settled = np.zeros(len(moves)), birth_death(births, deaths)
     now[start] = 1.0
     allowed = int(most_work / (len(now) + 10))
-    if _advance(moves, now, min(first, allowed), settled):
+    if any(_advance(moves, now, *part, settled) for part in slices(min(first, allowed), _work(now))):
         return settled
     if last > allowed:
         return None
-    mixed = _mix(moves, now, ZERO, _poisson(events))
+    mixed = _mixed(moves, now, 0, _poisson(events))
     return mixed / mixed.sum()
 
 
@@ -45,7 +46,7 @@ def survivors(
     first, last = poisson_range(events)
     if last * (len(start) + 10) > most_work:
         return None
-    return _mix(moves, start.copy(), first, _poisson(events))
+    return _mixed(moves, start.copy(), first, _poisson(events))
 
 
 def _uniformized(births: Floats, deaths: Floats, exits: Floats | float, time: float) -> tuple[Floats, float]:
@@ -54,6 +55,18 @@ def _uniformized(births: Floats, deaths: Floats, exits: Floats | float, time: fl
     leaving = up + down + exits
     rate = 1.02 * float(leaving.max())  # the margin keeps the steps from being periodic
     return np.column_stack((down, rate - leaving, up)) / rate, min(rate * time, 1e18)
+
+
+def _work(now: Floats) -> int:
+    """Of one step."""
+    return 3 * (len(now) + 10)
+
+
+def _mixed(moves: Floats, now: Floats, skipped: int, weights: Floats) -> Floats:
+    mixed = np.zeros(len(now))
+    for start, end in slices(skipped + len(weights), _work(now)):
+        _mix(mixed, moves, now, start - skipped, end - skipped, weights)
+    return mixed
 
 
 def _poisson(mean: float) -> Floats:
@@ -72,9 +85,9 @@ def _step(moves: Floats, now: Floats) -> None:
 
 
 @kernel
-def _advance(moves: Floats, now: Floats, count: int, settled: Floats) -> bool:
-    """Take this many steps, or stop and say so once every probability has its stationary value."""
-    for step in range(count):
+def _advance(moves: Floats, now: Floats, start: int, end: int, settled: Floats) -> bool:
+    """Take these steps, or stop and say so once every probability has its stationary value."""
+    for step in range(start, end):
         _step(moves, now)
         if step % 64 == 0:
             total, close = now.sum(), True
@@ -86,12 +99,9 @@ def _advance(moves: Floats, now: Floats, count: int, settled: Floats) -> bool:
 
 
 @kernel
-def _mix(moves: Floats, now: Floats, skipped: int, weights: Floats) -> Floats:
-    """Uniformization: the sum over n of weights(n) p P^(skipped + n), where P is one step."""
-    for _ in range(skipped):
+def _mix(mixed: Floats, moves: Floats, now: Floats, start: int, end: int, weights: Floats) -> None:
+    """Uniformization: add weights(n) p P^n for these n, where P is one step. A negative n only steps."""
+    for n in range(start, end):
+        if n >= 0:
+            axpy(mixed, ZERO, now, ZERO, len(now), weights[n])
         _step(moves, now)
-    mixed = np.zeros(len(now))
-    for weight in weights:
-        axpy(mixed, ZERO, now, ZERO, len(now), weight)
-        _step(moves, now)
-    return mixed

@@ -96,6 +96,24 @@ class ContinuousModel(Model):
             }
         )
 
+    def unserved_mistakes(self) -> Iterator[Mistake]:
+        """For a kind whose `service` may stand at the top, in a class, or in a trace."""
+        unserved = [
+            each.name
+            for each in self.classes
+            if not (each.service or self.value_of("service"))
+            and (each.name not in self.traces or self.traces[each.name].data.durations is None)
+        ]
+        if unserved:
+            by_trace = ', or name the trace\'s service times, as in duration = "COLUMN"' * (
+                unserved[0] in self.traces
+            )
+            yield Mistake(
+                f"is missing for {' and '.join(unserved)}. Add it at the top or to the class, such as "
+                f'{{ mean = "3 min" }}{by_trace}.',
+                "service",
+            )
+
     def mistakes(self) -> Iterator[Mistake]:
         for stream, path in zip(self.streams, self.service_paths, strict=True):
             yield from stream.mistakes(path)

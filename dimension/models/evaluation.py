@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dimension import limits
@@ -12,7 +12,7 @@ from dimension.errors import InputError, located, shown
 from dimension.metrics import Wanted, is_percentile
 from dimension.models.base import Model
 from dimension.models.continuous import streams_of
-from dimension.models.solver import Solution, Solver
+from dimension.models.solver import Solution, Solver, TooLarge
 from dimension.notices import Code, Notice
 from dimension.schema import fields
 from dimension.schema.table import choose
@@ -137,7 +137,14 @@ def measure(
         refuse_endless(streams_of(model), customers or DEFAULT_CUSTOMERS)
         estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
         return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
-    solution = solver.solve_all(named) if wanted is None and named is not None else solver.solve(wanted)
+    try:
+        solution = solver.solve_all(named) if wanted is None and named is not None else solver.solve(wanted)
+    except TooLarge as error:
+        if not solver.gives_way:
+            raise
+        sampled = measure(model, wanted, True, customers, seed, workers=workers)
+        notice = SIMULATED(reason=f"it {TooLarge.FAULT}: {error.reason}")
+        return replace(sampled, warnings=(notice, *sampled.warnings))
     missing = _unsolved(solver, solution, _asked(model, wanted, named))
     if not missing:
         return _complete(model, "exact", solution.metrics, {}, solution.warnings)

@@ -47,6 +47,9 @@ class Cost(NamedTuple):
 class Solver(ABC):
     """One method, applied to one model. A kind lists its solvers, the most specialised first."""
 
+    gives_way = False
+    """Whether a model that proves too large while it is being solved is simulated, and not refused."""
+
     def __init__(self, model: Any):
         self.model = model
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
-from dimension.markov.blocks import ZERO, add_product, axpy
+from dimension.interruption import slices
+from dimension.markov.blocks import LANES, ZERO, add_product, axpy
 from dimension.markov.scaling import HUGE, TINY
 from dimension.traffic.map import MAP
 
@@ -27,7 +28,6 @@ def poisson_weights(means: Floats, steps: int) -> Floats:
     return np.column_stack([np.exp(-means), means[:, None] / np.arange(1, steps)]).cumprod(axis=1)
 
 
-@kernel
 def uniformized(d0: Floats, d1: Floats, pace: float, weights: Floats, cap: int, least: float) -> Floats:
     """Uniformization: [row of weights, phase at the start, count, phase at the end].
 
@@ -37,10 +37,29 @@ def uniformized(d0: Floats, d1: Floats, pace: float, weights: Floats, cap: int, 
     """
     phases, (mixes, steps) = len(d0), weights.shape
     row = (min(steps - 1, cap) + 1) * phases
-    sums, power, following = np.zeros(mixes * phases * row), np.zeros(phases * row), np.zeros(phases * row)
-    for i in range(phases):
-        power[i * row + i] = 1.0
-    for step in range(steps):
+    sums, powers = np.zeros(mixes * phases * row), np.zeros((2, phases * row))
+    powers[0, :: row + 1] = 1.0
+    for start, end in slices(steps, row * phases * (2 * phases + mixes) / LANES):
+        _uniformize(sums, powers, start, end, d0, d1, pace, weights, least)
+    return sums.reshape(mixes, phases, row // phases, phases)
+
+
+@kernel
+def _uniformize(
+    sums: Floats,
+    powers: Floats,
+    start: int,
+    end: int,
+    d0: Floats,
+    d1: Floats,
+    pace: float,
+    weights: Floats,
+    least: float,
+) -> None:
+    """These steps of `uniformized`. `powers` holds K(n) for an even n and for an odd one."""
+    phases, mixes, row = len(d0), len(weights), powers.shape[1] // len(d0)
+    for step in range(start, end):
+        power, following = powers[step % 2], powers[1 - step % 2]
         width = min((step + 1) * phases, row)
         rising = min(width, row - phases)
         for i in range(phases):
@@ -55,8 +74,6 @@ def uniformized(d0: Floats, d1: Floats, pace: float, weights: Floats, cap: int, 
                 if arriving > 0:
                     axpy(following, i * row + phases, power, j * row, rising, arriving)
                     axpy(following, i * row + rising, power, j * row + rising, width - rising, arriving)
-        power, following = following, power
-    return sums.reshape(mixes, phases, row // phases, phases)
 
 
 class Counter:
@@ -118,23 +135,26 @@ class Counter:
         self._charge(
             (pairs * max(phases, 4) + 20 * longest) * phases * columns, 32 * longest * phases * columns
         )
-        return _join(early, late, share, first, longest - 1, max(least * HUGE, 1.0))
+        sums = np.zeros((phases, longest * columns))
+        for start, end in slices(length - first, late.size * max(phases, 4) / LANES):
+            _convolve(sums, early, late, first + start, first + end)
+        return _joined(sums, early, share, max(least * HUGE, 1.0))
 
 
 @kernel
-def _join(early: Floats, late: Floats, share: float, first: int, last: int, least: float) -> Floats:
-    """The table of one span followed by another, which takes this share of their time, by convolution:
+def _convolve(sums: Floats, early: Floats, late: Floats, first: int, end: int) -> None:
+    """Add the terms from m = `first` to before `end` for one span followed by another, times HUGE:
 
-    joined(k) = sum over m of early(m) late(k - m),    for counts from `first` to `last`
+    sums(k) = sum over m of early(m) late(k - m),    where the last k takes all that lies beyond
     """
-    phases, length, columns = early.shape
-    span = late.shape[1]
+    phases, span, columns = late.shape
+    last = sums.shape[1] // columns - 1
     exactly, at_least = late.reshape(phases, span * columns), np.empty((phases, span * columns))
     for i in range(phases):
         for n in range(span * columns - 1, -1, -1):
             at_least[i, n] = exactly[i, n] + (at_least[i, n + columns] if n < (span - 1) * columns else 0.0)
-    sums, block = np.zeros((phases, (last + 1) * columns)), np.empty((phases, phases))
-    for count in range(first, length):
+    block = np.empty((phases, phases))
+    for count in range(first, end):
         for i in range(phases):
             for j in range(phases):
                 block[i, j] = early[i, count, j] * HUGE
@@ -143,6 +163,12 @@ def _join(early: Floats, late: Floats, share: float, first: int, last: int, leas
         if room < span:
             add_product(sums, last * columns, block, at_least, room * columns, columns)
 
+
+@kernel
+def _joined(sums: Floats, early: Floats, share: float, least: float) -> Floats:
+    """The table that those sums make, where the later span takes this share of the time."""
+    phases, length, columns = early.shape
+    last = sums.shape[1] // columns - 1
     joined, used = sums.reshape(phases, last + 1, columns), 1
     for i in range(phases):
         total = 0.0  # 1 but for rounding, which each squaring would otherwise double
@@ -160,4 +186,7 @@ def _join(early: Floats, late: Floats, share: float, first: int, last: int, leas
                 joined[i, count, j] = value * TINY if value >= least else 0.0
                 if value >= least:
                     used = max(used, count + 1)
-    return joined[:, :used].copy()
+    table = np.zeros((phases, used * columns))  # Numba's own copy of a slice is several times slower
+    for i in range(phases):
+        axpy(table[i], ZERO, sums[i], ZERO, used * columns, 1.0)
+    return table.reshape(phases, used, columns)

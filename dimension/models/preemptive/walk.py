@@ -20,6 +20,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
+from dimension.interruption import checkpoint, slices
 from dimension.markov.scaling import flushed
 from dimension.models.solver import require_memory
 
@@ -85,12 +86,14 @@ STEP_BYTES = 8 * _NO_STEPS.shape[1]
 
 def walk(view: View, bottom: int, top: int) -> Walk:
     """Over the places from `bottom` to `top`."""
+    checkpoint()
     return Walk(*_sweep(view.higher, view.load, view.servers, bottom, top, _NO_STEPS))
 
 
 def steps(view: View, bottom: int, top: int) -> Floats:
     """What `transforms` needs to know of each place."""
     require_memory(STEP_BYTES * (top - bottom + 1))
+    checkpoint()
     found = np.empty((top - bottom + 1, _NO_STEPS.shape[1]))
     _sweep(view.higher, view.load, view.servers, bottom, top, found)
     return found
@@ -102,7 +105,9 @@ def leaving_steps(found: Floats) -> Floats:
 
 
 def transforms(found: Floats, points: Floats) -> Transforms:
-    parts = _transform(found, points.real.copy(), points.imag.copy())
+    parts, real, imaginary = np.zeros((8, len(points))), points.real.copy(), points.imag.copy()
+    for start, end in slices(len(found), 4 * len(points)):
+        _transform(parts, found[start:end], real, imaginary)
     return Transforms(*(parts[0::2] + 1j * parts[1::2]))
 
 
@@ -181,7 +186,7 @@ def _sweep(
 
 
 @kernel
-def _transform(steps: Floats, real: Floats, imaginary: Floats) -> Floats:
+def _transform(state: Floats, steps: Floats, real: Floats, imaginary: Floats) -> None:
     """The times of `_sweep` again, as Laplace transforms at points s. Real arithmetic suits vector units.
 
     Each is kept as one minus the transform, so the sum of two times y and z becomes y & z = y + z - y z:
@@ -192,7 +197,6 @@ def _transform(steps: Floats, real: Floats, imaginary: Floats) -> Floats:
         reach = climb & (carried reach)
     """
     count = len(real)
-    state = np.zeros((8, count))
     leave_re, leave_im, reach_re, reach_im = state[0], state[1], state[2], state[3]
     fall_re, fall_im, climb_re, climb_im = state[4], state[5], state[6], state[7]
     for place in range(len(steps)):
@@ -214,4 +218,3 @@ def _transform(steps: Floats, real: Floats, imaginary: Floats) -> Floats:
             y_re, y_im, z_re, z_im = climb_re[k], climb_im[k], carried * reach_re[k], carried * reach_im[k]
             reach_re[k] = z_re + (y_re * (1 - z_re) + y_im * z_im)
             reach_im[k] = z_im + (y_im * (1 - z_re) - y_re * z_im)
-    return state

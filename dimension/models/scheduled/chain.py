@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,9 +11,18 @@ import numpy as np
 from dimension.arrays import Floats, Integers
 from dimension.markov.blocks import LANES
 from dimension.markov.mg1 import Factors, back_substitute
-from dimension.models.decision import Ratio, metrics_from
-from dimension.models.scheduled.elimination import NO_STATE, Levels, factorize
-from dimension.models.scheduled.tables import KEPT, LOST, WAITING, ScaledTraffic, Tables, tables_for
+from dimension.models.decision import Ratio
+from dimension.models.scheduled.elimination import NO_STATE, Dynamics, Levels, factorize
+from dimension.models.scheduled.tables import (
+    KEPT,
+    LOST,
+    WAITING,
+    ScaledTraffic,
+    Tables,
+    occupancy,
+    remembered,
+    tables_for,
+)
 from dimension.models.solver import Cost
 
 AVERAGES = (
@@ -53,7 +62,7 @@ class LongRun(NamedTuple):
     departures: Floats
     """By who is left behind."""
     services: Floats
-    """By who still waits as the service starts."""
+    """For each class served, by who still waits as the service starts."""
     averages: Floats
 
 
@@ -73,7 +82,7 @@ class EmbeddedChain:
 
     @cached_property
     def levels(self) -> Levels:
-        reach = sum(self.tables.arrivals.shape[3:5]) - 2
+        reach = max(sum(each.arrivals.shape[3:5]) - 2 for each in self.tables.services)
         cost(self.buffers, self.traffic.phases, reach).require()
         return Levels.of(self.buffers, self.traffic.phases, reach)
 
@@ -84,25 +93,17 @@ class EmbeddedChain:
         return self.levels.origins[i + j] + i * self.traffic.phases + phase
 
     @cached_property
-    def rewards(self) -> list[Floats]:
-        """For each class, [its number waiting, phase]: what one service adds to its three averages."""
-        rewards = []
-        for table, size, load in zip(self.tables.rewards, self.buffers, self.traffic.loads, strict=True):
-            lengths = np.arange(size + 1)
-            own = table.take(size - lengths, axis=0, mode="clip")
-            own[:, :, :WAITING] /= load or 1
-            own[:, :, WAITING] += lengths[:, None]
-            rewards.append(own)
-        return rewards
+    def rewards(self) -> list[list[Floats]]:
+        """What a service of each class adds to each class's averages, [its number waiting, phase]."""
+        traffic, found = self.traffic, []
+        for served in range(1 if traffic.one_service else 2):
+            tables = zip(self.tables.services[served].rewards, self.buffers, traffic.rates, strict=True)
+            found.append([by_length(*each, traffic.durations[served]) for each in tables])
+        return found
 
     @cached_property
     def idle_rewards(self) -> Floats:
-        """[phase, average]: what an idle period adds. Whoever ends it is served at once."""
-        rewards = np.zeros((self.traffic.phases, len(AVERAGES)))
-        rewards[:, ONE] = rewards[:, IDLE] = self.tables.idle_time
-        for own, starter, load in zip(OWN, self.tables.starters.T, self.traffic.loads, strict=True):
-            rewards[:, own.start + KEPT] = starter / (load or 1)
-        return rewards
+        return idle_rewards(self.traffic, self.tables)
 
     def serves_first(self, policy: Floats | float) -> Floats:
         """The policy in every state, those with no choice included."""
@@ -112,62 +113,83 @@ class EmbeddedChain:
         return whole
 
     def factors(self, policy: Floats, absorbing: int = NO_STATE) -> Factors:
-        return factorize(self.levels, self.tables.arrivals, self.tables.starting, policy, absorbing)
+        (first, second), _, starting = self.tables
+        return factorize(self.levels, Dynamics(first.arrivals, second.arrivals, starting, policy), absorbing)
 
     def long_run(self, policy: Floats) -> LongRun:
         """Solve the chain under a policy from `serves_first`."""
-        averages, services = np.zeros(len(AVERAGES)), np.zeros(self.shape)
+        services = np.zeros((2, *self.shape))
         if not any(self.traffic.loads):
-            averages[[ONE, IDLE]] = 1
-            return LongRun(services, services, averages)
+            return LongRun(services[0], services, np.array([1.0, 1.0, *[0.0] * 6]))
         (lower, top, _), levels = self.factors(policy), self.levels
         weights = back_substitute(levels.starts, lower, top[: self.shape[2]], np.zeros_like(levels.ends))
         departures = weights[self.numbers]
-        empty = departures[0, 0, :, None]
-        departures /= departures.sum() + (empty[:, 0] * self.tables.idle_time).sum()
-        services[:-1] = (departures * policy)[1:]
-        services[:, :-1] += (departures * (1 - policy))[:, 1:]
-        services[0, 0] += (empty * self.tables.starting).sum(axis=0)
-        averages += (empty * self.idle_rewards).sum(axis=0)
-        for own, rewards, other in zip(OWN, self.rewards, (1, 0), strict=True):
-            sums = averages[own] + np.einsum("np,npr->r", services.sum(axis=other), rewards)
-            sums[:WAITING] /= sums[LOST] + sums[KEPT] or 1  # 1 already, but rounding could pass it
-            averages[own] = sums
-        averages[ONE], averages[IDLE] = 1, min(averages[IDLE], 1)
-        return LongRun(departures, services, averages)
+        services[0, :-1] = (departures * policy)[1:]
+        services[1, :, :-1] = (departures * (1 - policy))[:, 1:]
+        services[:, 0, 0] += np.einsum("p,cpq->cq", departures[0, 0], self.tables.starting)
+        totals = np.einsum("p,pa->a", departures[0, 0], self.idle_rewards)
+        alike = [services[0] + services[1]] if self.traffic.one_service else services
+        for starts, duration, rewards in zip(alike, self.traffic.durations, self.rewards, strict=False):
+            totals[ONE] += starts.sum() * duration
+            for own, table, other in zip(OWN, rewards, (1, 0), strict=True):
+                totals[own] += np.einsum("np,npr->r", starts.sum(axis=other), table)
+        return LongRun(departures / totals[ONE], services / totals[ONE], averaged(totals))
 
     def lengths(self, run: LongRun, index: int) -> Floats:
         """The distribution of one class's number waiting, at an arbitrary time."""
-        size = self.buffers[index]
-        shares = np.zeros(size + 1)
+        shares = np.zeros(self.buffers[index] + 1)
         shares[0] = run.averages[IDLE]
         if any(self.traffic.loads):
-            for starting, times in zip(
-                run.services.sum(axis=1 - index).T, self.tables.times[index].T, strict=True
-            ):
-                reached = np.convolve(starting, times)
-                shares[:size] += reached[:size]
-                shares[size] += reached[size:].sum()
+            for starts, service in zip(run.services, self.tables.services, strict=True):
+                shares += occupancy(starts.sum(axis=1 - index), service.spent[index], self.buffers[index])
         return shares / shares.sum()
 
-    def ratios(self, names: Sequence[str]) -> dict[str, Ratio]:
-        time, always = self.traffic.mean_time, {"one": 1.0}
-        first, second = self.traffic.loads
-        ratios = {
-            "idle": Ratio({"idle": 1.0}, always),
-            "loss": Ratio({"first_lost": first, "second_lost": second}, {"one": first + second}),
-        }
-        for name, own, load in zip(names, OWN, self.traffic.loads, strict=False):
-            lost, kept, length = list(AVERAGES)[own]
-            ratios |= {
-                f"{name}.loss": Ratio({lost: 1.0}, always),
-                f"{name}.throughput": Ratio({kept: load / time}, always),
-                f"{name}.occupancy": Ratio({length: 1.0, kept: load}, always),
-                f"{name}.delay": Ratio({length: time, kept: load * time}, {kept: load}),
-                f"{name}.wait": Ratio({length: time}, {kept: load}),
-                f"{name}.buffer_occupancy": Ratio({length: 1.0}, always),
-            }
-        return ratios
 
-    def metrics(self, names: Sequence[str], averages: Floats) -> dict[str, float]:
-        return metrics_from(self.ratios(names), AVERAGES, averages)
+def by_length(rewards: Floats, size: int, rate: float, duration: float | Floats, rows: int = 0) -> Floats:
+    """[number waiting, phase]: what a span of this duration adds to one class's three averages."""
+    lengths = np.arange(rows or size + 1)
+    own = rewards.take(size - lengths, axis=0, mode="clip")
+    own[:, :, :WAITING] /= rate or 1
+    own[:, :, WAITING] += lengths[:, None] * duration
+    return own
+
+
+def idle_rewards(traffic: ScaledTraffic, tables: Tables) -> Floats:
+    """[phase, average]: what an idle period adds. Whoever ends it is served at once."""
+    rewards = np.zeros((traffic.phases, len(AVERAGES)))
+    rewards[:, ONE] = rewards[:, IDLE] = tables.idling.sum(axis=1)
+    for own, starting, rate in zip(OWN, tables.starting, traffic.rates, strict=True):
+        rewards[:, own.start + KEPT] = starting.sum(axis=1) / (rate or 1)
+    return rewards
+
+
+def averaged(totals: Floats) -> Floats:
+    """Per unit of time."""
+    averages = totals / totals[ONE]
+    for own in OWN:
+        shares = averages[own][:WAITING]
+        shares /= shares[LOST] + shares[KEPT] or 1  # 1 already, but rounding could pass it
+    return averages
+
+
+def _ratios(traffic: ScaledTraffic, *names: str) -> Mapping[str, Ratio]:
+    time, always = traffic.mean_time, {"one": 1.0}
+    first, second = traffic.rates
+    found = {
+        "idle": Ratio({"idle": 1.0}, always),
+        "loss": Ratio({"first_lost": first, "second_lost": second}, {"one": first + second}),
+    }
+    for name, own, rate, load in zip(names, OWN, traffic.rates, traffic.loads, strict=False):
+        lost, kept, length = list(AVERAGES)[own]
+        found |= {
+            f"{name}.loss": Ratio({lost: 1.0}, always),
+            f"{name}.throughput": Ratio({kept: rate / time}, always),
+            f"{name}.occupancy": Ratio({length: 1.0, kept: load}, always),
+            f"{name}.delay": Ratio({length: time, kept: load * time}, {kept: rate}),
+            f"{name}.wait": Ratio({length: time}, {kept: rate}),
+            f"{name}.buffer_occupancy": Ratio({length: 1.0}, always),
+        }
+    return found
+
+
+ratios = remembered(16, _ratios)

@@ -14,6 +14,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.compiled import kernel
+from dimension.interruption import checkpoint, slices
 from dimension.markov.blocks import LANES, ZERO, add_product
 from dimension.markov.gth import fundamental
 from dimension.markov.scaling import TINY
@@ -45,6 +46,7 @@ class Budget:
 
     def charge(self, multiplications: float, size: float) -> None:
         """Account for a step, and the bytes that it needs, before it is taken."""
+        checkpoint()
         self.spent += multiplications
         Cost(self.spent / LANES, size).require()
 
@@ -88,7 +90,9 @@ def _phase_type(
     while True:
         cells = (tried[0] + 1) * (tried[1] + 1)
         budget.charge(3.0 * cells * phases * size**2, 8 * cells * phases * (size + COPIES * phases))
-        times = _times_at_counts(np.kron(np.eye(phases), initial), marks, inverses, *tried)
+        times, start = np.zeros((tried[0] + 1, tried[1] + 1, phases, size)), np.kron(np.eye(phases), initial)
+        for first, end in slices(cells, phases * size**2 + 200):
+            _times_at_counts(times, first, end, start, marks, inverses)
         lengths = [int(np.flatnonzero(times.any(axis=(other, 2, 3))).max()) + 1 for other in (1, 0)]
         longer = [min(cap, 4 * t) if n > t else t for cap, t, n in zip(caps, tried, lengths, strict=True)]
         if longer == tried:
@@ -104,29 +108,27 @@ def _phase_type(
 
 @kernel
 def _times_at_counts(
-    start: Floats, marks: Floats, inverses: Floats, first_cap: int, second_cap: int
-) -> Floats:
-    """The time that a phase-type service spends at each pair of counts, by forward substitution:
+    times: Floats, first: int, end: int, start: Floats, marks: Floats, inverses: Floats
+) -> None:
+    """The time that a phase-type service spends at these pairs of counts, by forward substitution:
 
         T(k, l) = (T(k-1, l) marks(0) + T(k, l-1) marks(1)) N,    T(0, 0) = start N
 
     N is the fundamental matrix between arrivals. `inverses` has one for each set of counts at their caps.
     """
-    phases, size = start.shape
-    times = np.zeros((first_cap + 1, second_cap + 1, phases, size))
-    for k in range(first_cap + 1):
-        for m in range(second_cap + 1):
-            entering = np.zeros((phases, size)) if k + m else start
-            if k > 0:
-                add_product(entering, ZERO, times[k - 1, m], marks[0], ZERO, size)
-            if m > 0:
-                add_product(entering, ZERO, times[k, m - 1], marks[1], ZERO, size)
-            own = times[k, m]
-            add_product(own, ZERO, entering, inverses[int(k == first_cap), int(m == second_cap)], ZERO, size)
-            for a in range(phases):
-                for b in range(size):
-                    own[a, b] *= own[a, b] >= TINY
-    return times
+    rows, columns, phases, size = times.shape
+    for cell in range(first, end):
+        k, m = divmod(cell, columns)
+        entering = np.zeros((phases, size)) if k + m else start
+        if k > 0:
+            add_product(entering, ZERO, times[k - 1, m], marks[0], ZERO, size)
+        if m > 0:
+            add_product(entering, ZERO, times[k, m - 1], marks[1], ZERO, size)
+        own = times[k, m]
+        add_product(own, ZERO, entering, inverses[int(k == rows - 1), int(m == columns - 1)], ZERO, size)
+        for a in range(phases):
+            for b in range(size):
+                own[a, b] *= own[a, b] >= TINY
 
 
 def _general(processes: Sequence[MAP], service: Distribution, caps: Sequence[int]) -> Counts:
@@ -153,7 +155,7 @@ def _average(
     """The counts by one rule, and the largest of their probabilities that it leaves in doubt."""
     sizes = [each.process.phases for each in counters]
     joint, fine, rough = _Sum(), _Sum(), _Sum()
-    spent = [_Sum(), _Sum()]
+    spent, shares = [_Sum(), _Sum()], [each.process.phase_probabilities for each in counters]
     times = rule.times.tolist()
     growing = int(rule.times.searchsorted(filling / 4))
     marching = zip(*(each.along(times, negligible) for each in counters), strict=True)
@@ -167,17 +169,12 @@ def _average(
         if node % 8 == 7:
             Cost((budget.spent + least * (growing - node)) / LANES, 0).require()
             least = math.inf
-        joint.add(np.multiply.outer(weight * ends[0].ravel(), ends[1].ravel()))
+        joint.add_outer(weight * ends[0].ravel(), ends[1].ravel())
         for total, table in zip(spent, tables, strict=True):
-            total.add(weight * time * table[:, :, -2:].transpose(1, 0, 2).reshape(table.shape[1], -1))
-        chances = np.multiply.outer(
-            *(
-                np.einsum("a,nab->n", c.process.phase_probabilities, e)
-                for c, e in zip(counters, ends, strict=True)
-            )
-        )
-        fine.add(weight * chances)
-        rough.add(rough_weight * chances)
+            total.add_outer(np.array([weight * time]), table[:, :, -2:].transpose(1, 0, 2).ravel())
+        one, other = (np.einsum("a,nab->n", *each) for each in zip(shares, ends, strict=True))
+        fine.add_outer(weight * one, other)
+        rough.add_outer(rough_weight * one, other)
 
     shaped = joint.value.reshape(-1, sizes[0], sizes[0], fine.value.shape[1], sizes[1], sizes[1])
     together = shaped.transpose(0, 3, 1, 4, 2, 5).reshape(*fine.value.shape, *[sizes[0] * sizes[1]] * 2)
@@ -193,14 +190,22 @@ def _average(
 
 
 class _Sum:
-    """A sum of matrices, where the smaller ones are padded with zeros."""
+    """A sum of outer products, where the smaller ones are padded with zeros."""
 
     def __init__(self) -> None:
-        self.value = np.zeros((0, 0))
+        self._room, self._rows, self._columns = np.zeros((0, 0)), 0, 0
 
-    def add(self, term: Floats) -> None:
-        (rows, columns), old = term.shape, self.value
-        if rows > len(old) or columns > old.shape[1]:
-            self.value = np.zeros((max(rows, len(old)), max(columns, old.shape[1])))
-            self.value[: len(old), : old.shape[1]] = old
-        self.value[:rows, :columns] += term
+    @property
+    def value(self) -> Floats:
+        return self._room[: self._rows, : self._columns]
+
+    def add_outer(self, left: Floats, right: Floats) -> None:
+        if len(left) > self._rows or len(right) > self._columns:
+            self._grow(max(len(left), self._rows), max(len(right), self._columns))
+        add_product(self._room, ZERO, left.reshape(-1, 1), right.reshape(1, -1), ZERO, len(right))
+
+    def _grow(self, rows: int, columns: int) -> None:
+        if rows > len(self._room) or columns > self._room.shape[1]:
+            old, self._room = self.value, np.zeros((rows + rows // 4, columns + columns // 4))
+            self._room[: self._rows, : self._columns] = old
+        self._rows, self._columns = rows, columns

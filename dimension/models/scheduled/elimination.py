@@ -13,8 +13,9 @@ import numpy as np
 
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
-from dimension.markov.blocks import ZERO, axpy
-from dimension.markov.mg1 import Factors, no_level, reduce_level
+from dimension.interruption import SLICE, slices
+from dimension.markov.blocks import LANES, ZERO, axpy
+from dimension.markov.mg1 import Factors, ReducedLevel, no_level, reduce_in_slices, reduce_level
 from dimension.markov.scaling import HUGE
 
 NO_STATE = -1
@@ -71,54 +72,100 @@ def add_service(
                 )
 
 
-@kernel
-def factorize(levels: Levels, arrivals: Floats, starting: Floats, policy: Floats, absorbing: int) -> Factors:
-    """Level reduction, as in `markov.mg1`. policy[i, j, phase] is the chance of serving the first class.
+class Dynamics(NamedTuple):
+    """What decides where the chain goes next."""
+
+    first: Floats
+    second: Floats
+    """The arrivals during a service of each class."""
+    starting: Floats
+    """[class, phase, next phase]: how an idle period ends."""
+    policy: Floats
+    """[i, j, phase]: the chance of serving the first class."""
+
+
+def factorize(levels: Levels, dynamics: Dynamics, absorbing: int) -> Factors:
+    """Level reduction, as in `markov.mg1`.
 
     With an absorbing state the factors suit `accumulate`. With NO_STATE they suit `back_substitute`, and then
     the upper factor and all but the top level's fundamental matrix are not kept.
     """
-    starts, storage, keep, top = levels.starts, levels.storage, absorbing != NO_STATE, len(levels.ends) - 1
-    lowers, fundamentals = np.zeros(storage[0]), np.zeros(storage[1] if keep else len(starting) ** 2)
-    uppers, strips = np.zeros(storage[2] if keep else 0), np.empty((2, storage[3]))
-    reduced, at_lower, at, at_upper = no_level(ZERO), ZERO, ZERO, ZERO
-    for level in range(top + 1):
-        below, size = len(reduced.rising), starts[level + 1] - starts[level]
-        above = levels.ends[level] - starts[level + 1]
-        strip = strips[level % 2, : size * (below + size + above)].reshape(size, below + size + above)
-        _fill(strip, level, levels, arrivals, starting, policy)
-        lower, absorbed = lowers[at_lower : at_lower + size * below].reshape(size, below), np.zeros(size)
-        at_lower += size * below
-        if starts[level] <= absorbing < starts[level + 1]:
-            absorbed[absorbing - starts[level]] = 1.0
-            strip[absorbing - starts[level]].fill(0.0)
-        reduced = reduce_level(strip, reduced, lower, absorbed)
-        for s in range(size if keep or level == top else 0):
-            axpy(fundamentals, at, reduced.fundamental[s], ZERO, size, 1.0)
-            axpy(uppers, at_upper, strip[s], below + size, above, reduced.rising[s])
-            at, at_upper = at + size, at_upper + above
-    return Factors(lowers, fundamentals, uppers)
+    (lower, fundamental, upper, strip), phases = levels.storage, dynamics.policy.shape[2]
+    keep, widest = absorbing != NO_STATE, (min(levels.first, levels.second) + 1) * phases
+    factors = Factors(np.zeros(lower), np.zeros(fundamental if keep else phases**2), np.zeros(upper * keep))
+    space = _Workspace(*factors, np.zeros(3, np.int64), np.empty((2, strip)), absorbing)
+    reduced, operations = no_level(ZERO), strip * (widest + 20) / LANES + 1000
+    for start, end in slices(len(levels.ends), operations):
+        if operations <= SLICE:
+            reduced = _reduce(start, end, levels, dynamics, space, reduced)
+        else:
+            rows, block, absorbed = _open(start, levels, dynamics, space)
+            reduced = reduce_in_slices(rows, reduced, block, absorbed)
+            _keep(reduced, space, start == len(levels.ends) - 1)
+    return factors
+
+
+class _Workspace(NamedTuple):
+    lower: Floats
+    fundamental: Floats
+    upper: Floats
+    filled: Integers
+    """How much of each of these factors is written."""
+    strips: Floats
+    """For the even and the odd levels."""
+    absorbing: int
 
 
 @kernel
-def _fill(
-    rows: Floats, level: int, levels: Levels, arrivals: Floats, starting: Floats, policy: Floats
-) -> None:
-    """The transition probabilities from one level, times HUGE.
+def _reduce(
+    start: int, end: int, levels: Levels, dynamics: Dynamics, space: _Workspace, reduced: ReducedLevel
+) -> ReducedLevel:
+    """Censor out the levels from `start` to before `end`."""
+    for level in range(start, end):
+        strip, lower, absorbed = _open(level, levels, dynamics, space)
+        reduced = reduce_level(strip, reduced, lower, absorbed)
+        if space.absorbing != NO_STATE or level == len(levels.ends) - 1:
+            _keep(reduced, space, level == len(levels.ends) - 1)
+    return reduced
+
+
+@kernel
+def _open(level: int, levels: Levels, dynamics: Dynamics, space: _Workspace) -> tuple[Floats, Floats, Floats]:
+    """The arguments of `reduce_level`, with a level's transition probabilities times HUGE.
 
     With f the chance of serving the first class, the next service starts from (i - 1, j) with f, and from
     (i, j - 1) with 1 - f. An empty system first waits for an arrival, which moves the phase by `starting`.
     """
-    phases, base = len(starting), levels.starts[max(level - 1, 0)]
-    for s in range(len(rows)):
-        row, state = rows[s], levels.starts[level] + s
+    (first, second, starting, policy), starts, at = dynamics, levels.starts, space.filled[0]
+    phases, base, size = policy.shape[2], starts[max(level - 1, 0)], starts[level + 1] - starts[level]
+    below, width = starts[level] - base, levels.ends[level] - base
+    strip, absorbed = space.strips[level % 2, : size * width].reshape(size, width), np.zeros(size)
+    for s in range(size):
+        row, state = strip[s], starts[level] + s
         row.fill(0.0)
+        if state == space.absorbing:
+            absorbed[s] = 1.0
+            continue
         i, phase = divmod(state - levels.origins[level], phases)
         j = level - i
         for start in range(phases if level == 0 else 0):
-            add_service(row, base, starting[phase, start] * HUGE, i, j, arrivals[start], levels)
-        first = policy[i, j, phase] if i > 0 and j > 0 else 1.0 if i > 0 else 0.0
-        if first > 0:
-            add_service(row, base, first * HUGE, i - 1, j, arrivals[phase], levels)
-        if first < 1 and j > 0:
-            add_service(row, base, (1 - first) * HUGE, i, j - 1, arrivals[phase], levels)
+            add_service(row, base, starting[0, phase, start] * HUGE, i, j, first[start], levels)
+            add_service(row, base, starting[1, phase, start] * HUGE, i, j, second[start], levels)
+        chance = policy[i, j, phase] if i > 0 and j > 0 else 1.0 if i > 0 else 0.0
+        if chance > 0:
+            add_service(row, base, chance * HUGE, i - 1, j, first[phase], levels)
+        if chance < 1 and j > 0:
+            add_service(row, base, (1 - chance) * HUGE, i, j - 1, second[phase], levels)
+    space.filled[0] += size * below
+    return strip, space.lower[at : at + size * below].reshape(size, below), absorbed
+
+
+@kernel
+def _keep(level: ReducedLevel, space: _Workspace, is_top: bool) -> None:
+    """Append a level's N(n) and U(n, m > n) to the factors, if they are wanted."""
+    size, above = len(level.rising), level.strip.shape[1] - level.above
+    for s in range(size if is_top or space.absorbing != NO_STATE else 0):
+        axpy(space.fundamental, space.filled[1], level.fundamental[s], ZERO, size, 1.0)
+        axpy(space.upper, space.filled[2], level.strip[s], level.above, above, level.rising[s])
+        space.filled[1] += size
+        space.filled[2] += above

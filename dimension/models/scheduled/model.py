@@ -5,6 +5,8 @@ Choi and Lee, "MAP1, MAP2/G/1 finite queues with service scheduling function dep
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,20 +14,25 @@ from pydantic import Field
 
 from dimension import metrics
 from dimension.arrays import Flags, Floats, Integers
+from dimension.errors import InputError, Mistake
 from dimension.metrics import Metric
 from dimension.models.base import ANY_SMALLER, LowerBound, Span
-from dimension.models.classes import CustomerClass
+from dimension.models.classes import CustomerClass, capacity
 from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
-from dimension.models.policies import Shape
+from dimension.models.policies import Constant, Matrix, Shape
+from dimension.models.scheduled import stability
 from dimension.models.scheduled.decisions import SchedulingDecisions
-from dimension.models.scheduled.policies import Priority, SchedulingPolicy
-from dimension.models.scheduled.solver import ScheduledSolver
+from dimension.models.scheduled.policies import Priority, QueueThreshold, SchedulingPolicy
+from dimension.models.scheduled.solver import PrioritySolver, ScheduledSolver
 from dimension.models.solver import require_memory
 from dimension.schema import fields
 from dimension.simulation.setup import BY_LENGTHS, QueueSetup, Setup
 from dimension.traffic.arrivals import Arrivals
 from dimension.traffic.service import Service
+
+_FARTHEST = 4096
+"""A policy reads a longer queue in an unlimited buffer as this long."""
 
 
 class QueueLengths(NamedTuple):
@@ -39,18 +46,21 @@ class QueueLengths(NamedTuple):
 
 class ScheduledClass(CustomerClass):
     arrivals: Arrivals = Field(description="such as { rate = 0.4 }.")
-    buffer: fields.Count = Field(description="the number of waiting places, 0 or more.")
+    buffer: fields.CountOrUnlimited = Field(
+        description='the number of waiting places: 0 or more, or "unlimited".'
+    )
+    service: Service | None = Field(None, description="its own, in place of the one at the top.")
 
 
 class Scheduled(ControlledModel):
     """One or two classes with their own buffers, and a server that chooses by the buffers' lengths."""
 
     kind: Annotated[Literal["scheduled"], fields.word("scheduled")]
-    service: Service = Field(description='such as { kind = "deterministic", mean = 1.0 }.')
+    service: Service | None = Field(None, description='such as { kind = "deterministic", mean = 1.0 }.')
     policy: SchedulingPolicy = Field(default_factory=Priority)
     classes: tuple[ScheduledClass, ...] = Field(description="one or two [[classes]] tables.")
 
-    solvers = (ScheduledSolver,)
+    solvers = (PrioritySolver, ScheduledSolver)
     class_count = (1, 2)
     counts_in_service = False
     class_metrics = metrics.CLASS | {
@@ -74,7 +84,8 @@ class Scheduled(ControlledModel):
         schemes: dict[str, dict[str, Any]] = {f"{self.names[0]} first": {"kind": "priority"}}
         if len(self.classes) == 1:
             return schemes
-        half = self.classes[0].buffer // 2  # as in the paper's examples
+        size = self.classes[0].buffer
+        half = 5 if size == "unlimited" else size // 2  # as in the paper's examples
         return schemes | {
             f"{self.names[1]} first": {"kind": "priority", "first": self.names[1]},
             "shortest queue": {"kind": "shortest-queue"},
@@ -93,6 +104,7 @@ class Scheduled(ControlledModel):
         >>> model.queue_lengths().at_any_time["voice"][:3].round(3).tolist()
         [0.647, 0.136, 0.074]
         """
+        self._require_finite("queue_lengths()")
         chain, run = ScheduledSolver(self).long_run()
         shape = self.policy_shape
         require_memory(8 * shape[0] * shape[1])
@@ -111,14 +123,52 @@ class Scheduled(ControlledModel):
     def buffers(self) -> dict[str, Any]:
         return {f"{each.name}.buffer": each.buffer for each in self.classes}
 
+    @property
+    def service_paths(self) -> list[str]:
+        return [f"{each.name}.service" if each.service else "service" for each in self.classes]
+
+    @property
+    def policy_shape(self) -> Shape:
+        """In an unlimited buffer, as far as the policy tells lengths apart."""
+        first, second = [*(capacity(each.buffer) for each in self.classes), 0][:2]
+        if math.inf in (first, second):
+            far = max(_FARTHEST, min(first, second) + 1 if first != second else 0)
+            if isinstance(self.policy, Priority | Constant):
+                far = 2
+            elif isinstance(self.policy, QueueThreshold):
+                far = 2 * int(np.max(self.policy.threshold)) + 4
+            first, second = (far if size == math.inf else size for size in (first, second))
+        return int(first) + 1, int(second) + 1
+
     def setup(self) -> Setup:
-        queues = [QueueSetup(each.buffer) for each in self.classes]
+        queues = [QueueSetup(capacity(each.buffer)) for each in self.classes]
         if len(queues) == 1:
             return Setup(queues)
         return Setup(queues, scheduler=BY_LENGTHS, policy=self.policy_matrix, policy_shape=self.policy_shape)
 
     def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
-        return [] if self.unsupported else list(ScheduledSolver(self).lower_bounds())
+        return [] if self.replays else ScheduledSolver(self).lower_bounds()
+
+    def unstable_classes(self) -> list[str]:
+        return stability.unstable_classes(self) if "unlimited" in self.buffers.values() else []
 
     def decision_process(self) -> DecisionProcess:
+        self._require_finite("Searching the policy")
         return SchedulingDecisions(ScheduledSolver(self).chain(), self.names, self.decision_states)
+
+    def _require_finite(self, subject: str) -> None:
+        for path, size in self.buffers.items():
+            if size == "unlimited":
+                raise InputError(f'is "unlimited". {subject} needs a finite size. Give it one.', path)
+
+    def mistakes(self) -> Iterator[Mistake]:
+        by_second = isinstance(self.policy, QueueThreshold) and any(type(v) is tuple for _, v in self.policy)
+        tabled = self.classes if isinstance(self.policy, Matrix) else self.classes[1:] if by_second else ()
+        if unlimited := [each.name for each in tabled if each.buffer == "unlimited"]:
+            yield Mistake(
+                f'has an entry for each length of a buffer, and {unlimited[0]}.buffer is "unlimited". '
+                "Give that a size, or use a policy with no table, such as a formula or a single threshold.",
+                "policy",
+            )
+        else:
+            yield from list(self.unserved_mistakes()) or super().mistakes()

@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Floats, Integers
-from dimension.markov.skyline import Skyline, factor, totals
+from dimension.interruption import checkpoint
+from dimension.markov.skyline import Skyline, factor_in_slices, totals
 from dimension.models.slotted.environment import Environment
 from dimension.traffic.batches import BatchChain, mean_sizes
 
@@ -110,13 +111,14 @@ def full_buffer(blocks: Level, chain: BatchChain) -> Floats:
     shape = Skyline.around(sources, targets, size)
     values = np.bincount(shape.base[sources] + targets, chances[0], shape.entries).astype(float, copy=False)
     phase = np.arange(size).reshape(-1, len(finishing)).T.ravel()
-    factor(shape, values, blocks.increments[0, phase] + KILLING)
+    factor_in_slices(shape, values, blocks.increments[0, phase] + KILLING)
 
     gains = np.outer(mean_sizes(chain.batches), 1 - finishing)
     gains += np.outer(mean_sizes(chain.batches[:, 1:]), finishing)
     uncrossed, gained = blocks.increments[1] + blocks.increments[2], (chain.transitions @ gains).ravel()
     rewards = np.vstack([blocks.falls, np.ones(size), blocks.free, uncrossed, gained])
     for row in rewards:
+        checkpoint()
         ordered = row[phase]
         totals(shape, values, ordered)
         row[phase] = ordered

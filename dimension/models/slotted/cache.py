@@ -8,11 +8,13 @@ from collections import OrderedDict
 import numpy as np
 
 from dimension.arrays import Floats
+from dimension.compiled import interpreted
+from dimension.interruption import SLICE, checkpoint
 from dimension.markov.skyline import Skyline
 from dimension.models.slotted import blocks
 from dimension.models.slotted.cost import Subqueue, estimate, most_levels
 from dimension.models.slotted.environment import Environment
-from dimension.models.slotted.reduction import FULL, LENGTH, RESULTS, SUMS, reduce_levels
+from dimension.models.slotted.reduction import FULL, LENGTH, RESULTS, SUMS, FactoredLevel, reduce_levels
 from dimension.models.solver import Cost, TooLarge, require_memory
 
 _KEPT, _KEPT_BYTES = 512, 200 * 2**20
@@ -25,8 +27,9 @@ _Passages = tuple[Floats, Floats]
 class _Reducer:
     """The arrays that `reduce_levels` needs."""
 
-    def __init__(self, queue: Subqueue):
+    def __init__(self, queue: Subqueue, once: Cost, each: Cost):
         self._traffic, service, above = queue
+        self._once, self._each = once.operations, each.operations
         chain = self._traffic.chain
         environment = Environment.constant(free=False) if above is None else Environment.of(above, service)
         self._bottom = blocks.level(environment, chain, 0.0)
@@ -47,19 +50,40 @@ class _Reducer:
         """The passages after these levels, or None if no higher one is ever reached, and the results."""
         passages = passages[0].copy(), passages[1].copy()  # an interruption leaves the old ones whole
         found: list[Floats] = []
+        reduce, factored, batch = reduce_levels, None, np.empty(0)
+        if self._each > 3 * SLICE:
+            reduce = interpreted(reduce_levels)
         while first < end:
-            count = min(end - first, _STRIDE) if first else 1
+            checkpoint()
+            count = min(end - first, self._stride(first))
             feedback = np.ascontiguousarray(self._traffic.feedback.rows(first, count))
             results = np.empty((count, RESULTS))
             level = self._level if first else self._bottom
-            reached = reduce_levels(
-                level, self._top, self._crossings, first, feedback, *passages, results, trail[first:]
+            if factored is None or first == 1 or not np.array_equal(batch, feedback[0]):
+                factored = FactoredLevel.of(level, feedback[0])
+            batch = feedback[-1]
+            reached = reduce(
+                level,
+                factored,
+                self._top,
+                self._crossings,
+                first,
+                feedback,
+                *passages,
+                results,
+                trail[first:],
             )
             found.append(results[: reached + 1])
             if reached < count:
                 return None, found
             first += count
         return passages, found
+
+    def _stride(self, first: int) -> int:
+        """How many levels go in one call. Each row of a feedback table is factored anew."""
+        rows = self._traffic.table_rows
+        operations = self._each + (self._once / rows if first < rows else 0)
+        return min(max(int(SLICE / operations), 1), _STRIDE) if first else 1
 
 
 class LevelReduction:
@@ -142,7 +166,7 @@ class LevelReduction:
         with self._lock:
             known = len(self._results)
             if not known:
-                self._reducer = _Reducer(self._queue)
+                self._reducer = _Reducer(self._queue, *self._estimate)
                 self._passages = self._reducer.start
             if size >= known and self._passages:
                 # Going a little further keeps a rising run of sizes from costing a call each.

@@ -18,12 +18,14 @@ At level n, with rows over the phases:
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dimension.arrays import Floats
-from dimension.compiled import kernel
+from dimension.compiled import kernel, kernel_checkpoint
 from dimension.markov.scaling import SMALLEST
-from dimension.markov.skyline import Skyline, factor, visits
+from dimension.markov.skyline import Skyline, factor, factor_in_slices, visits
 from dimension.models.slotted.blocks import KILLING, Level
 
 # Columns of sums over slots. A result has them all, divided by the slots; a passage has the first five.
@@ -34,9 +36,28 @@ _UNREACHED = 1e-40
 """A level that is reached in a whole life with less than this probability has no share a double can hold."""
 
 
+class FactoredLevel(NamedTuple):
+    """What one controlled batch makes of a level."""
+
+    factors: Floats
+    """Of I - A_0."""
+    leaving: Floats
+    rising: Floats
+    stays: Floats
+
+    @classmethod
+    def of(cls, blocks: Level, batch: Floats) -> FactoredLevel:
+        lengths = blocks.shape.entries, len(blocks.inner), len(blocks.free), len(blocks.stay_from)
+        level = cls(*map(np.empty, lengths))
+        _fill_level(blocks, batch, *level)
+        factor_in_slices(blocks.shape, level.factors, level.leaving)
+        return level
+
+
 @kernel
 def reduce_levels(
     blocks: Level,
+    factored: FactoredLevel,
     top: Floats,
     crossings: Skyline,
     first: int,
@@ -56,40 +77,43 @@ def reduce_levels(
 
     `overshoot[passage, height, phase]` and `sums[passage]` are updated in place. Each level fills a row of
     `results`, for a buffer that ends there. If `trail` has rows they get U, and each passage's slots at this
-    level in a last column. A last row is for the full buffer.
+    level in a last column. A last row is for the full buffer. `factored` comes for the first row of
+    feedback, and is left for the last.
     """
     passages, _, phases = overshoot.shape
     count = passages - 1
-    factors, leaving = np.empty(blocks.shape.entries), np.empty(len(blocks.inner))
-    rising, stays = np.empty(phases), np.empty(len(blocks.stay_from))
+    factors, leaving, rising, stays = factored
     old, new = np.empty((passages, phases)), np.empty((passages, phases))
     uses, ahead = np.zeros((passages + 1, passages + 1)), np.empty(overshoot.shape)
     restarts = np.empty((count, len(top)))
     for crossing in range(count):
+        kernel_checkpoint()
         for row in range(len(top)):
             restarts[crossing, row] = _dot(blocks.entries[crossing], top[row])
 
     for step in range(len(feedback)):
         batch, level = feedback[step], first + step
-        changed, mean = step == 0, 0.0
+        changed, mean = False, 0.0
         for size in range(len(batch)):
-            changed |= batch[size] != feedback[step - 1, size]
+            changed |= batch[size] != feedback[max(step - 1, 0), size]
             mean += size * batch[size]
         if changed:
-            _factor_level(blocks, batch, factors, leaving, rising, stays)
+            _fill_level(blocks, batch, factors, leaving, rising, stays)
+            factor(blocks.shape, factors, leaving)
         reach = _top_boundary(
             top, restarts, crossings, level, batch, overshoot, sums, results[step], uses[passages]
         )
 
         for passage in range(passages):
-            for phase in range(phases):
-                old[passage, phase] = overshoot[passage, 0, phase]
-                new[passage, phase] = blocks.entries[passage, phase] if passage < count else 0.0
+            kernel_checkpoint()
+            _start(blocks.entries, overshoot, passage, old, new)
             _occupy(blocks, factors, stays, old[passage], leaving)
             if passage < count:
                 _occupy(blocks, factors, stays, new[passage], leaving)
         _count_passages(blocks, crossings, batch[0], rising, old, new, overshoot, sums, uses)
+        kernel_checkpoint()
         _combine(blocks, level, mean, old, new, overshoot, sums, uses, ahead)
+        kernel_checkpoint()
         _overshoot(blocks, batch, new, ahead, overshoot)
 
         if len(trail):
@@ -102,10 +126,18 @@ def reduce_levels(
 
 
 @kernel
-def _factor_level(
+def _start(entries: Floats, overshoot: Floats, passage: int, old: Floats, new: Floats) -> None:
+    """Where a passage's old and new slots at this level begin: O_w(0), and e_c."""
+    for phase in range(old.shape[1]):
+        old[passage, phase] = overshoot[passage, 0, phase]
+        new[passage, phase] = entries[passage, phase] if passage < len(entries) else 0.0
+
+
+@kernel
+def _fill_level(
     blocks: Level, batch: Floats, factors: Floats, leaving: Floats, rising: Floats, stays: Floats
 ) -> None:
-    """GTH factorization of I - A_0, and each phase's probability of rising.
+    """A_0 as `factor` takes it, and each phase's probability of rising.
 
     With P_d the moves whose increment is d, A_0 = b_1 P_-1 + b_0 P_0. A pivot is the sum of all that
     leaves its phase: by rising, by falling, by being killed, or to a later phase.
@@ -122,7 +154,6 @@ def _factor_level(
         stays[move] = blocks.stay_chances[0, move] * one + blocks.stay_chances[1, move] * none
         if at >= 0:
             factors[at] += stays[move]
-    factor(blocks.shape, factors, leaving)
 
 
 @kernel

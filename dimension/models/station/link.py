@@ -31,14 +31,15 @@ class LinkSolver(Solver):
         ):
             return "customers abandon, or differ in their bytes"
         sizes = [part.most_waiting(each) for each in demands]
-        if max(sizes) > limits.BUFFER:
-            return "a buffer is unlimited"
+        if any(limits.BUFFER < size < math.inf for size in sizes):
+            return "a buffer holds too many"
         for index, each in enumerate(demands if len(demands) == 2 else ()):
             by_other = demands[1 - index].used(sizes[1 - index])
-            if sizes[index] and not part.admits(each, sizes[index] - 1, by_other):
+            alone = part.shared == math.inf and each.keys.threshold is None
+            if sizes[index] and not (alone or part.admits(each, sizes[index] - 1, by_other)):
                 return "the classes compete for the room"
-        if len({each.service.identity() for each in demands}) > 1:
-            return "the classes differ in service time"
+        if obstacle := self._scheduled.unsupported:
+            return obstacle
         cost = self.cost()
         return (
             "it is too large"
@@ -53,14 +54,20 @@ class LinkSolver(Solver):
         part = self.model
         classes = tuple(
             ScheduledClass.model_construct(
-                name=each.name, arrivals=each.arrivals, buffer=part.most_waiting(each)
+                name=each.name,
+                arrivals=each.arrivals,
+                buffer="unlimited" if (size := part.most_waiting(each)) == math.inf else size,
+                service=each.service,
             )
             for each in part.demands
         )
-        return Scheduled.model_construct(kind="scheduled", service=part.demands[0].service, classes=classes)
+        return Scheduled.model_construct(kind="scheduled", classes=classes)
 
     def cost(self) -> Cost:
         return self._scheduled.solver.cost()
+
+    def unstable_classes(self) -> list[str]:
+        return self._scheduled.unstable_classes()
 
     def gives(self, metric: str) -> bool:
         return metric.rpartition(".")[2] not in ("service_level", *percentiles.SHARES)

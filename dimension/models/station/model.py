@@ -142,21 +142,8 @@ class Station(ContinuousModel):
         return stability.unstable_classes(self) if self.total_buffer == math.inf else []
 
     def mistakes(self) -> Iterator[Mistake]:
-        unserved = [
-            each.name
-            for each in self.classes
-            if not (each.service or self.service)
-            and (each.name not in self.traces or self.traces[each.name].data.durations is None)
-        ]
-        if unserved:
-            by_trace = ', or name the trace\'s service times, as in duration = "COLUMN"' * (
-                unserved[0] in self.traces
-            )
-            yield Mistake(
-                f"is missing for {' and '.join(unserved)}. Add it at the top or to the class, such as "
-                f'{{ mean = "3 min" }}{by_trace}.',
-                "service",
-            )
+        if unserved := list(self.unserved_mistakes()):
+            yield from unserved
         else:
             yield from super().mistakes()
             yield from keys.station_mistakes(self)

@@ -26,6 +26,7 @@ _FATES = ("blocked", "abandoned", "displaced")
 
 class StationSolver(Solver):
     model: Station
+    gives_way = True
 
     @cached_property
     def _chosen(self) -> list[Solver] | str:

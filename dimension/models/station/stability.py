@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from dimension.markov.capacity import spare
+from dimension.models.station.link import LinkSolver
+from dimension.models.station.part import parts
 from dimension.units import Bytes
 
 if TYPE_CHECKING:
@@ -12,7 +14,10 @@ if TYPE_CHECKING:
 
 
 def unstable_classes(model: Station) -> list[str]:
-    """Those that cannot keep up even if the classes that can lose customers took no service at all."""
+    """Those that cannot keep up even if the classes that can lose customers took no service at all.
+
+    On a link, the service that those classes do take is known, and counts.
+    """
     found = set[str]()
     for port in set(model.ports):
         keepers = [
@@ -41,4 +46,7 @@ def unstable_classes(model: Station) -> list[str]:
             rivals = [min(other.load, stream.load * (its / weight)) for other, its in weights]
             if not spare(model.servers, 1.0, [*(each.load for each in strict), *rivals]):
                 found.add(stream.name)
+    if model.servers == 1 and not model.replays and not spare(1.0, 1.0, [s.load for s in model.streams]):
+        for link in map(LinkSolver, parts(model)):
+            found.update(() if link.unsupported() else link.unstable_classes())
     return [name for name in model.names if name in found]

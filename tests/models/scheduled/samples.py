@@ -7,6 +7,17 @@ def scheduled(arrivals, buffers, service=None, policy=None):
     return model | ({"policy": policy} if policy else {})
 
 
+def with_services(arrivals, buffers, services, policy=None):
+    """The same, with a service for each class and none at the top."""
+    model = scheduled(arrivals, buffers, None, policy)
+    del model["service"]
+    return model | {"classes": [c | {"service": s} for c, s in zip(model["classes"], services, strict=True)]}
+
+
+def fixed(mean):
+    return {"kind": "deterministic", "mean": mean}
+
+
 def mmpp(rate, switching):
     """The paper's source: two equally likely phases, one six times as busy as the other."""
     return {
@@ -25,4 +36,5 @@ SAMPLES = [
     scheduled((GENERAL_MAP, 0.5), (3, 4), COXIAN, {"kind": "longest-queue"}),
     scheduled((0.7, 0.6), (0, 3), {"kind": "uniform", "min": 0.2, "max": 1.5}),
     scheduled((GENERAL_MAP,), (4,), {"kind": "lognormal", "mean": 1.5, "cv": 1.2}),
+    with_services((GENERAL_MAP, 0.3), (3, 4), (fixed(0.4), COXIAN), {"kind": "shortest-queue"}),
 ]

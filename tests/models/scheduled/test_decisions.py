@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+import dimension
 from dimension.models.loader import load_model
-from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
+from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, fixed, mmpp, scheduled, with_services
 from tests.support.decisions import check_decision_process
 from tests.support.reference import close
 
@@ -14,6 +15,28 @@ from tests.support.reference import close
 @pytest.mark.parametrize("service", [None, COXIAN])
 def test_advantages_give_the_difference_between_policies(arrivals, buffers, service):
     check_decision_process(load_model(scheduled(arrivals, buffers, service)), np.random.default_rng(1))
+
+
+@pytest.mark.parametrize("arrivals", [(0.9, 0.1), (0.05, 3), CHOI])
+def test_advantages_allow_for_services_of_different_lengths(arrivals):
+    model = load_model(with_services(arrivals, (6, 4), (fixed(0.2), COXIAN)))
+    check_decision_process(model, np.random.default_rng(1))
+
+
+@pytest.mark.parametrize("freedom", ["any", "thresholds"])
+def test_the_searched_policy_serves_the_short_class_first(freedom):
+    # With next to no loss, the c-mu rule minimizes the mean number present.
+    def model(policy):
+        return with_services((0.03, 0.3), (12, 16), (fixed(2), fixed(0.25)), policy)
+
+    study = {
+        "model": model(None),
+        "vary": {"policy": freedom},
+        "minimize": "data.occupancy + voice.occupancy",
+    }
+    found, right = dimension.plan(study, report=False), dimension.evaluate(model({"first": "voice"})).metrics
+    assert found.status == "optimal"
+    assert found.metrics["voice.wait"] == close(right["voice.wait"], 1e-5)
 
 
 def test_occupation_is_departures_per_unit_of_time():

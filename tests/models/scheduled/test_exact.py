@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from dimension.models.loader import load_model
 from dimension.traffic.map import MAP
-from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
+from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled, with_services
 from tests.support.chains import stationary
 from tests.support.models import matrix
 from tests.support.reference import close
@@ -34,14 +34,17 @@ def random_map(random, phases, rate, spread=3.0):
 
 def in_continuous_time(model):
     """For phase-type service, the chain (lengths, phases, stage, class in service) written out in full."""
-    processes, service = [each.arrivals.process for each in model.classes], model.service
+    processes, services = (
+        [each.arrivals.process for each in model.classes],
+        [s.service for s in model.streams],
+    )
     sizes, policy = [each.buffer for each in model.classes], model.policy_matrix()
 
     def changed(pair, index, value):
         return (value, pair[1]) if index == 0 else (pair[0], value)
 
     def begin(lengths, phases, own, rate):
-        return [((lengths, phases, stage, own), rate * p) for stage, p in enumerate(service.initial)]
+        return [((lengths, phases, stage, own), rate * p) for stage, p in enumerate(services[own].initial)]
 
     def moves(state):
         lengths, phases, stage, serving = state
@@ -57,9 +60,9 @@ def in_continuous_time(model):
                         rate,
                     )
         if serving is not None:
-            for other, rate in enumerate(service.generator[stage]):
+            for other, rate in enumerate(services[serving].generator[stage]):
                 yield (lengths, phases, other, serving), rate
-            (i, j), ending = lengths, service.exit_rates[stage]
+            (i, j), ending = lengths, services[serving].exit_rates[stage]
             first = policy[i, j] if i and j else float(i > 0)
             yield from begin((i - 1, j), phases, 0, ending * first)
             yield from begin((i, j - 1), phases, 1, ending * (1 - first) * (j > 0))
@@ -68,7 +71,7 @@ def in_continuous_time(model):
     metrics, departures = dict.fromkeys(["idle"], 0), np.zeros(model.policy_shape)
     lengths_seen = {name: np.zeros(size + 1) for name, size in zip(model.names, sizes, strict=True)}
     for (lengths, phases, stage, serving), p in stationary(((0, 0), (0, 0), None, None), moves).items():
-        ending = 0 if serving is None else service.exit_rates[stage]
+        ending = 0 if serving is None else services[serving].exit_rates[stage]
         departures[lengths] += p * ending
         metrics["idle"] += float(p) * (serving is None)
         for own, (name, process) in enumerate(zip(model.names, processes, strict=True)):
@@ -103,6 +106,22 @@ def test_random_models_match_a_generic_solver(seed):
         assert found.at_departures == close(departures, 1e-10)
         for name, shares in lengths.items():
             assert found.at_any_time[name] == close(shares, 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_service_for_each_class_matches_a_generic_solver(seed):
+    random = np.random.default_rng(seed)
+    buffers, scale = random.integers(0, 4, 2).tolist(), (1e-6, 0.3, 10)[seed % 3]
+    arrivals = [random_map(random, phases, scale * random.uniform(0.3, 1)) for phases in (2, 1 + seed % 2)]
+    short = erlang(2) | {"generator": erlang(2)["generator"] * 17}
+    policy = matrix(random.uniform(-1, 2, np.add(buffers, 1)).clip(0, 1))
+    model = load_model(with_services(arrivals, buffers, random.permutation([short, COXIAN]), policy))
+    metrics, departures, lengths = in_continuous_time(model)
+    solved, found = model.solver.solve().metrics, model.queue_lengths()
+    assert {name: solved[name] for name in metrics} == close(metrics, 1e-10)
+    assert found.at_departures == close(departures, 1e-10)
+    for name, shares in lengths.items():
+        assert found.at_any_time[name] == close(shares, 1e-10)
 
 
 def poisson_queue(rate, buffer, values, masses):

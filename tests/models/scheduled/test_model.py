@@ -9,7 +9,7 @@ from dimension.models.loader import load_model
 from dimension.models.paths import assign
 from dimension.models.scheduled import tables
 from dimension.models.solver import TooLarge
-from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, mmpp, scheduled
+from tests.models.scheduled.samples import CHOI, COXIAN, GENERAL_MAP, fixed, mmpp, scheduled, with_services
 from tests.support.reference import ROOT, close
 
 GAMMA = {"kind": "gamma", "shape": 0.5, "mean": 1}
@@ -74,12 +74,12 @@ def test_a_starved_class_keeps_its_digits():
 )
 def test_a_huge_model_is_refused_at_once(buffers, arrivals):
     with pytest.raises(TooLarge, match="simulation"):
-        metrics(arrivals, buffers)
+        metrics(arrivals, buffers, policy="longest-queue")
 
 
 def test_a_model_just_past_the_memory_limit_is_said_to_need_more_than_it():
     with pytest.raises(TooLarge, match=r"needs 1,5[1-9]\d MB, and the limit is 1,500 MB"):
-        metrics((0.45, 0.45), (438, 438))
+        metrics((0.45, 0.45), (438, 438), policy="longest-queue")
 
 
 def test_long_work_on_the_arrivals_is_refused(monkeypatch):
@@ -98,16 +98,37 @@ def test_results_do_not_depend_on_what_was_cached():
     assert solve(7, 3) == first
 
 
-def test_classes_of_different_sizes_are_simulated():
-    def sized(*sizes):
-        arrivals = [{"rate": 300, "size": size} for size in sizes]
-        return scheduled(arrivals, (3, 3), {"kind": "deterministic", "rate": "8 Mbit/s"})
+def on_a_link(sizes, buffers=(3, 3), policy="longest-queue", **keys):
+    arrivals = [{"rate": 300, "size": size} for size in sizes]
+    return scheduled(arrivals, buffers, {"kind": "deterministic", "rate": "8 Mbit/s", **keys}, policy)
 
-    same = dimension.evaluate(sized(1000, 1000))
-    assert same.metrics["loss"] == close(metrics((0.3, 0.3), (3, 3))["loss"])
-    assert "differ in size" in load_model(sized(1000, 200)).unsupported
-    with pytest.raises(dimension.InputError, match="differ in size"):
-        load_model(sized(1000, 200)).queue_lengths()
+
+def test_sizes_mixes_and_overhead_are_service_times():
+    mix = {"values": [76, 1476], "weights": [3, 1]}
+    found = dimension.evaluate(on_a_link((976, mix), overhead="24 B"))
+    services = fixed(1e-3), {"kind": "empirical", "values": [1e-4, 1e-4, 1e-4, 15e-4]}
+    stated = dimension.evaluate(with_services((300, 300), (3, 3), services, "longest-queue"))
+    assert found.method == "exact"
+    for name in ("idle", "data.loss", "data.delay", "voice.loss", "voice.delay"):
+        assert found.metrics[name] == close(stated.metrics[name])
+
+
+def test_a_service_of_its_own_wins_and_one_is_needed():
+    model = with_services((0.3, 0.4), (2, 2), (fixed(2), None))
+    with pytest.raises(dimension.InputError, match="service: is missing for voice"):
+        load_model(model)
+    both = with_services((0.3, 0.4), (2, 2), (fixed(2), fixed(0.5)))
+    assert dimension.evaluate(model | {"service": fixed(0.5)}).metrics == dimension.evaluate(both).metrics
+
+
+def test_different_services_are_simulated_where_they_are_too_large(monkeypatch):
+    huge = dimension.evaluate(on_a_link((1000, 200), (2000, 2000)), customers=2000)
+    assert (huge.method, "too large" in huge.warnings[0]) == ("simulation", True)
+    # Here that shows only while the arrivals during a service are worked out.
+    monkeypatch.setattr(solver, "MOST_OPERATIONS", 2e6)
+    model = load_model(with_services((mmpp(0.124, 0.1), 0.1), (2, 2), (GAMMA, fixed(1))))
+    late = dimension.evaluate(model, customers=2000)
+    assert (model.unsupported, late.method, "too large" in late.warnings[0]) == (None, "simulation", True)
 
 
 def test_the_schemes_are_the_papers():
@@ -137,7 +158,8 @@ def test_bounds_are_attained_and_prove_overload():
 def test_no_policy_beats_the_bounds(seed):
     random = np.random.default_rng(seed)
     arrivals = (mmpp(random.choice([0.1, 0.5, 2]), 0.1), GENERAL_MAP)
-    model = load_model(scheduled(arrivals, random.integers(0, 3, 2).tolist(), COXIAN))
+    services = COXIAN, fixed(random.choice([0.05, 9])) if seed % 2 else COXIAN
+    model = load_model(with_services(arrivals, random.integers(0, 3, 2).tolist(), services))
     for _ in range(10):
         values = random.random(model.policy_shape).round()
         solved = assign(model, {"policy": {"values": values}}).solver.solve().metrics

@@ -25,7 +25,7 @@ def test_a_service_is_never_interrupted(tmp_path):
 def test_classes_of_different_sizes_wait_as_cobham_says():
     arrivals = [{"rate": 0.5, "size": 1}, {"rate": 0.1, "size": 3}]
     model = scheduled(arrivals, (10**6, 10**6), {"kind": "deterministic", "rate": "8 bit/s"})
-    result = dimension.evaluate(model, customers=1_000_000)
+    result = dimension.evaluate(model, "simulation", customers=1_000_000)
     residual = (0.5 * 1**2 + 0.1 * 3**2) / 2
     for name, wait in {"data": residual / 0.5, "voice": residual / (0.5 * 0.2)}.items():
         assert result.metrics[f"{name}.wait"] == close(wait, 0.03)

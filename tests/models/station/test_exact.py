@@ -17,6 +17,30 @@ def exact(*classes, **keys):
     return result.metrics
 
 
+@pytest.mark.parametrize("buffers", [(3, 5), (3, "unlimited"), ("unlimited", 4), ("unlimited", "unlimited")])
+def test_a_link_is_the_scheduled_queue(buffers):
+    long = {"kind": "uniform", "min": 0, "max": 3}
+    classes = [
+        {"arrivals": BURSTS, "buffer": buffers[0], "service": STEADY},
+        {"arrivals": 0.1, "buffer": buffers[1], "service": long},
+    ]
+    right = dimension.evaluate(station(*classes, service=None) | {"kind": "scheduled"}).metrics
+    right = {name: value for name, value in right.items() if value is not None}
+    found = exact(*classes, service=None)
+    assert {name: found[name] for name in right} == close(right)
+
+
+def test_a_link_knows_what_a_finite_buffer_leaves_to_an_unlimited_one():
+    def metrics(rate):
+        return exact({"arrivals": 1.2, "buffer": 1}, rate, service=STEADY)
+
+    assert metrics(0.3)["b.wait"] > 0
+    assert (metrics(0.9)["b.loss"], metrics(0.9)["idle"]) == (None, 0)
+    assert exact(BURSTS, service=STEADY)["a.wait"] == close(
+        exact(BURSTS, service=STEADY, buffer=300)["a.wait"]
+    )
+
+
 def random_station(seed):
     random = np.random.default_rng(seed)
     count, push_out, ports = int(random.integers(1, 4)), random.random() < 0.3, random.random() < 0.3
