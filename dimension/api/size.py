@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -140,8 +140,11 @@ def size(
     if out is not None:
         _check_folder(Path(out), report, request)
     sizing = sizer.size(request)
-    keys = {key: value for key, value in sizing.plan.to_dict().items() if key != "format"}
-    result = SizedPlan(sizing.plan, **keys, _sizing=sizing)
+    record = sizing.plan
+    if out is not None:  # so that the report says how to reproduce it
+        record = replace(record, study=replace(record.study, file=Path(out, _STUDY).absolute()))
+    keys = {key: value for key, value in record.to_dict().items() if key != "format"}
+    result = SizedPlan(record, **keys, _sizing=sizing)
     if out is not None:
         result.save(out, report=report)
     return result

@@ -24,7 +24,7 @@ _COMMENTS = {
     "headroom": "The requirements hold with this much more of all traffic too.",
     "vary": "The ranges lie around this answer, so widen them if you change anything else. But keep enough "
     "servers for the load: a replay ends, so a large buffer can hide an overload.",
-    "search": "These keep the search short. Without them it takes longer, and may find a closer answer.",
+    "search": "These suit the ranges above. If you widen those much, remove this table.",
     "model": "Each class has its own buffer, which is unlimited unless it is varied above or given here. The "
     "classes stand in order of priority, and a path leads from this file.",
 }

@@ -17,6 +17,7 @@ from dimension.units import Bytes
 
 _NEGLIGIBLE = 1e-3
 """Once this share of the allowed loss is refused, a larger buffer cannot help."""
+_REPAIRS = 4
 
 
 class Room(NamedTuple):
@@ -78,13 +79,18 @@ class Estimator:
 
     def _with_buffers(self, servers: int) -> FirstDesign:
         sizes: list[float] = [math.inf] * len(self.rooms)
-        # A lower class's refusals free servers for the higher ones, which a second pass takes in.
-        for _ in range(2 if len(self.rooms) > 1 and not self.noisy else 1):
-            for place in range(len(self.rooms)):
-                sizes[place] = self._guesses[place] = self._buffer(servers, sizes, place)
-        return FirstDesign(servers, tuple(map(int, sizes)), self._meets(servers, tuple(sizes)))
+        # The buffer of a lower class moves the loss of a higher one a little, either way. So a second pass
+        # may shrink them, and later ones only grow them.
+        passes = 1 if self.noisy or len(self.rooms) < 2 else 2
+        for turn in range(passes + _REPAIRS):
+            for place, before in enumerate(sizes):
+                low = int(before) if turn >= passes else 0
+                sizes[place] = self._guesses[place] = self._buffer(servers, sizes, place, low)
+            if (met := self._meets(servers, tuple(sizes))) and turn + 1 >= passes:
+                break
+        return FirstDesign(servers, tuple(map(int, sizes)), met)
 
-    def _buffer(self, servers: int, sizes: list[float], place: int) -> int:
+    def _buffer(self, servers: int, sizes: list[float], place: int, low: int) -> int:
         room = self.rooms[place]
 
         def at(size: int) -> tuple[float, ...]:
@@ -98,7 +104,7 @@ class Estimator:
             return met or not worst(size, "blocked") > _NEGLIGIBLE * room.loss
 
         tolerance = 0.03 if self.noisy else 0.0005 * (room.typical > 1)
-        size = least(lambda size: settled(size, "loss"), 0, room.most, self._guesses[place], tolerance)
+        size = least(lambda size: settled(size, "loss"), low, room.most, self._guesses[place], tolerance)
         # A refusal is a miss too, so a service level rises with the buffer before it falls.
         while size < room.most and not settled(size, "service_level"):
             larger = size + max(size // 8, room.typical)

@@ -107,14 +107,16 @@ class SizingGrid:
             else:
                 break
         # A local search, which a simulated one is too, could settle for more servers with less room.
-        if servers and self.buffers and (self.method or self._noisy):
+        if servers and self.buffers and self.method != "enumeration":
             servers.above = 0
 
     @property
     def method(self) -> str | None:
-        """Local search, where even narrow ranges hold too many designs, as those of many classes do."""
+        """A proof, unless even narrow ranges hold too many designs, as those of many classes do."""
+        if self._noisy or not self.buffers:
+            return None
         too_many = len(self.buffers) > 1 and self.designs > max(4 * self._affordable, 100)
-        return "local-search" if too_many and not self._noisy else None
+        return "local-search" if too_many else "enumeration"
 
     def widen(self, design: Mapping[str, Any] | None) -> bool:
         """Each end that the design sits on, or with none every upper end. Says whether any moved."""

@@ -76,7 +76,7 @@ def size(request: Request) -> Sizing:
     for attempt in range(_WIDENINGS + 1):
         document = draft.document(grid.vary(), grid.objective(len(classes)), grid.method)
         narrowed = tuple(path for path, reach in grid.reaches.items() if reach.is_narrowed)
-        plan = make_plan(load_study(document))
+        plan = make_plan(replace(load_study(document), given=None))  # there is no design of the user's
         hopeless = not plan.chosen and (attempt > 0 or not met)
         if plan.cut_short or hopeless or not grid.widen(plan.chosen.values if plan.chosen else None):
             break
