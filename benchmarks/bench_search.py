@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.harness import Row, Target, measure, relative_error
+from tests.search import harder_studies
 
 BUFFERS = {f"{name}.buffer": {"min": 1, "max": 200} for name in ("voice", "data")}
 SMALLEST = {
@@ -56,6 +58,47 @@ def optuna_alone(seconds: float) -> Callable[[], float]:
     return job
 
 
+def planned(study: dict[str, Any]) -> Callable[[], tuple[str, Any, Any]]:
+    """The status, objective and bound, with no help from the caches of an earlier call."""
+    import dimension
+
+    def job() -> tuple[str, Any, Any]:
+        for module in [each for name, each in sys.modules.items() if name.startswith("dimension.models")]:
+            for value in vars(module).values():
+                getattr(value, "cache_clear", lambda: None)()
+        plan = dimension.plan(study)
+        return plan.status, plan.objective, plan.bound
+
+    return job
+
+
+def timed_plan(
+    label: str, study: dict[str, Any], right: float | None, units: float, unit: float, *, gap: float = 0.0
+) -> Iterator[Row | Target]:
+    """A plan that must find the right cost, or none, with a bound within this share of it."""
+    ours = measure(planned, study, repeats=1)
+    status, cost, bound = ours.value
+    if right is None or cost is None:
+        error = 0.0 if right is None and status == "infeasible" else math.inf
+    else:
+        error = relative_error(cost, right) if gap or status == "optimal" else math.inf
+    yield Row(f"{label}: {status}", ours, error, 1e-5)
+    yield Target("units of time", ours.seconds / unit, at_most=units)
+    if 0 < gap < 1 and cost:
+        yield Target("share of the cost above its bound", 1 - bound / cost, at_most=gap)
+
+
+def harder_searches(unit: float) -> Iterator[Row | Target]:
+    """The unit is the time of 500 empty Optuna trials."""
+    for label, (study, least) in harder_studies.TWO_BUFFERS.items():
+        yield from timed_plan(label, study, least, 5, unit)
+    limited = harder_studies.BURSTY_LINK | {"search": {"time_limit": 9 * unit}}
+    yield from timed_plan("two MMPPs on a link", limited, 293, 10, unit, gap=0.15)
+    yield from timed_plan("a continuous rate", harder_studies.SPEED_OR_SPACE, 162.146, 5, unit, gap=0.01)
+    for study, least in harder_studies.ONE_BUFFER:
+        yield from timed_plan(f"one buffer of {least}", study, least + 20, 1, unit)
+
+
 def run() -> Iterator[Row | Target]:
     empty = measure(peers.empty_optuna_trials, 500, repeats=2, warm_up=False)
     yield Row("Optuna, 500 TPE trials of an empty objective", empty)
@@ -71,6 +114,8 @@ def run() -> Iterator[Row | Target]:
         alone,
         relative_error(alone.value, 66),
     )
+
+    yield from harder_searches(empty.seconds)
 
     study = {
         "model": peers.melikov(200, 200),

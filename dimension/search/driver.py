@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from dimension.search import proof, tolerances
@@ -79,6 +79,7 @@ class Search:
 
     def run(self, starts: Sequence[Point] = (), stages: Sequence[Sampling] = (Sampling(),)) -> SearchResult:
         """Search from these starts. Each later stage polishes the result with a longer simulation."""
+        stages = [replace(each, customers=each.customers or self.problem.brief_customers) for each in stages]
         self.evaluator.use(stages[-1] if self.method == "enumeration" or self.problem.is_front else stages[0])
         try:
             relaxed = self._solve_exact_part()
@@ -101,7 +102,7 @@ class Search:
         start = self.evaluator.incumbent
         self.evaluator.use(self.evaluator.sampling, back_off)
         try:
-            if self._tree:  # it stopped at designs that may now fail
+            if self._tree and self.problem.noisy:  # it stopped at designs that may now fail
                 self._tree = BranchAndBound(self.evaluator, self.bounds)
                 self._tree.run(until=self.evaluator.spent + self.effort.enumerated)
             elif start and not self.problem.is_front:

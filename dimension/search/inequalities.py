@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from itertools import tee
 
 from dimension.errors import InputError
 from dimension.expressions.intervals import Interval
-from dimension.models.base import LowerBound, Span
+from dimension.metrics import is_percentile
+from dimension.models.base import LowerBound, Model, Span
 from dimension.models.classes import is_buffer
 from dimension.models.continuous import ContinuousModel
 from dimension.models.paths import interacts, value_at
@@ -43,8 +47,10 @@ class Inequalities:
             {p for p in self._sizes if any(interacts(problem.model, axes[p].path, path) for path in s.values)}
             for s in problem.scenarios
         ]
-        self.none: list[list[LowerBound]] = [[] for _ in problem.scenarios]
-        self._known: dict[Box, tuple[list[list[LowerBound]], float]] = {}
+        quick = not (problem.open_policy or problem.simulated or any(map(is_percentile, problem.metrics)))
+        self._shares = quick and problem.discrete and problem.model.sized_by_buffers
+        self.none: Sequence[Iterable[LowerBound]] = [[] for _ in problem.scenarios]
+        self._known: dict[Box, tuple[Sequence[Iterable[LowerBound]], float]] = {}
 
     def _is_spanned(self, axis: Axis) -> bool:
         *outer, key = axis.path.split(".")
@@ -66,12 +72,12 @@ class Inequalities:
     def corner(self, box: Box) -> tuple[float, ...]:
         return tuple(side[self.ends.get(place, 0)] for place, side in enumerate(box))
 
-    def of(self, box: Box) -> list[list[LowerBound]]:
+    def of(self, box: Box) -> Sequence[Iterable[LowerBound]]:
         """For each scenario."""
         problem = self.problem
         if any(box[place][0] < box[place][1] for place in self.fixed):
             return self.none
-        if problem.open_policy or problem.simulated or not problem.discrete:
+        if not self._shares:
             return self._of(box)[0]
         # They hold for any box within their own. Where designs are quick, neighbours share a larger box's.
         shared = tuple(
@@ -83,18 +89,18 @@ class Inequalities:
         valid, seconds = self._of(shared)
         return valid if seconds < _QUICK else self._of(box)[0]
 
-    def _of(self, box: Box) -> tuple[list[list[LowerBound]], float]:
+    def _of(self, box: Box) -> tuple[Sequence[Iterable[LowerBound]], float]:
         """With about how long the corner takes to solve."""
         if box not in self._known:
-            if len(self._known) > 50_000:
+            if len(self._known) > 10_000:
                 self._known.clear()
             problem = self.problem
             try:
                 models = problem.models(problem.design(self.corner(box)))
-                quick = models[0].sized_by_buffers and not problem.simulated
-                seconds = models[0].solver.cost().seconds if quick else math.inf
+                solver = models[0].applicable_solver if self._shares else None
+                seconds = solver.cost().seconds if solver else math.inf
                 spans = (self._span(box, overridden) for overridden in self._overridden)
-                valid = [list(model.lower_bounds(span)) for model, span in zip(models, spans, strict=True)]
+                valid = [_OnDemand(model, span) for model, span in zip(models, spans, strict=True)]
                 self._known[box] = valid, seconds
             except InputError:  # the corner itself may be past a limit, while points inside are not
                 self._known[box] = self.none, math.inf
@@ -110,6 +116,20 @@ class Inequalities:
         resized = any(is_buffer(axes[place].path) for place in wide & overridden)
         any_policy = bool(self.problem.open_policy or wide.intersection(self._policy) or resized)
         return Span(ranges, any_policy, not wide.isdisjoint(self._speeds), self.problem.metrics)
+
+
+class _OnDemand:
+    """Each inequality is worked out once, and only if those before it have not ruled the box out."""
+
+    def __init__(self, model: Model, span: Span):
+        def found() -> Iterator[LowerBound]:
+            with suppress(InputError):  # a design that has this fault reports it
+                yield from model.lower_bounds(span)
+
+        self._first = tee(found(), 1)[0]
+
+    def __iter__(self) -> Iterator[LowerBound]:
+        return copy(self._first)
 
 
 def tighten(known: dict[str, Interval], valid: Iterable[LowerBound], judged: Iterable[Requirement]) -> bool:

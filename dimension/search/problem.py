@@ -157,6 +157,14 @@ class Problem:
         return not all(each.deterministic for each in self._simulated_samples)
 
     @property
+    def brief_customers(self) -> int | None:
+        """For the designs that outgrow the solvers of an exact search, unless they must show rare losses."""
+        rare = any(
+            limit < 1e-3 for _, limit in filter(None, (each.loss_target for each in self.requirements))
+        )
+        return None if rare or self.simulated or self.model.sized_by_buffers else 500_000
+
+    @property
     def varies(self) -> bool:
         return bool(self.axes or self.open_policy)
 

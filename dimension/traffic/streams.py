@@ -15,7 +15,7 @@ from dimension.arrays import Floats
 from dimension.errors import InputError, Mistake
 from dimension.notices import Code, Notice
 from dimension.traces.trace import Trace
-from dimension.traffic.arrivals import Arrivals, poisson_rate
+from dimension.traffic.arrivals import Arrivals, MapArrivals, PoissonArrivals, poisson_rate
 from dimension.traffic.measured import MeasuredArrivals
 from dimension.traffic.service import Distribution, Empirical
 from dimension.traffic.sizes import SizeMix, mean_size
@@ -130,6 +130,20 @@ class SameStreams:
     @classmethod
     def of(cls, streams: Sequence[Stream]) -> SameStreams:
         return cls(tuple(stream.identity() for stream in streams), streams)
+
+
+def superposed(streams: Sequence[Stream]) -> Arrivals:
+    """The arrivals of all these streams as one process, with no sizes. None may be replayed."""
+    rates = [poisson_rate(each.arrivals) for each in streams]
+    steady = sum(filter(None, rates))
+    if None not in rates:
+        return PoissonArrivals.read({"rate": steady})
+    d0, d1 = np.array([[-steady]], float), np.array([[steady]], float)
+    for each, rate in zip(streams, rates, strict=True):
+        if rate is None and (process := each.arrivals.process):
+            before, after = np.eye(len(d0)), np.eye(process.phases)
+            d0, d1 = (np.kron(a, after) + np.kron(before, b) for a, b in ((d0, process.d0), (d1, process.d1)))
+    return MapArrivals.model_construct(d0=d0, d1=d1)
 
 
 def exactly_summable(sizes: Any) -> Any:

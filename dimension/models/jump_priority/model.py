@@ -46,6 +46,7 @@ class JumpPriority(ControlledModel):
     classes: tuple[JumpClass, ...] = Field(description="two [[classes]] tables, the higher priority first.")
 
     class_count = (2, 2)
+    spanned_keys = ("buffer", "service")
     class_metrics = metrics.CLASS | {
         "buffer_occupancy": Metric(
             "count", "mean number in this class's buffer, whatever their origin", False
@@ -125,8 +126,8 @@ class JumpPriority(ControlledModel):
         tally[f"{second}.ctd"] = (tally[f"{second}.buffer_occupancy"][0], high + low)
         return tally
 
-    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
-        return lower_bounds(self)
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> Iterator[LowerBound]:
+        return lower_bounds(self, span)
 
     def decision_process(self) -> DecisionProcess:
         poisson = JumpPrioritySolver(self)
