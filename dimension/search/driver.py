@@ -26,7 +26,10 @@ from dimension.workers import Workers
 
 _FIRST_DESIGNS = 20
 """Branch and bound examines these before the incumbent is polished, which is often all that a proof takes."""
+_FIRST_BOXES = 600
 _BOXES_A_DESIGN = 8
+_MOST_COSTLY_BOXES = 40_000
+"""Where a box takes as long to bound as a small design does to solve, and many ranges make them countless."""
 _OUT_OF_REACH = 1.5
 """A proof is given up when its estimate is this many times the effort."""
 
@@ -191,7 +194,7 @@ class Search:
         if grown.met and not (problem.is_front or problem.open_policy):
             self._local().descend(grown)
         first = most.polished if problem.open_policy and not problem.simulated else _FIRST_DESIGNS
-        if tree.run(evaluator.spent + first, _BOXES_A_DESIGN * most.polished // 10):
+        if tree.run(evaluator.spent + first, _FIRST_BOXES):
             return
         if evaluator.incumbent and not problem.is_front:
             self._local().polish(evaluator.incumbent)
@@ -216,7 +219,8 @@ class Search:
             rivals.examine(min(most / 10, self.effort.polished * evaluator.latest_weight))
             if rivals.exceed(_OUT_OF_REACH * most):
                 return False
-        return tree.run(until, _BOXES_A_DESIGN * most / (1 if self.problem.model.sized_by_buffers else 40))
+        boxes = math.inf if self.problem.model.sized_by_buffers else _MOST_COSTLY_BOXES
+        return tree.run(until, min(_BOXES_A_DESIGN * most + _FIRST_BOXES, boxes))
 
     def _refine(self, sampling: Sampling) -> None:
         start, before = self.evaluator.incumbent, self.evaluator.sampling

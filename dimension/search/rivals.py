@@ -43,7 +43,7 @@ class Rivals:
         assert evaluator.incumbent
         until, start, batch = evaluator.spent + effort, evaluator.incumbent, list[Point]()
         boxes = [(0.0, 0.0, bounds.root or bounds.whole)]
-        for _ in range(int(4 * effort)):
+        for _ in range(int(4 * effort / evaluator.latest_weight) + 200):
             if not boxes or evaluator.spent >= until or evaluator.stop.expired:
                 break
             box = heapq.heappop(boxes)[2]

@@ -11,13 +11,26 @@ from dimension.models.base import Span
 from dimension.models.loader import load_model
 from tests.search import harder_studies
 from tests.search.harder_studies import EVEN, least_total, mmpp
-from tests.support.models import SCHEMA_1, jump
+from tests.support.models import SCHEMA_1, jump, scheduled
 from tests.support.reference import close
 
 
 def random_jump(pick, rates):
     policy = pick.choice([None, None, SCHEMA_1, {"probability": 1}, {"threshold": 1}])
     return jump(rates=rates, policy=policy, service=1.0), ("loss", "delay", "occupancy", "delay_p95"), 1
+
+
+def random_link(pick, rates):
+    """A scheduled queue, or the station that is the same."""
+    kinds = ["deterministic", "deterministic", "exponential"]
+    model = scheduled(rates=rates, service={"kind": pick.choice(kinds), "rate": 1.0})
+    if pick.random() < 0.4:
+        model["classes"][pick.randrange(2)]["service"] = {
+            "kind": pick.choice(kinds),
+            "mean": pick.choice([0.3, 1.5]),
+        }
+    others = [{}, {}, {"kind": "station"}, {"policy": {"first": "data"}}, {"policy": "longest-queue"}]
+    return model | pick.choice(others), ("loss", "delay", "wait"), 0
 
 
 def check_span(seed, random_model):
@@ -36,16 +49,16 @@ def check_span(seed, random_model):
         metrics = load_model(model, dict(zip(vary, values, strict=True))).solver.solve(wanted).metrics
         for weights, bound in bounds:
             total = math.fsum(weight * metrics[name] for name, weight in weights.items())
-            assert total >= bound, (seed, weights, values)
+            assert total >= bound - 1e-15, (seed, weights, values)
 
 
-@pytest.mark.parametrize("random_model", [random_jump])
+@pytest.mark.parametrize("random_model", [random_jump, random_link])
 def test_no_design_beats_the_bounds(random_model):
     for seed in range(60):
         check_span(seed, random_model)
 
 
-@pytest.mark.parametrize("label", [each for each in harder_studies.TWO_BUFFERS if each[:2] in ("a ", "an")])
+@pytest.mark.parametrize("label", harder_studies.TWO_BUFFERS)
 def test_two_buffers_are_proved_from_few_designs(label):
     study, least = harder_studies.TWO_BUFFERS[label]
     plan = dimension.plan(study)
@@ -69,3 +82,17 @@ def test_a_percentile_that_nothing_can_meet_is_infeasible():
     plan = dimension.plan(least_total(EVEN, 1e-6, "data.delay_p99 <= 30"))
     assert plan.status == "infeasible"
     assert plan.search["examined"] < 500
+
+
+@pytest.mark.parametrize("limit", ["data.delay <= 8", "voice.wait <= 0.7"])
+def test_a_delay_that_no_link_can_meet_is_infeasible(limit):
+    plan = dimension.plan(least_total(scheduled(), 1e-6, limit))
+    assert plan.status == "infeasible"
+    assert plan.search["examined"] < 500
+
+
+def test_the_exact_requirements_bound_a_simulated_percentile():
+    model, search = scheduled(rates=(0.3, 0.3)), {"search": {"customers": 20_000}}
+    exact = dimension.plan(least_total(model, 1e-6))
+    plan = dimension.plan(least_total(model, 1e-6, "data.delay_p99 <= 60") | search)
+    assert (plan.status, plan.objective, plan.bound) == ("feasible", exact.objective, exact.objective)

@@ -22,6 +22,7 @@ from dimension.models.controlled import ControlledModel
 from dimension.models.decision import DecisionProcess
 from dimension.models.policies import Constant, Matrix, Shape
 from dimension.models.scheduled import stability
+from dimension.models.scheduled.bounds import lower_bounds
 from dimension.models.scheduled.decisions import SchedulingDecisions
 from dimension.models.scheduled.policies import Priority, QueueThreshold, SchedulingPolicy
 from dimension.models.scheduled.solver import PrioritySolver, ScheduledSolver
@@ -62,6 +63,7 @@ class Scheduled(ControlledModel):
 
     solvers = (PrioritySolver, ScheduledSolver)
     class_count = (1, 2)
+    spanned_keys = ("buffer", "service")
     counts_in_service = False
     class_metrics = metrics.CLASS | {
         "wait": Metric("time", "mean time from arrival to the start of service, of those who are served"),
@@ -146,8 +148,8 @@ class Scheduled(ControlledModel):
             return Setup(queues)
         return Setup(queues, scheduler=BY_LENGTHS, policy=self.policy_matrix, policy_shape=self.policy_shape)
 
-    def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
-        return [] if self.replays else ScheduledSolver(self).lower_bounds()
+    def lower_bounds(self, span: Span = ANY_SMALLER) -> Iterator[LowerBound]:
+        return lower_bounds(self, span)
 
     def unstable_classes(self) -> list[str]:
         return stability.unstable_classes(self) if "unlimited" in self.buffers.values() else []

@@ -14,12 +14,10 @@ from dimension import limits
 from dimension.arrays import Floats
 from dimension.errors import InputError
 from dimension.metrics import Wanted
-from dimension.models.base import LowerBound
 from dimension.models.classes import capacity
 from dimension.models.decision import metrics_from
 from dimension.models.policies import Constant
 from dimension.models.scheduled import priority, unlimited
-from dimension.models.scheduled.bounds import lower_bounds
 from dimension.models.scheduled.chain import AVERAGES, OWN, EmbeddedChain, LongRun, cost, ratios
 from dimension.models.scheduled.policies import Priority
 from dimension.models.scheduled.tables import LOST, ScaledTraffic
@@ -114,18 +112,6 @@ class ScheduledSolver(Solver):
             for each, shares in zip(self.model.classes, lengths, strict=False)
             if each.name not in unstable
         }
-
-    def lower_bounds(self) -> list[LowerBound]:
-        traffic, names, sizes = self.traffic, self.model.names, [min(s, limits.BUFFER) for s in self.sizes]
-        if traffic.one_service and math.inf not in self.sizes:
-            return lower_bounds(traffic, names, self.buffers)
-        # Pooling needs one service and a finite room. A class still does best with the server to itself.
-        return [
-            bound
-            for index, name in enumerate(names)
-            for bound in lower_bounds(traffic.alone(index), [name], [int(sizes[index]), 0])
-            if bound.weights.keys() <= {f"{name}.loss", f"{name}.delay"}
-        ]
 
     def chain(self) -> EmbeddedChain:
         if obstacle := self._replay():

@@ -115,6 +115,8 @@ class _Port:
             return  # a refusal, or a turn, then depends on the work that a customer brings
         for group in self.groups:
             yield from self._lost(group)
+        if self.model.servers == 1:
+            yield from self._of_one_server()
         if _markovian(self.demands):
             yield from self._blocked()
             for each in self.demands:
@@ -147,6 +149,40 @@ class _Port:
             lost += arrival * queued[-1] * (len(queued) > places)
             yield LowerBound({f"{each.name}.loss": each.rate for each in group}, lost * (1 - _MARGIN))
             yield LowerBound({"loss": total}, lost * (1 - _MARGIN))
+
+    def _of_one_server(self) -> Iterator[LowerBound]:
+        """For any traffic. One or two classes with buffers of their own are a scheduled queue."""
+        from dimension.models.scheduled import bounds
+        from dimension.models.scheduled.model import Scheduled, ScheduledClass
+
+        model, span, demands = self.model, self.span, self.demands
+        one_path = not span.slower or len(set(model.service_paths)) == 1
+        for group in self.groups:
+            if len(group) == 1 or (one_path and len({each.service.identity() for each in group}) == 1):
+                loss = (
+                    0.0
+                    if _markovian(group)
+                    else bounds.pooled([d.stream for d in group], self.places(group))["loss"]
+                )
+                rates = {f"{each.name}.loss": each.rate for each in group}
+                yield LowerBound(rates, sum(rates.values()) * loss * (1 - _MARGIN))
+                yield LowerBound(
+                    {"loss": sum(model.arrival_rates)}, sum(rates.values()) * loss * (1 - _MARGIN)
+                )
+        rules = (
+            getattr(d.keys, key) for d in demands for key in ("threshold", "patience", "timeout", "quantum")
+        )
+        if len(demands) > 2 or max(model.ports) or model.in_bytes or self.room[0] < math.inf:
+            return
+        if all(rule is None for rule in rules):
+            classes = tuple(
+                ScheduledClass.model_construct(
+                    name=each.name, arrivals=each.arrivals, buffer=each.keys.buffer, service=each.service
+                )
+                for each in demands
+            )
+            link = Scheduled.model_construct(kind="scheduled", classes=classes)
+            yield from link.lower_bounds(span._replace(any_policy=span.any_policy or model.policy == "fifo"))
 
     @cached_property
     def _quickest(self) -> tuple[float, int, float, float]:

@@ -34,7 +34,7 @@ def test_no_arrivals_at_all():
     assert dimension.evaluate(model).metrics["idle"] == 1
     assert model.queue_lengths().at_departures[0, 0] == 1
     assert model.solver.distributions()["data buffer"].tolist() == [1, 0, 0]
-    assert model.lower_bounds() == []
+    assert list(model.lower_bounds()) == []
 
 
 @pytest.mark.parametrize("service", [None, GAMMA, COXIAN])
