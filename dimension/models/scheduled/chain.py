@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dimension.arrays import Floats, Integers
+from dimension.interruption import checkpoint
 from dimension.markov.blocks import LANES
 from dimension.markov.mg1 import Factors, back_substitute
 from dimension.models.decision import Ratio
@@ -123,11 +124,13 @@ class EmbeddedChain:
             return LongRun(services[0], services, np.array([1.0, 1.0, *[0.0] * 6]))
         (lower, top, _), levels = self.factors(policy), self.levels
         weights = back_substitute(levels.starts, lower, top[: self.shape[2]], np.zeros_like(levels.ends))
+        checkpoint()
         departures = weights[self.numbers]
         services[0, :-1] = (departures * policy)[1:]
         services[1, :, :-1] = (departures * (1 - policy))[:, 1:]
         services[:, 0, 0] += np.einsum("p,cpq->cq", departures[0, 0], self.tables.starting)
         totals = np.einsum("p,pa->a", departures[0, 0], self.idle_rewards)
+        checkpoint()
         alike = [services[0] + services[1]] if self.traffic.one_service else services
         for starts, duration, rewards in zip(alike, self.traffic.durations, self.rewards, strict=False):
             totals[ONE] += starts.sum() * duration

@@ -145,11 +145,13 @@ class PrioritySolver(ScheduledSolver):
         if self.favourite is None:
             return "the policy is not strict priority"
         if math.inf not in self.sizes:
-            general = super().cost()
             if min(self.sizes) == 0:
                 return "one buffer is already solved in linear time"
-            if general.operations < self.cost().operations and general.bytes <= limits.SOLVER_BYTES:
-                return "the whole chain is quicker"
+            whole, own = (
+                (each.bytes > limits.SOLVER_BYTES, each.operations) for each in (super().cost(), self.cost())
+            )
+            if whole < own:
+                return "the whole chain is quicker, or the only one that fits"
         return self._excess()
 
     def cost(self) -> Cost:
