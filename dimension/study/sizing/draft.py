@@ -16,7 +16,6 @@ from tomlkit.items import Table as TomlTable
 from dimension.errors import harmless
 from dimension.schema.table import plain
 from dimension.study.sizing.classes import SizedClass
-from dimension.study.sizing.request import Request
 
 _COMMENTS = {
     "minimize": "The fewest servers come first, where they vary, and then the least buffers.",
@@ -32,8 +31,9 @@ _COMMENTS = {
 
 @dataclass
 class Draft:
-    request: Request
+    title: str
     classes: Sequence[SizedClass]
+    headroom: Any
     link: dict[str, Any] | None
     """The service, where it is a bit rate."""
     servers: int
@@ -44,13 +44,11 @@ class Draft:
     def document(
         self, vary: Mapping[str, Any], minimize: str | None = None, method: str | None = None
     ) -> dict[str, Any]:
-        request = self.request
-        name = "a DataFrame" if request.is_frame else harmless(request.trace.name)
         document = {
-            "title": f"Sizing for {name}",
+            "title": self.title,
             "minimize": minimize,
             "require": [*self._requirements(), *self.keep_up],
-            "headroom": plain(request.given.get("headroom")),
+            "headroom": plain(self.headroom),
             "vary": dict(vary) or None,
             "search": _stated({"customers": self.customers, "method": method}) or None,
             "model": self._model("servers" in vary),

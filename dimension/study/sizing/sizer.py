@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,9 +64,10 @@ def size(request: Request) -> Sizing:
     fewest, most = read_servers(request.given.get("servers", 1))
     request = completed(request)
     classes = split(request, notes)
-    choose_traffic(request, classes, notes)
-    draft = Draft(request, classes, _link(request, classes, notes), most)
-    load = OfferedLoad(_problem(draft), classes)
+    title = f"Sizing for {choose_traffic(request, classes, notes)}"
+    draft = Draft(title, classes, request.given.get("headroom"), _link(request, classes, notes), most)
+    with _by_argument(request):
+        load = OfferedLoad(_problem(draft), classes)
     if overloaded := load.overloads(most):
         draft.keep_up = load.requirements()
         notes.append(load.notice(most, bool(draft.link)))
@@ -123,12 +125,18 @@ def _link(request: Request, classes: list[SizedClass], notes: list[Notice]) -> d
 
 
 def _problem(draft: Draft) -> Problem:
-    """The study with nothing varied. A mistake is named by its argument, since the user wrote no model."""
+    """The study with nothing varied."""
+    return load_study(draft.document({})).problem
+
+
+@contextmanager
+def _by_argument(request: Request) -> Iterator[None]:
+    """Name a mistake in the model by its argument, since the user wrote no model."""
     try:
-        return load_study(draft.document({})).problem
+        yield
     except InputError as error:
         keys = (each.key.split(".") for each in error.mistakes)
-        named = (next((key for key in path if key in draft.request.given), path[-1]) for path in keys)
+        named = (next((key for key in path if key in request.given), path[-1]) for path in keys)
         raise InputError(
             replace(each, key=key) for each, key in zip(error.mistakes, named, strict=True)
         ) from None

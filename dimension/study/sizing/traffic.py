@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dimension.arrays import Floats
+from dimension.errors import harmless
 from dimension.models.evaluation import READING
 from dimension.notices import Code, Notice
 from dimension.study.sizing.classes import SizedClass
@@ -48,16 +49,18 @@ _LONG_INTERVAL = 600.0
 """Seconds in which a queue settles, so that an interval can be planned for on its own."""
 
 
-def choose_traffic(request: Request, classes: Sequence[SizedClass], notes: list[Notice]) -> None:
-    """Give each class its arrivals, and its service where only a report knows it."""
+def choose_traffic(request: Request, classes: Sequence[SizedClass], notes: list[Notice]) -> str:
+    """Give each class its arrivals, and its service where only a report knows it. Returns a name for them."""
+    name = "a DataFrame" if request.is_frame else harmless(request.trace.name)
     whole = request.arrivals().data
     if whole.intervals is not None and np.median(np.diff(whole.intervals)) >= _LONG_INTERVAL:
-        _from_report(request, whole, classes, notes)
-        return
+        peak = _from_report(request, whole, classes, notes)
+        return f"the busiest {peak} of {name}" if peak else name
     for each in classes:
         given = each.measured.given
         keys = [key for key in (*request.options, "where") if given.get(key) is not None]
         each.arrivals = {key: _shortest(given[key]) for key in keys}
+    return name
 
 
 def fit_if_needed(classes: Sequence[SizedClass], notes: list[Notice]) -> None:
@@ -82,8 +85,11 @@ def _shortest(value: object) -> object:
     return value[0] if isinstance(value, tuple) and len(value) == 1 else value
 
 
-def _from_report(request: Request, whole: Trace, classes: Sequence[SizedClass], notes: list[Notice]) -> None:
-    """Poisson arrivals at an interval's rate. A replay would be one draw of them, from an empty queue."""
+def _from_report(request: Request, whole: Trace, classes: Sequence[SizedClass], notes: list[Notice]) -> str:
+    """Poisson arrivals at an interval's rate, of which a replay would be one draw, from an empty queue.
+
+    Returns the length of that interval, unless the whole report was taken.
+    """
     intervals = whole.intervals
     assert intervals is not None
     timed = "duration" in request.given or not {"service", "rate"} & request.given.keys()
@@ -119,6 +125,7 @@ def _from_report(request: Request, whole: Trace, classes: Sequence[SizedClass], 
             each.service = {"mean": f"{mean:.6g} s"}
         elif "rate" in request.given:
             each.arrivals["size"] = f"{mean:.0f} B"
+    return span if seconds < lengths.sum() else ""
 
 
 def _amounts(trace: Trace, timed: bool, in_bytes: bool) -> Floats:
