@@ -16,7 +16,7 @@ from dimension.report import tables
 from dimension.schema.fields import existing_file
 from dimension.study.sizing import sizer
 from dimension.study.sizing.draft import as_stored, to_toml
-from dimension.study.sizing.request import Request
+from dimension.study.sizing.request import Request, read_where
 from dimension.traces.frames import detached, frame_file, is_frame
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def size(
     time: str | Sequence[str] | None = None,
     unit: str | None = None,
     values: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
     size: str | None = None,
@@ -136,7 +136,7 @@ def size(
     if not (is_frame(trace) or isinstance(trace, str | os.PathLike)):
         raise InputError(f"{shown(trace)} is not a trace. Give a path or a DataFrame.")
     file = existing_file(frame_file(trace) if is_frame(trace) else trace)
-    request = Request(file, {}, is_frame(trace)).having(**given)
+    request = Request(file, {}, is_frame(trace)).having(**given | {"where": read_where(where)})
     if out is not None:
         _check_folder(Path(out), report, request)
     sizing = sizer.size(request)

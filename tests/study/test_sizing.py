@@ -196,6 +196,14 @@ def test_a_fit_is_used_only_for_a_target_that_the_trace_cannot_show():
     assert 0 < fine.metrics["all.loss"] <= 1e-6
 
 
+def test_a_class_of_two_arrivals_is_not_fitted_at_their_rate():
+    frame = traffic(400, tier=["bulk"], way=["out"])
+    frame.loc[[7, 8], "tier"] = "rare"
+    plan = dimension.size(frame, duration="duration", servers=8, by="tier", where="way=out", loss=1e-6)
+    assert (plan.status, plan.metrics["loss"]) == ("optimal", 0)
+    assert said(plan, "rare has too few arrivals to fit")
+
+
 def test_a_range_is_widened_when_the_answer_sits_on_its_end(monkeypatch):
     ask = {"duration": "duration", "servers": 5, "loss": "1%"}
     right = dimension.size(traffic(), **ask).design["all.buffer"]

@@ -121,6 +121,16 @@ def read_by(value: Any) -> tuple[str, list[Any]]:
     )
 
 
+def read_where(value: Any) -> Any:
+    """Text such as "dscp=46", or a list of it, as a table. Anything else is checked with the model."""
+    if value is None or not all(isinstance(each, str) and "=" in each for each in listed(value)):
+        return value
+    table: dict[str, list[str]] = {}
+    for column, _, wanted in (each.partition("=") for each in listed(value)):
+        table.setdefault(column.strip(), []).append(wanted.strip())
+    return table
+
+
 def read_servers(value: Any) -> tuple[int, int]:
     """The fewest and the most."""
     ends = listed(value) if not isinstance(value, str | range) else value

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from dimension import limits
 from dimension.errors import InputError, located
 from dimension.models.continuous import streams_of
@@ -148,11 +150,12 @@ def _room(each: SizedClass, problem: Problem, in_bytes: bool) -> Room:
     rows = len(each.trace.times) if stream.replayed else 100_000
     if not in_bytes:
         return Room(each.name, each.loss.value, 1, 1, min(rows, limits.BUFFER), False)
-    if math.isfinite(stream.fixed_size):
-        unit = math.ceil(stream.fixed_size)
-        return Room(each.name, each.loss.value, unit, 1, min(rows, limits.BYTES // unit), True)
-    mean = math.ceil(stream.size or 1)
-    return Room(each.name, each.loss.value, 1, mean, min(rows * mean, limits.BYTES), True)
+    sizes = each.trace.sizes if "trace" in each.arrivals else np.array([stream.size])
+    assert sizes is not None
+    # A backlog is always a multiple of what divides every size.
+    unit = 1 if (sizes % 1).any() else max(int(np.gcd.reduce(sizes.astype(np.int64))), 1)
+    typical = max(math.ceil(sizes.mean() / unit), 1)
+    return Room(each.name, each.loss.value, unit, typical, min(rows * typical, limits.BYTES // unit), True)
 
 
 def _finite(problem: Problem, rooms: list[Room], buffers: tuple[int, ...] = ()) -> Problem:

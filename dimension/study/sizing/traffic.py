@@ -22,6 +22,11 @@ FITTED = Code(
     "A target for {name} allows {share} of its arrivals to miss, which is finer than the trace can show with "
     "{rows:,} of them. So a fit was used: a process with the bursts of the trace, and no end.",
 )
+UNFITTED = Code(
+    "unfitted",
+    "The plan is for the replay, although that cannot show the targets, because {name} has too few arrivals "
+    "to fit. To use a fit, list only the other classes in --by.",
+)
 FEW_ROWS = Code(
     "few-rows",
     "The plan is for the replay of only {rows:,} arrivals, and other traffic may need much more. Measure for "
@@ -42,7 +47,7 @@ EXPONENTIAL = Code(
 
 _SEEN = 3
 """A trace of n rows with no miss shows a share below 3 / n, at 95%."""
-_FEW_ROWS = 1000
+_FEW_ROWS, _FEWEST_TO_FIT = 1000, 10
 _SMALL_CLASS = 0.01
 """A class with a smaller share of the rows does not take the others off their replay."""
 _LONG_INTERVAL = 600.0
@@ -74,9 +79,17 @@ def fit_if_needed(classes: Sequence[SizedClass], notes: list[Notice]) -> None:
         for share in sorted(each.allowed_misses)[:1]
         if 0 < share * count < _SEEN * (1 - 1e-9)
     ]
-    notes += too_fine[:1] or [FEW_ROWS(rows=rows)] * (0 < rows < _FEW_ROWS)
-    for each in (each for each in replayed if too_fine and each.trace.rate):
-        each.arrivals["fit"] = "map"
+    # The rate of a few arrivals, from the first to the last, may be anything.
+    scarce = [each for each in replayed if len(each.trace.times) < min(_FEWEST_TO_FIT, _SMALL_CLASS * rows)]
+    scarce += [each for each in replayed if not each.trace.rate]
+    if too_fine and scarce:
+        notes.append(UNFITTED(name=scarce[0].name))
+    elif too_fine:
+        notes.append(too_fine[0])
+        for each in replayed:
+            each.arrivals["fit"] = "map"
+    elif 0 < rows < _FEW_ROWS:
+        notes.append(FEW_ROWS(rows=rows))
 
 
 def _shortest(value: object) -> object:
