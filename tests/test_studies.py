@@ -6,8 +6,19 @@ import json
 import pytest
 
 import dimension
+from dimension.study.evidence import bursts, checks, probe, surroundings
 from tests.report.pages import Page, reads_as
 from tests.support.reference import ROOT
+
+
+@pytest.fixture(autouse=True)
+def _coarse_evidence(monkeypatch):
+    """Every part of the evidence is still gathered, from fewer customers and at fewer points."""
+    monkeypatch.setattr(probe, "_CUSTOMERS", 60_000)
+    monkeypatch.setattr(checks, "_CUSTOMERS", 100_000)
+    monkeypatch.setattr(bursts, "_CUSTOMERS", 60_000)
+    monkeypatch.setattr(surroundings, "_MOST_POINTS", 7)
+    monkeypatch.setattr(surroundings, "_MOST_SIDE", 6)
 
 
 @pytest.mark.parametrize("study", sorted((ROOT / "studies").rglob("*.toml")), ids=lambda path: path.stem)
@@ -19,6 +30,7 @@ def test_the_page_has_the_numbers_of_the_plan(study, tmp_path):
     for path, value in shown["design"].items():
         if isinstance(value, int) and path.endswith(("buffer", "servers")) and value:
             assert f"{value:,} " in page.text["answer"]
+    assert all(each["name"] in page.text["answer"] for each in shown["model"]["classes"][:5])
     assert ("Proved optimal" in page.text["answer"]) == (plan["status"] == "optimal")
 
     rows = page.table("requirements", "Margin") if shown["requirements"] else []

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -24,7 +25,15 @@ MARKERS = "os^Dv<>"
 _LETTERS = 50
 """About how many fit across a figure."""
 _LEGEND_LETTERS = 66
-_LEGEND = {"loc": "outside lower center", "fontsize": 9, "columnspacing": 1.2, "handletextpad": 0.5}
+_WIDTH, _ABOVE, _BELOW, _RIGHT, _LABEL, _LETTER, _ROW = 4.9, 0.36, 0.5, 0.2, 0.4, 0.082, 0.2
+"""Inches. Margins are worked out from these, as matplotlib's own layout takes longer than the drawing."""
+_LEGEND = {
+    "loc": "lower center",
+    "borderaxespad": 0,
+    "fontsize": 9,
+    "columnspacing": 1.2,
+    "handletextpad": 0.5,
+}
 
 
 class Drawing(NamedTuple):
@@ -40,10 +49,13 @@ class Canvas:
     """One panel, with its title above and its legend below. Make it inside `styled()`."""
 
     def __init__(self, title: str, x: str, y: str, height: float = 3.1):
-        self.figure = Figure(figsize=(4.9, height))
+        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            self.figure = Figure(figsize=(_WIDTH, height))
         self.axes: Axes = self.figure.subplots()
         weight = "bold" if title.isascii() else "normal"  # fonts for other scripts often have no bold
-        self.figure.suptitle(short(title, _LETTERS - 2), x=0.01, ha="left", fontsize=10.5, fontweight=weight)
+        self.figure.suptitle(
+            short(title, _LETTERS - 2), x=0.01, y=0.99, ha="left", fontsize=10.5, fontweight=weight
+        )
         self.axes.set(xlabel=short(x, _LETTERS), ylabel=short(y, 34))
         self.axes.tick_params(labelsize=9)
         for axis in (self.axes.xaxis, self.axes.yaxis):
@@ -57,13 +69,22 @@ class Canvas:
         self.key(label, self.axes.plot(x, y, **{"linewidth": 1.6, **look})[0])
 
     def finish(self, caption: str) -> Drawing:
+        below = _BELOW
         if self._keys:
             widths = [width(label) + 7 for label in self._keys]
             most = len(widths) if sum(widths) <= _LEGEND_LETTERS else max(_LEGEND_LETTERS // max(widths), 1)
             columns = math.ceil(len(widths) / math.ceil(len(widths) / most))
             labels = [short(label, _LETTERS) for label in self._keys]
             legend(self.figure, list(self._keys.values()), labels, ncols=columns, **_LEGEND)
-            self.figure.set_figheight(self.figure.get_figheight() + 0.19 * math.ceil(len(labels) / columns))
+            below += 0.1 + _ROW * math.ceil(len(labels) / columns)
+        height, axis = self.figure.get_figheight() + below - _BELOW, self.axes.yaxis
+        ticks = axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+        letters = max(map(width, "\n".join(ticks).split("\n")))
+        right = _RIGHT + 0.3 * (len(self.figure.axes) > 1)  # for a colour bar's labels
+        self.figure.set_figheight(height)
+        self.figure.subplots_adjust(
+            (_LABEL + _LETTER * letters) / _WIDTH, below / height, 1 - right / _WIDTH, 1 - _ABOVE / height
+        )
         return Drawing(self.figure, caption)
 
 

@@ -21,9 +21,12 @@ def sized(model: Model, amount: float) -> int:
     return Bytes(amount) if model.in_bytes else int(amount)
 
 
-def one_customer(model: Model) -> int:
-    """The least change of a buffer that tells something: a place, or the largest class's mean size."""
-    return math.ceil(max(stream.size or 1 for stream in streams_of(model))) if model.in_bytes else 1
+def one_customer(model: Model, path: str) -> int:
+    """The least change of a buffer that tells something: a place, or the largest mean size of its classes."""
+    if not model.in_bytes:
+        return 1
+    own = (stream for stream in streams_of(model) if path in ("buffer", f"{stream.name}.buffer"))
+    return math.ceil(max((stream.size or 1 for stream in own), default=1))
 
 
 def servers_of(model: Model) -> int | None:
@@ -33,9 +36,9 @@ def servers_of(model: Model) -> int | None:
 
 def with_wider_buffers(problem: Problem, model: Model) -> Problem:
     """Each finite buffer of this design varies, up to ten times what the study allows."""
-    axes, unit = {axis.path: axis for axis in problem.axes}, one_customer(model)
+    axes = {axis.path: axis for axis in problem.axes}
     for path, size in model.finite_buffers.items():
-        axis = axes.get(path)
+        axis, unit = axes.get(path), one_customer(model, path)
         ends = [size, *(as_number(axis.value(end)) for end in (0, end_of(axis)))] if axis else [size]
         low, high = int(min(ends)), max(end for end in ends if end < math.inf)
         step = max(int(axis.step), unit) if isinstance(axis, Steps) and model.in_bytes else unit

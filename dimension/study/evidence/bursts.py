@@ -89,7 +89,8 @@ def _factor(probe: Probe, result: Design) -> float | None:
     """
     model = probe.model
     halves = {path: sized(model, math.ceil(size / 2)) for path, size in model.finite_buffers.items()}
-    if not (halves and (smaller := probe.at(halves))):
+    # A policy that was made for these sizes is another one when it is cut to half of them.
+    if probe.problem.open_policy or not (halves and (smaller := probe.at(halves))):
         return None
     factors = []
     for verdict, other in zip(result.verdicts, smaller.verdicts, strict=True):

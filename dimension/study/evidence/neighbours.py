@@ -45,19 +45,16 @@ def cheaper(probe: Probe) -> list[Step]:
 
 def steps(probe: Probe, known: Sequence[Step] = ()) -> list[Step]:
     """A server and a customer's room more and less, and a step along each range that counts."""
-    model, unit, probe = probe.model, one_customer(probe.model), probe.rough(2)
-    fine = {axis.path for axis in probe.problem.axes if isinstance(axis, Steps) and axis.step < unit}
-    moves: list[Move] = [
-        move
-        for move in _along_ranges(probe)
-        if not (move[0] in fine and move[0] in model.buffers)  # a few bytes say nothing
-    ]
+    model, probe = probe.model, probe.rough(2)
+    units = {path: one_customer(model, path) for path in model.finite_buffers}
+    fine = {a.path for a in probe.problem.axes if isinstance(a, Steps) and a.step < units.get(a.path, 0)}
+    moves = [move for move in _along_ranges(probe) if move[0] not in fine]  # a few bytes say nothing
     if servers := servers_of(model):
         moves += [("servers", servers, servers + offset) for offset in (-1, 1)]
     stepped = {path for path, _, _ in moves}
     for path, size in model.finite_buffers.items():
         if not (model.in_bytes and path in stepped):
-            moves += [(path, size, sized(model, max(size + offset, 0))) for offset in (-unit, unit)]
+            moves += [(path, size, sized(model, max(size + way * units[path], 0))) for way in (-1, 1)]
     paths = list(dict.fromkeys(path for path, _, _ in moves))
     paths = paths[: min(probe.affords(1.5, 2) // 2, _MOST_PATHS)] if paths else []
     kept = [move for path in paths for move in sorted(set(moves)) if move[0] == path and move[1] != move[2]]

@@ -6,7 +6,6 @@ import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from dimension.errors import InputError
@@ -21,10 +20,8 @@ from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion
 from dimension.search.trials import Sampling
 from dimension.study.evidence.amounts import sized
-from dimension.study.evidence.budget import if_affordable
 from dimension.study.evidence.findings import Answer
 from dimension.study.evidence.probe import Probe
-from dimension.study.plan import Design
 
 ANYTHING_THAT_FITS = (Objective("", Number(0.0)),)
 """As the objectives of a side search, this makes it stop at the first design that meets the requirements."""
@@ -57,11 +54,10 @@ def resize(probe: Probe, seconds: float, traffic: float = 1.0) -> Answer:
         values = _enlarged(probe, room, traffic * speed)
         if values.items() <= tried.items():
             continue
-        heaviest.affords(1, 1, tried := values)
+        heaviest.affords(1, _FEWEST_TO_TRIM, tried := values)
         if (found := heaviest.at(values)) and found.met:
             seconds = max(seconds, min(_USUAL_TRIM * heaviest.cost(values), 1))
-            answer = if_affordable(partial(ask, probe, probe.problem, seconds, values))
-            return answer if answer and answer.found else Answer(_if_it_fits(probe.at(values)), False)
+            return ask(probe, probe.problem, seconds, values)
     return ask(probe, probe.problem, max(seconds, min(2 * _USUAL_TRIM * heaviest.cost(), 0.5)))
 
 
@@ -81,10 +77,6 @@ def _enlarged(probe: Probe, room: float, speed: float) -> dict[str, Any]:
                 short = factors[key] > 1 and as_number(axis.value(place)) < target
                 values[axis.path] = axis.value(min(place + short, end_of(axis)))
     return values
-
-
-def _if_it_fits(design: Design | None) -> Design | None:
-    return None if design is None or design.broken else design
 
 
 def ask(probe: Probe, problem: Problem, seconds: float, fits: Mapping[str, Any] | None = None) -> Answer:

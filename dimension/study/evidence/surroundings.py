@@ -12,7 +12,6 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.errors import InputError
-from dimension.models.base import Model
 from dimension.models.controlled import ControlledModel
 from dimension.models.paths import assign
 from dimension.search.axes import Axis, Continuum, as_number, end_of
@@ -26,7 +25,7 @@ from dimension.study.plan import Design
 from dimension.study.surrogate import with_poisson
 
 _MOST_CURVES, _MOST_POINTS, _MOST_LINES = 3, 41, 6
-_MOST_SIDE = 31
+_MOST_SIDE, _MOST_SIMULATED = 27, 16
 
 
 def curves(probe: Probe) -> list[Curve]:
@@ -44,13 +43,16 @@ def curves(probe: Probe) -> list[Curve]:
     values: Sequence[float]
     for path in paths:
         larger = {path: sized(model, 1.5 * sizes[path])} if path in sizes else {}
-        count = min(probe.affords(2 / len(paths), 5, larger), _MOST_POINTS)
+        count = min(probe.affords(2 / len(paths), 5, larger), _most_points(probe))
         if path in sizes:
             chosen = size = sizes[path]
-            reach = max(2 * size, 10 * one_customer(model))
-            values = [sized(model, each) for each in sorted({0, *_sizes(model, size, reach, count)})]
+            unit = one_customer(model, path)
+            values = [
+                sized(model, each)
+                for each in sorted({0, *_sizes(size, max(2 * size, 10 * unit), count, unit)})
+            ]
         elif path == "servers":  # what matters lies within a few times the square root of their number
-            chosen, values = servers, _even_sizes(servers, round(1.5 * math.sqrt(servers)), count, 4)
+            chosen, values = servers, _even_sizes(servers, round(1.5 * math.sqrt(servers)), count, least=4)
         else:
             chosen = as_number(probe.design.values[path])
             values = _along(axes[path], chosen, count)
@@ -65,10 +67,14 @@ def split(probe: Probe) -> Curve | None:
     if len(sizes) != 2 or sizes.keys() & {"buffer", *probe.problem.scenarios[0].values}:
         return None
     (first, second), total = sizes, sum(sizes.values())
-    count = min(probe.affords(1, 5, dict.fromkeys(sizes, sized(model, max(total // 2, 1)))), _MOST_POINTS)
+    count = min(
+        probe.affords(1, 5, dict.fromkeys(sizes, sized(model, max(total // 2, 1)))), _most_points(probe)
+    )
     designs = [
         {first: sized(model, size), second: sized(model, total - size)}
-        for size in _sizes(model, sizes[first], total - one_customer(model), count)
+        for size in _sizes(
+            sizes[first], total - one_customer(model, second), count, one_customer(model, first)
+        )
     ]
     return _curve(probe, first, sizes[first], designs, False)
 
@@ -79,12 +85,14 @@ def region(probe: Probe) -> Region | None:
     if len(sizes) != 2 or not problem.on_metrics:
         return None
     probe = probe.rough(16).asking(requirements=problem.on_metrics, objectives=())
-    side, least = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE), 8 * one_customer(model)
+    side = min(math.isqrt(probe.affords(1.5, 36)), _MOST_SIDE, _most_points(probe) * 2 // 3)
     first, second = sizes
-    rows, columns = (
-        [sized(model, n) for n in _even_sizes(size, size // 2 if probe.design.met else size, side, least)]
-        for size in sizes.values()
-    )
+
+    def around(path: str) -> list[int]:
+        reach = sizes[path] // 2 if probe.design.met else sizes[path]
+        return [sized(model, n) for n in _even_sizes(sizes[path], reach, side, one_customer(model, path))]
+
+    rows, columns = around(first), around(second)
     missed = [[_missed(probe.at({first: i, second: j})) for j in columns] for i in rows]
     return Region((first, second), (rows, columns), missed)
 
@@ -178,15 +186,20 @@ def _missed(result: Design | None) -> tuple[str, ...] | None:
     return tuple(dict.fromkeys(verdict.requirement.text for verdict in unmet))
 
 
-def _sizes(model: Model, chosen: int, reach: int, count: int) -> list[int]:
-    least = one_customer(model)
-    return sorted({chosen, *np.linspace(least, max(reach, least), count).round().astype(int).tolist()})
+def _most_points(probe: Probe) -> int:
+    return min(_MOST_POINTS, _MOST_SIMULATED) if probe.customers else _MOST_POINTS
 
 
-def _even_sizes(chosen: int, reach: int, count: int, least_reach: int) -> list[int]:
+def _sizes(chosen: int, reach: int, count: int, unit: int) -> list[int]:
+    """For whole numbers of customers."""
+    counts = np.linspace(1, max(reach // unit, 1), count).round().astype(int)
+    return sorted({chosen, *(unit * counts).tolist()})
+
+
+def _even_sizes(chosen: int, reach: int, count: int, unit: int = 1, least: int = 8) -> list[int]:
     """Evenly spaced through the chosen size, and about this far to either side of it."""
-    reach = max(reach, least_reach)
-    step = math.ceil(2 * reach / (count - 1))
+    reach = max(reach, least * unit)
+    step = math.ceil(2 * reach / unit / (count - 1)) * unit
     sizes = (chosen + step * place for place in range(-(reach // step), reach // step + 1))
     return [size for size in sizes if size > 0 or size == chosen]
 
