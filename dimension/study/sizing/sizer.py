@@ -76,7 +76,7 @@ def size(request: Request) -> Sizing:
     else:
         fit_if_needed(classes, notes)
     servers = (min(max(fewest, load.fewest_servers), most), most)
-    grid, met = _first_grid(draft, servers, fewest < most, overloaded)
+    grid, met = _first_grid(draft, servers, fewest < most, load)
     for attempt in range(_WIDENINGS + 1):
         document = draft.document(grid.vary(), grid.objective(len(classes)), grid.method)
         narrowed = tuple(path for path, reach in grid.reaches.items() if reach.is_narrowed)
@@ -94,7 +94,7 @@ def size(request: Request) -> Sizing:
 
 
 def _first_grid(
-    draft: Draft, servers: tuple[int, int], vary: bool, overloaded: bool
+    draft: Draft, servers: tuple[int, int], vary: bool, load: OfferedLoad
 ) -> tuple[SizingGrid, bool]:
     """The ranges, and whether a design within them was seen to meet the targets."""
     problem = _problem(draft)
@@ -103,9 +103,13 @@ def _first_grid(
         draft.customers = _customers(problem, draft.classes)
         problem = _problem(draft)
     logging.getLogger("dimension").info("Estimating the ranges", extra={"passing": True, "milestone": True})
-    first = FirstDesign(servers[1], tuple(8 * room.typical for room in rooms), False)
-    if not overloaded:
-        first = Estimator(problem, rooms, noisy).design(*servers)
+    estimator = Estimator(problem, rooms, noisy)
+    if overloaded := load.overloads(servers[1]):
+        # With the buffers that enough servers would need, so that a report's remedies can use them.
+        enough = min(math.ceil(1.2 * load.fewest_servers), limits.SERVERS)
+        first = estimator.design(enough, enough)._replace(servers=servers[1], met=False)
+    else:
+        first = estimator.design(*servers)
     grid = SizingGrid(first, rooms, servers if vary else None, noisy, coarse=overloaded)
     grid.narrow(_affordable(problem, first, rooms) // (1 if first.met else 4))
     return grid, first.met
