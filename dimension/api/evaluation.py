@@ -34,7 +34,7 @@ class Evaluation(Result):
     metrics : dict
         Each metric by name, or None where it has no value.
     intervals : dict
-        [low, high] at 95%, for each metric that was simulated.
+        [low, high] at 95%, for each metric that was simulated, unless a warning says why not.
     convention : str
         Whether a buffer's size counts those in service.
     warnings : list of str
@@ -101,6 +101,7 @@ def evaluate(
     customers: int | None = None,
     seed: int | None = None,
     *,
+    precision: float | str | None = None,
     settings: Mapping[str, Any] | None = None,
     observations: str | os.PathLike[str] | None = None,
     slots: int = 1_000_000,
@@ -120,6 +121,9 @@ def evaluate(
         About how many customers a simulation takes in all; 2 million by default.
     seed : int, optional
         Of a simulation's random numbers; 0 by default.
+    precision : float, optional
+        Such as 0.1: a simulation goes on until each class's loss has a 95% interval of about this relative
+        half-width, however rare it is, or warns that it could not. An exact answer needs none.
     settings : dict, optional
         Values to change in the model first, by path, as in {"voice.buffer": 40}.
     observations : path, optional
@@ -146,7 +150,8 @@ def evaluate(
     if observations:
         _write_observations(loaded, Path(observations), slots, seed)
     with Workers(workers, cluster_address(cluster, scheduler)) as pool, located(file=source_name(model)):
-        outcome = evaluation.evaluate(loaded, method, customers, seed, workers=pool)
+        resolution = evaluation.read_precision(precision)
+        outcome = evaluation.evaluate(loaded, method, customers, seed, resolution=resolution, workers=pool)
     metrics, intervals = outcome.stored_metrics(), outcome.stored_intervals()
     warnings = list(map(str, outcome.warnings))
     return Evaluation(outcome.method, metrics, intervals, loaded.convention, warnings, loaded)

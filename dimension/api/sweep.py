@@ -14,6 +14,7 @@ from dimension.api.result import Result, cluster_address
 from dimension.errors import InputError, located
 from dimension.files.outputs import check_outputs, write_outputs
 from dimension.models.base import Model
+from dimension.models.evaluation import read_precision
 from dimension.report.sheets import aligned, to_csv
 from dimension.report.sweep_table import digest
 from dimension.schema.fields import existing_file
@@ -93,6 +94,7 @@ def sweep(  # type: ignore[misc]
     method: str | None = None,
     customers: int | None = None,
     seed: int | None = None,
+    precision: float | str | None = None,
     settings: Paths | None = None,
     out: str | os.PathLike[str] | None = None,
     as_frame: bool = True,
@@ -115,6 +117,9 @@ def sweep(  # type: ignore[misc]
         About how many customers a simulation takes in all; 2 million by default.
     seed : int, optional
         Of a simulation's random numbers; 0 by default.
+    precision : float, optional
+        Such as 0.1: a simulation goes on until each class's loss has a 95% interval of about this relative
+        half-width, however rare it is, or warns that it could not. An exact answer needs none.
     settings : dict, optional
         Values to change in the model first, by path, as in {"voice.buffer": 40}.
     out : path, optional
@@ -151,7 +156,7 @@ def sweep(  # type: ignore[misc]
             raise InputError(fault, "vary")
         check_outputs(Path(out), ["sweep.csv", *(f"{name}.svg" for name in sweep_figures.METRICS)], inputs)
     with Workers(workers, cluster_address(cluster, scheduler)) as pool, located(file=source_name(model)):
-        found = run_sweep(grid, method, customers, seed, pool)
+        found = run_sweep(grid, method, customers, seed, pool, read_precision(precision))
     if out is not None:
         files = {"sweep.csv": to_csv([list(found.columns), *zip(*found.columns.values(), strict=True)])}
         files |= {f"{name}.svg": style.to_svg(each) for name, each in sweep_figures.figures(found).items()}

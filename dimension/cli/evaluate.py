@@ -14,6 +14,7 @@ def evaluate(
     model: Annotated[str, typer.Argument(help="A model file, TOML or JSON.")],
     method: options.Method = None,
     customers: options.Customers = None,
+    precision: options.Precision = None,
     settings: options.Settings = None,
     seed: options.Seed = None,
     workers: options.Workers = None,

@@ -20,6 +20,9 @@ Seed = Annotated[int | None, flag("N", "Seed of the random numbers; 0 by default
 Out = Annotated[Path | None, flag("DIR", "The folder to write to.")]
 Method = Annotated[str | None, flag("NAME", "exact (the default), merging or simulation.")]
 Customers = Annotated[str | None, flag("N", "About how many customers to simulate.")]
+Precision = Annotated[
+    str | None, flag("SHARE", "Simulate each loss to within this, such as 0.1, however rare.")
+]
 Workers = Annotated[int | None, flag("N", "Spread long work over N local processes.")]
 Cluster = Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.", "--cluster", "--scheduler")]
 Settings = Annotated[list[str] | None, flag("PATH=VALUE", "Change a model's value; repeatable.", "--set")]

@@ -17,6 +17,7 @@ def sweep(
     vary: Annotated[list[str], flag("PATH=VALUES", _VARY)],
     method: options.Method = None,
     customers: options.Customers = None,
+    precision: options.Precision = None,
     settings: options.Settings = None,
     out: options.Out = None,
     seed: options.Seed = None,

@@ -145,5 +145,5 @@ class ClassTree:
 
 
 def _largest_size(stream: Stream) -> float:
-    sizes = stream._sizes
+    sizes = stream.sizes
     return float(sizes[0].max()) if sizes else stream.size or 0

@@ -18,6 +18,7 @@ from dimension.schema.table import Table
 from dimension.traffic.measured import MeasuredArrivals
 
 if TYPE_CHECKING:
+    from dimension.simulation.profile import Profile
     from dimension.simulation.run import Run, Tally
 
 
@@ -107,6 +108,10 @@ class Model(Table):
     @abstractmethod
     def with_speed(self, factor: float) -> Self:
         """The model with service this many times as fast."""
+
+    @abstractmethod
+    def profile(self) -> Profile:
+        """The traffic and the queues in outline, by which a simulation is judged."""
 
     @abstractmethod
     def replicate(self, run: Run) -> Tally:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Self
 
 from pydantic import Field
@@ -12,6 +13,7 @@ from pydantic.json_schema import SkipJsonSchema
 from dimension.errors import Mistake
 from dimension.models.base import Model
 from dimension.models.paths import value_at
+from dimension.simulation.profile import Profile
 from dimension.simulation.run import Run, Tally
 from dimension.simulation.setup import Setup
 from dimension.traffic.streams import Stream
@@ -38,14 +40,17 @@ class ContinuousModel(Model):
         setup = self.setup()
         return setup.servers * setup.ports
 
+    def profile(self) -> Profile:
+        return Profile.of(self.setup(), self.streams)
+
     def replicate(self, run: Run) -> Tally:
         from dimension.simulation.engine import Engine
         from dimension.simulation.statistics import tally
 
         setup, load = self.setup(), run.workload(self.streams)
         fates = Engine.start(setup, len(load.times)).run(load).fates
-        wanted = self.catalogue if run.wanted is None else run.wanted
-        return tally(setup, self.names, load, fates, wanted, () if load.replay else self.unstable_classes())
+        run = replace(run, wanted=self.catalogue) if run.wanted is None else run
+        return tally(setup, self.names, load, fates, run, () if load.replay else self.unstable_classes())
 
     @property
     def streams(self) -> list[Stream]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dimension import limits
 from dimension.errors import InputError, located, shown
@@ -18,6 +18,9 @@ from dimension.schema import fields
 from dimension.schema.table import choose
 from dimension.traffic.streams import overhead_warnings, refuse_endless
 from dimension.workers import Workers
+
+if TYPE_CHECKING:
+    from dimension.simulation.rare import Resolution
 
 DEFAULT_SEED = 0
 
@@ -44,7 +47,7 @@ class Outcome:
     method: str
     metrics: dict[str, float]
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """Only of the metrics that were simulated."""
+    """Only of the metrics that were simulated. One that ends at infinity stands for none."""
     warnings: tuple[Notice, ...] = ()
 
     def stored_metrics(self) -> dict[str, float | None]:
@@ -55,7 +58,7 @@ class Outcome:
         return {
             name: [float(low), float(high)]
             for name, (low, high) in self.intervals.items()
-            if math.isfinite(self.metrics[name])
+            if math.isfinite(self.metrics[name] + high)
         }
 
 
@@ -71,6 +74,15 @@ def read_seed(seed: Any) -> int:
         return DEFAULT_SEED if seed is None else fields.integer(0, 2**63)(seed)
 
 
+def read_precision(precision: Any) -> Resolution | None:
+    if precision is None:
+        return None
+    from dimension.simulation.rare import Resolution
+
+    with located("precision"):
+        return Resolution(fields.number(low=1e-3, high=1)(precision))
+
+
 def evaluate(
     model: Model,
     method: str | None = None,
@@ -78,6 +90,7 @@ def evaluate(
     seed: int | None = None,
     *,
     named: Wanted = (),
+    resolution: Resolution | None = None,
     workers: Workers | None = None,
 ) -> Outcome:
     """Every metric, with all that a user should be told. Percentiles that are `named` are never left out.
@@ -105,7 +118,14 @@ def evaluate(
         outcome = _complete(model, asked, solution.metrics, {}, solution.warnings)
     else:
         outcome = measure(
-            model, None, asked == "simulation", customers, read_seed(seed), named=named, workers=workers
+            model,
+            None,
+            asked == "simulation",
+            customers,
+            read_seed(seed),
+            named=named,
+            resolution=resolution,
+            workers=workers,
         )
     if obstacle:
         warnings.append(SIMULATED(reason=obstacle))
@@ -127,6 +147,7 @@ def measure(
     seed: int = DEFAULT_SEED,
     *,
     named: Wanted = None,
+    resolution: Resolution | None = None,
     workers: Workers | None = None,
 ) -> Outcome:
     """The wanted metrics, exactly where that is possible and not refused. This is the search's hot path."""
@@ -135,14 +156,18 @@ def measure(
         from dimension.simulation.replications import DEFAULT_CUSTOMERS, simulate
 
         refuse_endless(streams_of(model), customers or DEFAULT_CUSTOMERS)
-        estimates = simulate(model, customers, seed, wanted, reuse=wanted is not None, workers=workers)
-        return _complete(model, "simulation", estimates.metrics, estimates.intervals, estimates.warnings)
+        estimates = simulate(
+            model, customers, seed, wanted, reuse=wanted is not None, resolution=resolution, workers=workers
+        )
+        return _complete(
+            model, "simulation", estimates.metrics, estimates.intervals, tuple(estimates.warnings)
+        )
     try:
         solution = solver.solve_all(named) if wanted is None and named is not None else solver.solve(wanted)
     except TooLarge as error:
         if not solver.gives_way:
             raise
-        sampled = measure(model, wanted, True, customers, seed, workers=workers)
+        sampled = measure(model, wanted, True, customers, seed, resolution=resolution, workers=workers)
         notice = SIMULATED(reason=f"it {TooLarge.FAULT}: {error.reason}")
         return replace(sampled, warnings=(notice, *sampled.warnings))
     missing = _unsolved(solver, solution, _asked(model, wanted, named))
@@ -151,12 +176,13 @@ def measure(
     # Only these are simulated: a loss of 1e-9 beside them stays exact.
     sampled = measure(model, wanted, True, customers, seed, workers=workers)
     taken = _unsolved(solver, solution, sampled.intervals)
+    vague = any(sampled.intervals[name][1] == math.inf for name in taken)
     return _complete(
         model,
         "simulation",
         solution.metrics | {name: sampled.metrics[name] for name in taken},
         {name: sampled.intervals[name] for name in taken},
-        (*solution.warnings, PARTLY_SIMULATED(metrics=tuple(missing))),
+        (*solution.warnings, PARTLY_SIMULATED(metrics=tuple(missing)), *sampled.warnings * vague),
     )
 
 

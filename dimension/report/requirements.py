@@ -51,7 +51,7 @@ def _interval(problem: Problem, design: Design, verdict: Verdict) -> str:
         return ""
     measured = problem.metric_values(design.models[index], design.outcomes[index])
     low, high = measured.spread(verdict.requirement.subject)
-    return values.interval(design.model, verdict.requirement, (low, high)) if low < high else ""
+    return values.interval(design.model, verdict.requirement, (low, high)) if low < high < math.inf else ""
 
 
 def _spare(verdict: Verdict) -> float | None:

@@ -36,7 +36,7 @@ def of_plan(plan: PlanRecord) -> dict[str, Rows]:
             {"metric": name}
             | ({"scenario": scenario.name} if len(problem.scenarios) > 1 else {})
             | {"value": value}
-            | dict(zip(("low", "high"), outcome.intervals.get(name, ()), strict=False))
+            | dict(zip(("low", "high"), outcome.stored_intervals().get(name, ()), strict=False))
             for scenario, outcome in zip(problem.scenarios, shown.outcomes, strict=True)
             for name, value in outcome.metrics.items()
         ],

@@ -60,6 +60,8 @@ class Problem:
     customers: int | None = None
     time_limit: float | None = None
     method: str | None = None
+    forced: bool = False
+    """Whether every design is simulated, even where it could be solved."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -144,7 +146,7 @@ class Problem:
     @cached_property
     def _simulated_samples(self) -> list[Model]:
         """Where only the larger designs need simulation, the search is an exact one that may meet them."""
-        found = [model for model in self.samples if needs_simulation(model, self.metrics)]
+        found = [model for model in self.samples if self.forced or needs_simulation(model, self.metrics)]
         return [each for each in found if len(found) == len(self.samples) or not each.outgrows_solvers]
 
     @property
@@ -208,6 +210,9 @@ class Problem:
     def metric_values(self, model: Model, outcome: Outcome) -> MetricValues:
         values = {name: outcome.metrics.get(name, math.nan) for name in sorted(self.metrics)}
         intervals = {name: outcome.intervals[name] for name in values if name in outcome.intervals}
+        if model.replays and self.model.traces and not self.model.replays:
+            # As a check on a fit, a replay that loses nobody has done all that a trace can.
+            intervals |= {name: (0.0, 0.0) for name in intervals if values[name] == 0}
         return MetricValues(values | self.paths_in(model), intervals, self.absent_in(model))
 
     def weight(self, model: Model) -> float:

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dimension.models.base import Model
-from dimension.models.evaluation import measure
+from dimension.models.evaluation import Outcome, measure
 from dimension.search import tolerances
 from dimension.search.axes import Point
 from dimension.search.goals import MetricValues, Requirement
 from dimension.search.problem import Problem
+from dimension.search.rare_targets import resolution_for
 from dimension.workers import Workers
 
 LARGEST = 1e308
@@ -63,8 +63,28 @@ def measurements(
     problem: Problem, models: Iterable[Model], sampling: Sampling, workers: Workers | None = None
 ) -> list[MetricValues]:
     """Solve or simulate one design in each scenario, for the metrics that the goals name."""
-    solve = partial(measure, customers=sampling.customers, seed=sampling.seed, workers=workers)
-    return [problem.metric_values(model, solve(model, problem.metrics)) for model in models]
+    return [problem.metric_values(model, outcome_of(problem, model, sampling, workers)) for model in models]
+
+
+def outcome_of(
+    problem: Problem,
+    model: Model,
+    sampling: Sampling,
+    workers: Workers | None = None,
+    also: Iterable[str] = (),
+    simulated: bool = False,
+) -> Outcome:
+    customers, wanted = sampling.customers, problem.metrics.union(also)
+    resolution = resolution_for(problem, model, customers)
+    return measure(
+        model,
+        wanted,
+        simulated or problem.forced,
+        customers,
+        sampling.seed,
+        resolution=resolution,
+        workers=workers,
+    )
 
 
 class ScoredTrial(NamedTuple):

@@ -31,9 +31,9 @@ def advance(state: State, until: float, log: Records) -> None:
     while True:
         departure, expiry = state.departures[1], state.expiries[1]
         if has_come(departure.due, min(until, expiry.due)):
-            _depart(state, departure.slot, departure.due, log)
+            depart(state, departure.slot, departure.due, log)
         elif has_come(expiry.due, until):
-            _leave(state, expiry.slot, expiry.due, ABANDONED, log)
+            leave(state, expiry.slot, expiry.due, ABANDONED, log)
         else:
             return
 
@@ -63,7 +63,7 @@ def arrive(
         if state.fates[victim].history & SERVING:
             state.fates[victim].interruptions += 1
             fate.history = PREEMPTED_ANOTHER
-        _leave(state, victim, now, DISPLACED, log)
+        leave(state, victim, now, DISPLACED, log)
     _join(state, slot, own)
     preempts = core.scheduler == PREEMPTIVE and state.busy[port] == core.servers
     lower = to_interrupt(state, own) if preempts else NOBODY
@@ -80,18 +80,18 @@ def arrive(
 
 
 @inlined
-def _depart(state: State, slot: int, now: float, log: Records) -> None:
+def depart(state: State, slot: int, now: float, log: Records) -> None:
     """A service ends, which may empty the second queue, and the server takes its next customer."""
     own, coin, rounding = (
         state.customers[slot].queue,
         state.customers[slot].coin,
         state.customers[slot].rounding,
     )
-    _leave(state, slot, now, FINISHED, log)
+    leave(state, slot, now, FINISHED, log)
     while own == 0 and coin < state.core[0].drop_probability and state.queues[1].present:
         last = state.queues[1].last  # if it finishes at this very moment, it has finished
         done = state.fates[last].history & SERVING != 0 and has_come(state.customers[last].due, now)
-        _leave(state, last, now, FINISHED if done else DROPPED, log)
+        leave(state, last, now, FINISHED if done else DROPPED, log)
     chosen = next_queue(state, state.queues[own].port, coin)
     if chosen != NOBODY:
         _start(state, chosen, now, rounding)
@@ -154,7 +154,7 @@ def _stop_waiting(state: State, slot: int, now: float) -> None:
 
 
 @inlined
-def _leave(state: State, slot: int, now: float, outcome: int, log: Records) -> None:
+def leave(state: State, slot: int, now: float, outcome: int, log: Records) -> None:
     """Take a customer out of its queue, from service or from waiting."""
     customer, own, serving = (
         state.customers[slot],

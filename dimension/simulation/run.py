@@ -6,21 +6,31 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dimension.arrays import Floats
 from dimension.metrics import Wanted
 from dimension.traffic.streams import Stream
-from dimension.traffic.workload import Workload, draw
+from dimension.traffic.workload import WARM_UP, Workload, draw
 
-Tally = dict[str, tuple[float, float]]
-"""Each metric as a sum and what it is divided by, such as customers lost and customers arrived."""
+if TYPE_CHECKING:
+    from dimension.simulation.percentiles import Histogram
 
-DRIFT = "drift"
-"""An optional entry of a tally: the customer-time of the late half less the early half's, and their sum."""
+SEGMENTS = 8
 
 PRESENT = "present"
 """A run that wants this by name also tallies "class.present.n", the time with n of a class present."""
+
+
+class Tally(dict[str, tuple[float, float]]):
+    """Each metric as a sum and what it is divided by, such as customers lost and customers arrived."""
+
+    segments: Floats
+    """By class, the customer-time in each of SEGMENTS equal parts of the run."""
+    times: dict[str, Histogram]
+    """Under "class.delay" and "class.wait", where their percentiles are wanted."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,10 @@ class Run:
     wanted: Wanted = None
     reuse: bool = False
     """Whether other designs will be run on the same random numbers."""
+    warm_up: float = WARM_UP
+    """As a share of `customers`."""
+    alone: bool = False
+    """Whether it is the only replication, whose percentiles are then exact."""
 
     def seeds(self) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(self.index,))
@@ -42,10 +56,12 @@ class Run:
     def workload(self, streams: Sequence[Stream]) -> Workload:
         """The customers of a model in continuous time."""
         if not self.reuse:
-            return draw(streams, self.customers, self.seeds())
+            return draw(streams, self.customers, self.seeds(), self.warm_up)
         traffic = tuple(stream.identity() for stream in streams)
-        key = (traffic, self.customers, self.seed, self.index)
-        return _recent.get(key) or _recent.keep(key, draw(streams, self.customers, self.seeds()))
+        key = (traffic, self.customers, self.warm_up, self.seed, self.index)
+        return _recent.get(key) or _recent.keep(
+            key, draw(streams, self.customers, self.seeds(), self.warm_up)
+        )
 
 
 class _Recent:

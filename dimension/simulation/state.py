@@ -20,29 +20,29 @@ QUEUED, WAITED, STARTED, SERVING, PREEMPTED_ANOTHER = (1 << bit for bit in range
 """The bits of a customer's history. QUEUED is on arrival, and WAITED at any time."""
 
 
-def _record(**names: str) -> np.dtype[Any]:
+def record(**names: str) -> np.dtype[Any]:
     return np.dtype([(name, kind) for kind, each in names.items() for name in each.split()], align=True)
 
 
-FATE = _record(f8="left wait first_wait", i4="interruptions", i1="outcome history queue")
+FATE = record(f8="left wait first_wait", i4="interruptions", i1="outcome history queue")
 """What became of a customer. One who is blocked leaves as it arrives."""
 
-CUSTOMER = _record(f8="work coin size since due rounding", i8="number queue ahead behind timer")
+CUSTOMER = record(f8="work coin size since due rounding", i8="number queue ahead behind timer")
 """`work` is what is still to do, and `timer` its place in a heap. Free slots are chained by `behind`."""
 
-QUEUE = _record(
+QUEUE = record(
     f8="buffer reserved threshold alpha quantum timeout amount deficit",
     i8="port quantum_in_bytes present waiting last first_waiting turn",
 )
 """A linked list in order of arrival, so those in service come first. `amount` counts against buffers."""
 
-CORE = _record(
+CORE = record(
     f8="shared shared_used drop_probability",
     i8="servers admission scheduler counts_in_service in_bytes free arrived turns rows columns",
 )
 """The run pauses for more of the policy when the first two queues reach `rows` and `columns`."""
 
-TIMER = _record(f8="due", i8="slot")
+TIMER = record(f8="due", i8="slot")
 
 
 class State(NamedTuple):

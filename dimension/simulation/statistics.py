@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from dimension.compiled import kernel
 from dimension.metrics import PERCENTILES, WAIT_PERCENTILES
 from dimension.simulation import state
 from dimension.simulation.clock import SAME_INSTANT, has_come
-from dimension.simulation.run import DRIFT, PRESENT, Tally
+from dimension.simulation.percentiles import Histogram
+from dimension.simulation.run import PRESENT, SEGMENTS, Run, Tally
 from dimension.simulation.setup import Setup
 from dimension.simulation.state import FINISHED, Records
 from dimension.traffic.workload import Workload
@@ -26,14 +26,14 @@ def tally(
     names: Sequence[str],
     load: Workload,
     fates: Records,
-    wanted: Collection[str],
+    run: Run,
     unstable: Collection[str],
 ) -> Tally:
     """Every metric that any kind has, over those who arrived in the measured time."""
     first, last = int(load.times.searchsorted(load.start)), int(load.times.searchsorted(load.end, "right"))
     end = max(load.end, fates["left"].max(initial=0)) if load.replay else load.end
     span, targets = float(end - load.start), np.array([each.target_wait for each in setup.queues], float)
-    sums, in_queue, idle, early = _account(
+    sums, in_queue, idle, segments = _account(
         load.times, load.classes, fates, first, last, load.start, end, targets
     )
     of = dict(zip(_SUMS.split(), np.moveaxis(sums, 2, 0), strict=True))
@@ -66,30 +66,36 @@ def tally(
         "wait": (of["wait"][:, FINISHED], finished),
         "displaced_time": (of["stay"][:, state.DISPLACED], shares["displaced"]),
     }
-    found: Tally = {
-        "idle": (idle, span),
-        "loss": (shares["loss"].sum(), arrived.sum()),
-        "utilization": (served.sum(), span * setup.servers * setup.ports),
-        # Counted where they are caused, since an unstable class suffers them long after it arrived.
-        "interruption_rate": (total["preempted"].sum(), span),
-        DRIFT: (total["stay"].sum() - 2 * early, total["stay"].sum()),
-    }
+    found = Tally(
+        {
+            "idle": (idle, span),
+            "loss": (shares["loss"].sum(), arrived.sum()),
+            "utilization": (served.sum(), span * setup.servers * setup.ports),
+            # Counted where they are caused, since an unstable class suffers them long after it arrived.
+            "interruption_rate": (total["preempted"].sum(), span),
+        }
+    )
+    found.segments, found.times = segments, {}
     for key, pair in ratios.items():
         found |= {f"{name}.{key}": (top, bottom) for name, top, bottom in zip(names, *pair, strict=True)}
     starts = np.concatenate([[0], finished.cumsum()]).astype(np.int64)
-    for waits, ranks in enumerate((PERCENTILES, WAIT_PERCENTILES)):
-        if any(f"{name}.{key}" in wanted for name in names for key in ranks):
-            times = _finishers(load.times, load.classes, fates, first, last, starts[:-1].copy(), bool(waits))
-            for index, name in enumerate(names):
-                found |= percentiles(name, times[starts[index] : starts[index + 1]], ranks)
-    if PRESENT in wanted:
+    for key, ranks in ("delay", PERCENTILES), ("wait", WAIT_PERCENTILES):
+        if any(run.wants(f"{name}.{each}") for name in names for each in ranks):
+            times = _finishers(
+                load.times, load.classes, fates, first, last, starts[:-1].copy(), key == "wait"
+            )
+            for name, own in zip(names, np.split(times, starts[1:]), strict=False):
+                found.times[f"{name}.{key}"] = Histogram.of(own, run.alone)
+    if PRESENT in (run.wanted or ()):
         found |= _present(names, load, fates["left"], span)
     return found
 
 
-def _present(names: Sequence[str], load: Workload, left: Floats, span: float) -> Tally:
+def _present(
+    names: Sequence[str], load: Workload, left: Floats, span: float
+) -> dict[str, tuple[float, float]]:
     """The time with each number of each class present."""
-    found: Tally = {}
+    found: dict[str, tuple[float, float]] = {}
     left = left * (1 - 2 * SAME_INSTANT)  # on a tie, a departure goes first
     for index, name in enumerate(names):
         own = (load.classes == index) & (left > load.times)
@@ -99,19 +105,6 @@ def _present(names: Sequence[str], load: Workload, left: Floats, span: float) ->
         edges = np.concatenate([[-np.inf], moments[order], [np.inf]]).clip(load.start, load.start + span)
         times = np.trim_zeros(np.bincount(counts, np.diff(edges)), "b")
         found |= {f"{name}.{PRESENT}.{count}": (time, span) for count, time in enumerate(times)}
-    return found
-
-
-def percentiles(name: str, times: Floats | Integers, shares: Mapping[str, float] = PERCENTILES) -> Tally:
-    """The percentiles of a class's times, which are reordered."""
-    if len(times) == 0:
-        return {f"{name}.{key}": (0, 0) for key in shares}
-    found, start = {}, 0
-    for key, share in shares.items():
-        # Each partition needs only what lies above the one before.
-        rank = max(math.ceil(share * len(times) - 1e-9) - 1, 0)
-        times[start:].partition(rank - start)
-        found[f"{name}.{key}"], start = (float(times[rank]), 1.0), rank
     return found
 
 
@@ -125,13 +118,14 @@ def _account(
     start: float,
     end: float,
     targets: Floats,
-) -> tuple[Floats, Floats, float, float]:
-    """One pass for the _SUMS by class and outcome, the first three by queue, idle time, and early stays.
+) -> tuple[Floats, Floats, float, Floats]:
+    """One pass for the _SUMS by class and outcome, the first three by queue, idle time, and segments.
 
     With b the latest departure of those before it, an arrival at t ends an idle time of max(t - b, 0).
     """
     sums, in_queue = np.zeros((len(targets), 5, 11)), np.zeros((len(targets), 3))
-    busy_until, idle, early = start, 0.0, 0.0
+    segments, stride = np.zeros((len(targets), SEGMENTS)), SEGMENTS / max(last - first, 1)
+    busy_until, idle = start, 0.0
     for n in range(last):
         fate = fates[n]
         if n >= first:
@@ -154,10 +148,10 @@ def _account(
                 sums[own, outcome, column] += values[column]
             for column in range(3):
                 in_queue[fate.queue, column] += values[column]
-            early += stay * (2 * n < first + last)
+            segments[own, int((n - first) * stride)] += stay
             idle += max(times[n] - busy_until, 0.0)
         busy_until = max(busy_until, fate.left)
-    return sums, in_queue, idle + max(end - busy_until, 0.0), early
+    return sums, in_queue, idle + max(end - busy_until, 0.0), segments
 
 
 @kernel

@@ -37,12 +37,15 @@ OVERLOADED = Code(
 )
 FAILS_ON_TRACE = Code(
     "fails-on-trace",
-    "This plan was made on a fitted process, and fails when the trace itself is replayed: {text} comes to "
-    "{value}. Remove `fit` to plan on the replay.",
+    "The best design for the fitted process fails when the trace itself is replayed: {text} comes to "
+    "{value}. So the replay was added as a scenario, and the search was made again.",
 )
 
 
-def of_plan(plan: PlanRecord, result: SearchResult, interrupted: bool) -> Iterator[Notice]:
+def of_plan(
+    plan: PlanRecord, result: SearchResult, interrupted: bool, missed: Design | None
+) -> Iterator[Notice]:
+    """`missed` is the replay of an earlier design, which made the search go on."""
     problem = plan.study.problem
     if plan.cut_short:
         timed = problem.time_limit and not interrupted
@@ -66,7 +69,7 @@ def of_plan(plan: PlanRecord, result: SearchResult, interrupted: bool) -> Iterat
         if drift := drift_warning(trace.data):
             yield PLACED(place=name, notice=drift)
     yield from resolution_warnings(problem)
-    for verdict in plan.replay.unmet if plan.replay else ():
+    for verdict in missed.unmet[:1] if missed else ():
         yield FAILS_ON_TRACE(text=verdict.requirement.text, value=verdict.check.value)
 
 

@@ -61,7 +61,7 @@ class SearchTable(Table):
     trials: Annotated[int, fields.reads(fields.integer(1, limits.TRIALS), int)] | None = None
     customers: Annotated[int, fields.reads(fields.integer(1, limits.CUSTOMERS), int | float)] | None = None
     time_limit: fields.Duration | None = None
-    method: Annotated[str, fields.word("auto", "decision-process", *METHODS)] = "auto"
+    method: Annotated[str, fields.word("auto", "decision-process", "simulation", *METHODS)] = "auto"
 
 
 class StudyDocument(Table):

@@ -90,6 +90,7 @@ class _Reader:
         if mistakes or not model:
             raise InputError(mistakes)
         settings = dict(document.search)  # its keys are fields of a problem
+        settings["forced"] = settings["method"] == "simulation"
         if settings["method"] not in METHODS:
             settings["method"] = None
         goals = tuple(objectives), tuple(requirements)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from dimension.models.base import Model
@@ -12,6 +13,7 @@ from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.schema.table import plain
 from dimension.search.goals import Check, MetricValues, Requirement
 from dimension.search.problem import Problem
+from dimension.search.rare_targets import resolution_for
 from dimension.search.trials import Sampling
 from dimension.study.study import Study
 from dimension.version import VERSION
@@ -80,9 +82,11 @@ class Design:
         cls, problem: Problem, values: Values, sampling: Sampling, workers: Workers | None = None
     ) -> Design:
         models = problem.models(values)
+        method, (customers, seed) = "simulation" if problem.forced else None, astuple(sampling)
+        solve = partial(evaluate, named=problem.metrics, workers=workers)
         outcomes = [
-            evaluate(m, None, sampling.customers, sampling.seed, named=problem.metrics, workers=workers)
-            for m in models
+            solve(each, method, customers, seed, resolution=resolution_for(problem, each, customers))
+            for each in models
         ]
         return cls.judged(problem, values, models, outcomes, sampling)
 
@@ -189,9 +193,16 @@ class PlanRecord:
                 "reason": self.reason,
                 "examined": self.examined,
                 "seed": problem.seed,
-                **({"evaluation": vars(shown.sampling)} if shown and simulated else {}),
+                **({"evaluation": _evaluation(problem, shown)} if shown and simulated else {}),
             },
             "convention": problem.model.convention,
             "version": VERSION,
             "warnings": list(self.warnings),
         }
+
+
+def _evaluation(problem: Problem, design: Design) -> Values:
+    """The arguments with which `evaluate` repeats the final evaluation."""
+    resolution = resolution_for(problem, design.model, design.sampling.customers)
+    extras = {"method": problem.forced and "simulation", "precision": resolution and resolution.precision}
+    return vars(design.sampling) | {key: value for key, value in extras.items() if value}

@@ -19,12 +19,13 @@ from dimension.search.goals import Requirement
 from dimension.search.journal import Journal
 from dimension.search.methods import effort
 from dimension.search.policy import knots
-from dimension.search.problem import Problem, Scenario
+from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion
 from dimension.search.trials import LARGEST, Sampling, ScoredTrial
 from dimension.study import sampling
 from dimension.study.caveats import of_plan
 from dimension.study.plan import Design, PlanRecord
+from dimension.study.replay import replay_scenarios, replayed
 from dimension.study.study import Study
 from dimension.study.surrogate import exact_problem, poisson_problem
 from dimension.workers import Workers, one_thread
@@ -40,11 +41,18 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
     with located(file=study.file or ""), stop.hearing_interrupts():
         search = Search(problem, workers, journal, stop)
         poisson, starts = _poisson_answer(problem, stop)
-        with one_thread():
-            result = search.run(starts, sampling.stages(problem))
-        result, designs, closest = _confirmed(search, result, workers)
+        result, designs, closest = _answer(search, starts, workers)
+        replays = replay_scenarios(problem, designs[0]) if designs else ()
+        on_trace = [replayed(problem, each, replays, workers) for each in designs if replays]
+        missed = next((each for each in on_trace if not each.met), None)
+        if missed:
+            starts, examined = [_start(problem, result, designs[0])], result.examined
+            problem = replace(problem, scenarios=problem.scenarios + replays)
+            study, search = replace(study, problem=problem), Search(problem, workers, None, stop)
+            result, designs, closest = _answer(search, starts, workers)
+            result = replace(result, examined=examined + result.examined)
         chosen = _balanced(problem, designs) if designs else None
-        replay = _replayed(problem, chosen, workers) if chosen else None
+        replay = replayed(problem, chosen, replays[:1], workers) if chosen and replays else None
     status, bound = "infeasible" if result.bound == math.inf else "unknown", None
     if chosen:
         status = "optimal" if result.optimal else "feasible"
@@ -67,8 +75,26 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         poisson=poisson,
         replay=replay,
     )
-    notices = [*of_plan(plan, result, stop.interrupted), *(journal.warnings if journal else ())]
+    notices = [*of_plan(plan, result, stop.interrupted, missed), *(journal.warnings if journal else ())]
     return replace(plan, warnings=list(dict.fromkeys(map(str, notices))))
+
+
+def _answer(
+    search: Search, starts: list[Point], workers: Workers | None
+) -> tuple[SearchResult, list[Design], Design | None]:
+    problem, stages = search.problem, sampling.stages(search.problem)
+    with one_thread():
+        result = search.run(starts, stages)
+        if result.closest and problem.noisy and problem.buffer_axes and not result.cut_short:
+            # Under long bursts a small buffer is hardly better than a smaller, so noise may hide the way up.
+            result = search.run(sampling.ladder(problem, result.closest.trial.point), stages)
+    return _confirmed(search, result, workers)
+
+
+def _start(problem: Problem, result: SearchResult, design: Design) -> Point:
+    """A search's best point, for one that may have to tune its policy."""
+    point = (result.chosen[0] if result.chosen else result.closest).trial.point  # type: ignore[union-attr]
+    return (*point, *knots.shares_of(design.model)) if problem.solves_policy else point
 
 
 def _poisson_answer(problem: Problem, stop: StopCriterion) -> tuple[Design | None, list[Point]]:
@@ -139,12 +165,3 @@ def _balanced(problem: Problem, designs: list[Design]) -> Design:
         return designs[0]
     costs = np.array([each.objectives for each in designs]) * [o.from_cost(1) for o in problem.objectives]
     return designs[int(costs.argsort(axis=0, kind="stable").argsort(axis=0).max(axis=1).argmin())]
-
-
-def _replayed(problem: Problem, chosen: Design, workers: Workers | None) -> Design | None:
-    fitted = {f"{name}.arrivals.fit": None for name, trace in chosen.model.traces.items() if trace.fit}
-    if not fitted:
-        return None
-    on_trace = replace(problem, model=assign(chosen.model, fitted), scenarios=(Scenario(),))
-    design = Design.evaluated(on_trace, {}, Sampling(problem.customers, problem.seed), workers)
-    return replace(design, values=chosen.values)

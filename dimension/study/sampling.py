@@ -9,11 +9,14 @@ import numpy as np
 from dimension import limits
 from dimension.models.base import Model
 from dimension.notices import Code, Notice
+from dimension.search.axes import Point, end_of
 from dimension.search.problem import Problem
+from dimension.search.rare_targets import ENOUGH_OVERFLOWS, USUAL_CUSTOMERS, loss_limits, resolution_for
 from dimension.search.trials import Sampling
+from dimension.simulation.rare import LOSSES
+from dimension.simulation.replications import ENOUGH_BURSTS
 
-_USUAL, _MOST = 1_000_000, 10_000_000
-_LOSSES_TO_SEE = 100
+_MOST = 10_000_000
 
 FINER_THAN_TRACE = Code(
     "finer-than-trace",
@@ -32,7 +35,8 @@ def stages(problem: Problem) -> list[Sampling]:
     if not problem.noisy:
         return [Sampling(problem.customers, _seed(problem, 0))]
     customers = _customers(problem)
-    rough = max(customers // 8, min(customers, int(_needed(problem) / 4)))
+    rough = max(customers // 8, int(_needed(problem) / 4))
+    rough = rough if rough <= customers / 2 else customers
     return [Sampling(count, _seed(problem, 0)) for count in dict.fromkeys((rough, customers))]
 
 
@@ -49,7 +53,11 @@ def resolution_warnings(problem: Problem) -> Iterator[Notice]:
         rows = sum(len(t.data.times) for own, t in model.traces.items() if name in ("loss", f"{own}.loss"))
         if rows and limit * rows < 3:
             yield FINER_THAN_TRACE(limit=limit, name=name, rows=rows, least=3 / rows)
-        elif model.unsupported and not model.replays and limit * share(model, name) * _customers(problem) < 3:
+        elif (
+            model.slotted_time
+            and _simulates_losses(problem)
+            and limit * share(model, name) * _customers(problem) < 3
+        ):
             yield TOO_RARE(limit=limit, name=name, customers=_customers(problem))
 
 
@@ -58,17 +66,35 @@ def _customers(problem: Problem) -> int:
         return problem.customers
     if problem.model.replays:
         rows = sum(len(trace.data.times) for trace in problem.model.traces.values())
-        return min(max(4 * _USUAL, 10 * rows), 160 * rows)
-    return int(max(_USUAL, _needed(problem)))
+        return min(max(4 * USUAL_CUSTOMERS, 10 * rows), 160 * rows)
+    return int(max(USUAL_CUSTOMERS, _needed(problem)))
 
 
 def _needed(problem: Problem) -> float:
-    """The customers that it takes to see enough losses, for each target within reach."""
-    if problem.model.replays or not problem.model.unsupported:
+    """The customers that it takes to see enough overflows, and enough bursts, as far as that is in reach."""
+    model = problem.models(problem.design(ladder(problem, (0,) * len(problem.axes))[-1]))[0]
+    if model.replays:
         return 0
-    targets = filter(None, (each.loss_target for each in problem.requirements))
-    shares = [limit * share(problem.model, name) for name, limit in targets]
-    return max((min(_LOSSES_TO_SEE / each, _MOST) for each in shares if each * _MOST >= 3), default=0)
+    needs, split = [0.0], resolution_for(problem, model, None)
+    for limit in loss_limits(problem, model) if _simulates_losses(problem) else ():
+        if not (split and limit.name in (split.matters or ())):
+            needs.append(ENOUGH_OVERFLOWS * USUAL_CUSTOMERS / limit.overflows(model, USUAL_CUSTOMERS))
+    others = problem.metrics - {"total_buffer"}
+    if any(name.rpartition(".")[2] not in LOSSES for name in others):
+        needs.append(ENOUGH_BURSTS * model.profile().customers_a_burst() / 2)
+    return max(min(each, _MOST) for each in needs if each <= 8 * _MOST)
+
+
+def _simulates_losses(problem: Problem) -> bool:
+    return problem.forced or bool(problem.model.unsupported)
+
+
+def ladder(problem: Problem, start: Point) -> list[Point]:
+    """The start with all buffers four times as large, and so on up to the ends of their ranges."""
+    rungs, ends = [start], {place: end_of(axis) for place, axis in problem.buffer_axes.items()}
+    while any(rungs[-1][place] < end for place, end in ends.items()):
+        rungs.append(tuple(min(4 * at + 4, ends[n]) if n in ends else at for n, at in enumerate(rungs[-1])))
+    return rungs[1:] or rungs
 
 
 def share(model: Model, name: str) -> float:

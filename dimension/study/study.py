@@ -58,7 +58,12 @@ class Study:
                 {key: value for key, value in vars(each).items() if (key, value) != ("traffic", 1)}
                 for each in problem.scenarios
             ],
-            "search settings": [problem.seed, problem.trials, problem.customers, problem.method],
+            "search settings": [
+                problem.seed,
+                problem.trials,
+                problem.customers,
+                "simulation" if problem.forced else problem.method,
+            ],
         }
         texts = {
             name: json.dumps(plain(_without_paths(part)), sort_keys=True, default=str)

@@ -60,7 +60,9 @@ def _solvable(model: Model) -> Model:
 
 def _changed(problem: Problem, change: Callable[[Model], Model], **others: Any) -> Problem | None:
     try:
-        changed = replace(problem, model=change(problem.model), trials=None, method=None, **others)
+        changed = replace(
+            problem, model=change(problem.model), trials=None, method=None, forced=False, **others
+        )
         # A range or a scenario may need what was replaced, or bring a replay back.
         return None if any(model.replays for model in changed.samples) else changed
     except InputError:

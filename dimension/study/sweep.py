@@ -17,6 +17,7 @@ from dimension.models.evaluation import Outcome, evaluate, finite
 from dimension.models.paths import assign
 from dimension.models.solver import TooLarge
 from dimension.notices import Code, Notice
+from dimension.simulation.rare import Resolution
 from dimension.study.grid import SweepGrid
 from dimension.units import format_number
 from dimension.workers import Workers
@@ -48,9 +49,10 @@ class Sweep:
         found = {axis.name: [point[axis.name] for point in cells] for axis in self.grid.axes}
         names = dict.fromkeys(name for each in {tuple(o.metrics): None for o in outcomes} for name in each)
         found |= {name: [finite(each.metrics.get(name, math.nan)) for each in outcomes] for name in names}
+        intervals = [each.stored_intervals() for each in outcomes]
         simulated = set().union(*(each.intervals for each in outcomes))
         for name in filter(simulated.__contains__, names):
-            ends = [each.intervals.get(name, (math.nan, math.nan)) for each in outcomes]
+            ends = [each.get(name, (math.nan, math.nan)) for each in intervals]
             found[f"{name}_low"], found[f"{name}_high"] = ([finite(end[k]) for end in ends] for k in (0, 1))
         return found
 
@@ -67,12 +69,17 @@ class Sweep:
 
 
 def run_sweep(
-    grid: SweepGrid, method: str | None, customers: int | None, seed: int | None, workers: Workers
+    grid: SweepGrid,
+    method: str | None,
+    customers: int | None,
+    seed: int | None,
+    workers: Workers,
+    resolution: Resolution | None = None,
 ) -> Sweep:
     """Each point is what `evaluate` gives. All share one seed, so simulated curves are smooth."""
     points, outcomes = grid.points(), list[Outcome]()
     named = () if len(points) <= _MOST_WITH_PERCENTILES else None
-    job = partial(_evaluate, grid.model, method, customers, seed, named)
+    job = partial(_evaluate, grid.model, method, customers, seed, named, resolution)
     if method in (None, "exact") and (together := _all_sizes_at_once(grid, job)):
         return Sweep(grid, together)
     told = time.monotonic()
@@ -92,10 +99,11 @@ def _evaluate(
     customers: int | None,
     seed: int | None,
     named: Wanted,
+    resolution: Resolution | None,
     point: Mapping[str, Any],
 ) -> Outcome:
     try:
-        return evaluate(assign(model, point), method, customers, seed, named=named)
+        return evaluate(assign(model, point), method, customers, seed, named=named, resolution=resolution)
     except TooLarge as error:  # the other points are still worth having
         return Outcome(_UNSOLVED, {}, warnings=(_TOO_LARGE(fault=error.mistakes[0].message),))
     except InputError as error:

@@ -51,6 +51,29 @@ class MAP:
         """Arrivals and changes of phase together."""
         return float(self.phase_probabilities @ -self.d0.diagonal())
 
+    @property
+    def entry_rates(self) -> Floats:
+        """How often each phase is entered from another."""
+        switching = self.d0 + self.d1
+        return self.phase_probabilities @ (switching - np.diag(switching.diagonal()))
+
+    @cached_property
+    def excess_arrivals(self) -> Floats:
+        """From each phase, how many more arrivals are to come than from a stationary start.
+
+        It solves Poisson's equation, -Q x = rates - rate, with a mean of 0.
+        """
+        generator, rates = self.d0 + self.d1, self.d1.sum(axis=1)
+        scale = abs(generator).max() or 1.0
+        return np.linalg.lstsq(scale * self.phase_probabilities - generator, rates - self.rate)[0]
+
+    @property
+    def index_of_dispersion(self) -> float:
+        """The variance of a long count of arrivals, over its mean."""
+        if self.phases == 1 or not self.rate:
+            return 1.0
+        return max(float(1 + 2 * self.phase_probabilities @ self.d1 @ self.excess_arrivals / self.rate), 0.0)
+
     def scaled(self, factor: float) -> MAP:
         return MAP(self.d0 * factor, self.d1 * factor)
 

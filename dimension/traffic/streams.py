@@ -54,7 +54,7 @@ class Stream:
 
     @property
     def service(self) -> Distribution:
-        stated, sizes = self.stated, self._sizes
+        stated, sizes = self.stated, self.sizes
         if not stated.link_rate:
             return stated
         if sizes is None:
@@ -66,10 +66,10 @@ class Stream:
     @property
     def has_own_times(self) -> bool:
         """Whether each row of the trace, or each size of the mix, decides its service time."""
-        return self.timed or bool(self.stated.link_rate and self._sizes)
+        return self.timed or bool(self.stated.link_rate and self.sizes)
 
     @property
-    def _sizes(self) -> tuple[Floats, Floats | None] | None:
+    def sizes(self) -> tuple[Floats, Floats | None] | None:
         """Where sizes differ: those of a trace's rows, or those of a mix with their shares."""
         arrivals = self.arrivals
         if not isinstance(arrivals, MeasuredArrivals):
@@ -82,7 +82,7 @@ class Stream:
     @property
     def size(self) -> float | None:
         """The mean bytes of a customer, if anything says."""
-        if sizes := self._sizes:
+        if sizes := self.sizes:
             return float(np.average(sizes[0], weights=sizes[1]))
         return self.stated.size or (
             None if isinstance(self.arrivals, MeasuredArrivals) else mean_size(self.arrivals.size)
@@ -91,7 +91,7 @@ class Stream:
     @property
     def fixed_size(self) -> float:
         """The bytes of every customer, or NaN if they differ."""
-        sizes = self._sizes[0] if self._sizes else np.array([self.size or math.nan])
+        sizes = self.sizes[0] if self.sizes else np.array([self.size or math.nan])
         return float(exactly_summable(sizes[0])) if sizes.min() == sizes.max() > 0 else math.nan
 
     @property
@@ -101,7 +101,7 @@ class Stream:
 
     def draw(self, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The service times and the bytes of so many customers. A replay takes its rows in order."""
-        service, sizes = self.service, self._sizes if self.counts_bytes else None
+        service, sizes = self.service, self.sizes if self.counts_bytes else None
         own = service if self.has_own_times and isinstance(service, Empirical) else None
         rows: Any = slice(None)
         if not self.replayed and (listed := (own.times, own.shares) if own else sizes):

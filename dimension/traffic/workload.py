@@ -14,7 +14,6 @@ from dimension.traffic.measured import MeasuredArrivals
 from dimension.traffic.streams import Stream
 
 WARM_UP = 0.1
-"""The share of a replication that is run before, and half of it after, the part that is measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +37,21 @@ class Workload:
     replay: bool
 
 
-def draw(streams: Sequence[Stream], customers: float, seed: np.random.SeedSequence) -> Workload:
-    """A workload of about this many measured customers, or the whole of any trace that is replayed."""
+def draw(
+    streams: Sequence[Stream], customers: float, seed: np.random.SeedSequence, warm_up: float = WARM_UP
+) -> Workload:
+    """A workload of about this many measured customers, or the whole of any trace that is replayed.
+
+    The warm-up is a share of those measured. Arrivals go on after them too, since they delay the last ones.
+    """
     replayed = replay_times(streams)
     if replayed:
         start, end = 0.0, max(float(times[-1]) for times in replayed.values())
         horizon = end
     else:
         span = customers / (sum(stream.arrivals.mean_rate for stream in streams) or customers)
-        start, end, horizon = WARM_UP * span, (1 + WARM_UP) * span, (1 + 1.5 * WARM_UP) * span
+        start, end = warm_up * span, (1 + warm_up) * span
+        horizon = end + max(span / 20, start / 10)
     parts: list[tuple[Floats, Integers]] = []
     columns = []
     for index, (stream, own_seed) in enumerate(zip(streams, seed.spawn(len(streams)), strict=True)):

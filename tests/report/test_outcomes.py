@@ -79,7 +79,7 @@ def test_only_a_simulated_percentile_has_an_interval(tmp_path, monkeypatch):
     assert "data.delay_p99" not in checked
 
 
-def test_a_plan_on_a_fit_says_that_it_fails_on_the_trace(tmp_path, bursts):
+def test_a_plan_on_a_fit_is_enlarged_until_it_holds_on_the_trace(tmp_path, bursts):
     model = scheduled(
         (10,), ({"trace": str(bursts), "fit": "poisson"},), {"kind": "deterministic", "mean": 0.6}
     )
@@ -90,7 +90,10 @@ def test_a_plan_on_a_fit_says_that_it_fails_on_the_trace(tmp_path, bursts):
         "vary": {"voice.buffer": {"min": 1, "max": 99}},
     }
     result, page = report(study, tmp_path / "out")
-    assert "On the trace itself, this design misses voice.loss <= 1e-2" in page.text["answer"]
+    assert "On the trace itself, this design meets the requirements too" in page.text["answer"]
+    replayed = scheduled((10,), ({"trace": str(bursts)},), model["service"])
+    assert result.design == dimension.plan(study | {"model": replayed}).design
+    assert any("fails when the trace itself is replayed" in each for each in result.warnings)
     assert reads_as(
         page.table("evidence", "Places")[1]["voice.loss"], result.replay["metrics"]["voice.loss"], 3
     )

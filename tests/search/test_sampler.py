@@ -10,6 +10,7 @@ from dimension.search.driver import Search
 from dimension.search.trials import Sampling
 from tests.support.models import both_buffers, jump
 from tests.support.reference import close
+from tests.support.slotted import independent, slotted
 
 QUICK = {"trials": 24, "customers": 20_000}
 STEADY = {"kind": "deterministic", "mean": 1 / 3}
@@ -60,14 +61,14 @@ def test_a_simulated_requirement_holds_over_its_whole_interval(seed):
     assert again.metrics == plan.metrics
 
 
-def test_a_target_too_rare_to_simulate_is_unknown():
+def test_a_target_too_rare_for_a_kind_that_cannot_be_split_is_unknown():
     study = {
-        "model": jump(5, service=STEADY),
-        "minimize": "buffer",
+        "model": slotted((5, independent(0.7, 0.2, 0.1))),
+        "minimize": "a.buffer",
         "require": "loss <= 1e-9",
-        "search": QUICK,
+        "search": QUICK | {"method": "simulation"},
     }
-    plan = dimension.plan(study | {"vary": {"buffer": {"min": 1, "max": 200}}})
+    plan = dimension.plan(study | {"vary": {"a.buffer": {"min": 1, "max": 200}}})
     assert (plan.status, plan.closest["requirements"][0]["met"]) == ("unknown", False)
     assert any("too rare to confirm" in warning for warning in plan.warnings)
 

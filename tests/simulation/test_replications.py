@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 import dimension
+from dimension.models.evaluation import measure
+from dimension.simulation.percentiles import Histogram, Percentiles
 from dimension.simulation.replications import sampled_occupancy
+from tests.models.preemptive.samples import preemptive
+from tests.support.coverage import OVERLOADS, PLAIN, alone
 from tests.support.models import jump
 from tests.support.reference import TRACES, close, needs_traces
 
@@ -20,13 +24,60 @@ def test_intervals_cover_the_exact_value_even_for_a_few_bursts_of_loss(buffers):
 
 def test_no_loss_seen_gives_an_upper_limit():
     result = dimension.evaluate(jump((200, 200)), "simulation", 100_000)
-    assert result.intervals["loss"] == [0, pytest.approx(3e-5, rel=0.05)]
+    # Near its limit, a queue at this load loses (1 + load) / (1 - load) = 11 in a row.
+    assert result.intervals["loss"] == [0, pytest.approx(3.7 * 11 / 100_000, rel=0.3)]
     assert "upper limit" in result.warnings[0]
 
 
 def test_a_queue_that_is_still_filling_is_reported():
     result = dimension.evaluate(jump(100_000, rates=(3, 1)), "simulation", 100_000)
     assert any("had not settled" in warning for warning in result.warnings)
+    assert "data.delay" not in result.intervals
+
+
+@pytest.mark.parametrize("label", [label for label in PLAIN if "1,000 places" not in label])
+def test_hard_cases_are_covered_by_intervals_that_say_something(label):
+    case = PLAIN[label]
+    truth, intervals = case.truth(), [case.interval(seed) for seed in range(2)]
+    assert all(truth / 2 < low <= truth <= high < 2 * truth for low, high in intervals)
+
+
+def test_a_run_grows_until_a_slow_queue_has_settled():
+    result = dimension.evaluate(alone(1.0, 500), "simulation")
+    low, high = result.intervals["voice.delay"]
+    assert 125 < low <= 250.5 <= high < 400
+    assert not result.warnings
+
+
+def test_percentiles_are_covered_when_few_spells_reach_them():
+    """The delay of M/M/1 is exponential. Each replication's own p99.9 would be far too low."""
+    model, truth = dimension.load_model(preemptive((0.9,), 1, "unlimited")), 10 * np.log(1000)
+    runs = [dimension.evaluate(model, "simulation", 100_000, seed) for seed in range(30)]
+    lows, highs = np.array([run.intervals["c1.delay_p999"] for run in runs]).T / truth
+    assert np.mean((lows <= 1) & (highs >= 1)) >= 0.9
+    assert np.median(highs - lows) < 0.8
+    assert np.mean([run.metrics["c1.delay_p999"] for run in runs]) == close(truth, 0.1)
+
+
+def test_pooled_percentiles_are_those_of_all_the_customers():
+    times = np.random.default_rng(0).lognormal(0, 3, (7, 3000)).round(2)
+    pooled = Percentiles([Histogram.of(each) for each in times])
+    for share in 0.01, 0.5, 0.999:
+        assert pooled.value(share) == close(np.quantile(times, share, method="inverted_cdf"), 2e-3)
+
+
+def test_unseen_bursts_leave_only_the_losses_with_intervals():
+    result = dimension.evaluate(alone(OVERLOADS, 167), "simulation", 100_000)
+    assert result.intervals.keys() == {"loss", "voice.loss"}
+    assert any("once in about 200,000 customers" in warning for warning in result.warnings)
+
+
+def test_the_limit_on_an_unseen_loss_holds_for_bursts():
+    """As a search sees it, which does not turn to splitting unless it is told to."""
+    model = dimension.load_model(alone(OVERLOADS, 167))
+    runs = [measure(model, {"voice.loss"}, True, 200_000, seed) for seed in range(8)]
+    unseen = [run.intervals["voice.loss"][1] for run in runs if not run.metrics["voice.loss"]]
+    assert 1e-4 < min(unseen) <= max(unseen) < 1e-2
 
 
 def test_the_occupancy_distribution_is_that_of_the_closed_form():

@@ -22,6 +22,7 @@ from dimension.models.slotted.solver import SlottedSolver
 from dimension.models.slotted.traffic import SlotTraffic
 from dimension.schema import fields
 from dimension.schema.table import Table, choose, fold, peek
+from dimension.simulation.profile import Profile
 from dimension.simulation.run import Run, Tally
 from dimension.traffic.batches import BatchArrivals
 from dimension.traffic.feedback import Feedback, TableFeedback
@@ -125,6 +126,9 @@ class Slotted(Model):
 
     def lower_bounds(self, span: Span = ANY_SMALLER) -> list[LowerBound]:
         return lower_bounds(self)
+
+    def profile(self) -> Profile:
+        return simulator.profile(self)
 
     def replicate(self, run: Run) -> Tally:
         return simulator.replicate(self, run)

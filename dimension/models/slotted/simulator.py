@@ -11,9 +11,13 @@ import numpy as np
 from dimension.arrays import Floats, Integers
 from dimension.compiled import kernel
 from dimension.metrics import PERCENTILES
-from dimension.simulation.run import DRIFT, Run, Tally
-from dimension.simulation.statistics import percentiles
+from dimension.models.classes import capacity
+from dimension.simulation.percentiles import Histogram
+from dimension.simulation.profile import ClassTraffic, Profile
+from dimension.simulation.run import SEGMENTS, Run, Tally
+from dimension.simulation.setup import QueueSetup, Setup
 from dimension.traffic.feedback import SourceFeedback, TableFeedback
+from dimension.traffic.map import MAP
 
 if TYPE_CHECKING:
     from dimension.models.slotted.model import Slotted
@@ -37,19 +41,32 @@ class _System(NamedTuple):
     service: float
 
 
+def profile(model: Slotted) -> Profile:
+    """Each class as the MMPP with its mean batches. The spread of the batches counts as variability."""
+    classes, finishes = [], model.service.probability
+    for each in model.traffic:
+        chain, sizes = each.chain, np.arange(each.chain.batches.shape[1])
+        means = chain.batches @ sizes
+        process = MAP.of(chain.transitions, np.diag(means + max(each.feedback.means)))
+        spread = chain.shares @ (chain.batches @ sizes**2 - means**2) / (process.rate or 1)
+        classes.append(ClassTraffic(process, 1 / finishes, max(float(spread) - finishes, 0)))
+    return Profile(Setup([QueueSetup(capacity(each.buffer)) for each in model.classes]), classes)
+
+
 def replicate(model: Slotted, run: Run) -> Tally:
     traffic, names = model.traffic, model.names
     # Feedback holds the arrivals near what can be served, if it can.
     least, most = sum(each.least_rate for each in traffic), sum(each.most_rate for each in traffic)
     rate = max(min(most, model.service.probability), least, 1 / _MOST_SLOTS_A_CUSTOMER)
-    half = math.ceil(run.customers / rate / 2)
-    warm_up = half // 4 + 100
+    segment = math.ceil(run.customers / rate / SEGMENTS)
+    span = SEGMENTS * segment
+    lengths = [math.ceil(run.warm_up * span) + 100, *[segment] * SEGMENTS]
 
-    sums, idle = np.zeros((3, 5, len(names)), np.int64), 0
+    sums, idle = np.zeros((len(lengths), 5, len(names)), np.int64), 0
     entered: list[list[Integers]] = [[] for _ in names]
     left: list[list[Integers]] = [[] for _ in names]
     now = 0
-    for part, record in records(model, (warm_up, half, half), np.random.default_rng(run.seeds())):
+    for part, record in records(model, lengths, np.random.default_rng(run.seeds())):
         sums[part] += record.sum(axis=2)
         idle += int(np.count_nonzero(~record[QUEUE].any(axis=0))) if part else 0
         slots = np.arange(now, now + record.shape[2])
@@ -58,25 +75,22 @@ def replicate(model: Slotted, run: Run) -> Tally:
             entered[index].append(np.repeat(slots, record[ADMITTED, index]))
             left[index].append(np.repeat(slots, record[FINISHED, index]))
 
-    measured = (sums[1] + sums[2]).astype(float)
+    measured = sums[1:].sum(axis=0).astype(float)
     arrived = measured[UNCONTROLLED] + measured[CONTROLLED]
     lost = arrived - measured[ADMITTED]
-    tally: Tally = {
-        "idle": (idle, 2 * half),
-        "loss": (lost.sum(), arrived.sum()),
-        DRIFT: (float((sums[2] - sums[1])[QUEUE].sum()), measured[QUEUE].sum()),
-    }
+    tally = Tally(idle=(idle, span), loss=(lost.sum(), arrived.sum()))
+    tally.segments, tally.times = sums[1:, QUEUE].T.astype(float), {}
     for index, name in enumerate(names):
         # A class is served in order, so the n-th to finish was the n-th to enter. Its leaving is
         # recorded as the next slot begins.
         ends, early = np.concatenate(left[index]), sums[0, FINISHED, index]
         delays = (ends - np.concatenate(entered[index])[: len(ends)])[early:]
         tally[f"{name}.loss"] = (lost[index], arrived[index])
-        tally[f"{name}.throughput"] = (len(delays), 2 * half)
-        tally[f"{name}.occupancy"] = (measured[QUEUE, index], 2 * half)
+        tally[f"{name}.throughput"] = (len(delays), span)
+        tally[f"{name}.occupancy"] = (measured[QUEUE, index], span)
         tally[f"{name}.delay"] = (float(delays.sum()), len(delays))
         if any(run.wants(f"{name}.{key}") for key in PERCENTILES):
-            tally |= percentiles(name, delays)
+            tally.times[f"{name}.delay"] = Histogram.of(delays.astype(float))
     return tally
 
 

@@ -51,9 +51,11 @@ def _simulation(model: Model, run: Simulation) -> Iterator[Block]:
     if run.traffic == 1:
         yield Heading("An independent simulation")
         rare = " Some losses are too rare to simulate: it would see too few of them to measure."
+        split = f" Rare-event simulation gave {' and '.join(run.split)}, which so many would seldom show."
         yield Paragraph(
             "A simulator that shares no logic with the exact solver followed "
-            f"{run.customers:,} customers through this design.{when('too rare' in results, rare)}"
+            f"{run.customers:,} customers through this design.{when(bool(run.split), split)}"
+            f"{when('too rare' in results, rare)}"
         )
     else:
         yield Paragraph(
@@ -134,6 +136,8 @@ def _metrics(model: Model, outcome: Outcome, named: Collection[str]) -> CellTabl
 
 
 def _interval(model: Model, name: str, ends: tuple[float, float] | None) -> str:
+    if ends and ends[1] == math.inf:
+        return "none"
     return " to ".join(values.value_of(model, name, end, 4) for end in ends) if ends else "exact"
 
 

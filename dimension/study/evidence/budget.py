@@ -5,16 +5,19 @@ The unit is roughly a second of one core. Only the order of magnitude matters.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TypeVar
 
 from dimension.models.base import Model
 from dimension.models.continuous import streams_of
+from dimension.simulation.rare import Resolution
 from dimension.simulation.replications import layout
 
 Found = TypeVar("Found")
 
 _PER_CUSTOMER = 8e-8
+_PER_SPLIT_EVENT, _FEWEST_SPLIT_EVENTS = 8e-8, 2e6
 
 
 class LeftOut(Exception):
@@ -38,6 +41,20 @@ def simulation_cost(model: Model, customers: int) -> float:
     if model.replays:
         return count * replay_cost(model)
     return count * 3e-4 * len(model.classes) ** 0.5 + customers * cost_per_customer(model)
+
+
+def splitting_events(seconds: float) -> float:
+    """How many events of rare-event simulation this time buys, or 0 if they are too few to be of use."""
+    events = seconds / _PER_SPLIT_EVENT
+    return events if events >= _FEWEST_SPLIT_EVENTS else 0
+
+
+def splitting_cost(resolution: Resolution | None) -> float:
+    """The events grow with the square of the orders of magnitude to climb, over that of the precision."""
+    if not (resolution and resolution.matters):
+        return 0.0
+    climbs = (math.log(least) / resolution.precision for least, _ in resolution.matters.values())
+    return _PER_SPLIT_EVENT * sum(min(1e6 + 700 * each**2, resolution.most_events) for each in climbs)
 
 
 def cost_per_customer(model: Model) -> float:

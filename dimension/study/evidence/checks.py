@@ -13,7 +13,9 @@ from dimension.errors import InputError
 from dimension.models.base import Model
 from dimension.models.continuous import streams_of
 from dimension.models.evaluation import measure
-from dimension.simulation.replications import NOT_SETTLED, simulate
+from dimension.simulation.intervals import UNKNOWN
+from dimension.simulation.rare import LOSSES, Resolution
+from dimension.simulation.replications import FEW_BURSTS, NOT_SETTLED, simulate
 from dimension.simulation.run import Run
 from dimension.study.evidence import budget
 from dimension.study.evidence.findings import CrossCheck, Simulation, Windows
@@ -27,11 +29,12 @@ FEWEST_EVENTS = 200
 
 _CUSTOMERS, _FEWEST_CUSTOMERS = 4_000_000, 50_000
 _HEAVIER = (1.05, 1.1, 1.15, 1.2, 1.3, 1.5, 2, 3, 5, 10)
+_SPLIT_PRECISION, _SPLIT_SECONDS, _MOST_SPLIT, _RAREST_SPLIT = 0.5, 1.5, 3, 1e-18
 _WINDOWS, _MOST_CLASSES = 12, 6
 
 
 def simulations(probe: Probe) -> list[Simulation]:
-    """The design as it is and, if its losses are too rare to see, under traffic heavy enough to show them."""
+    """The design as it is and, if even splitting cannot show a loss, under traffic heavy enough to."""
     model = probe.design.models[probe.tightest_scenario]
     if model.unsupported or not any(model.arrival_rates):
         return []
@@ -50,11 +53,32 @@ def simulations(probe: Probe) -> list[Simulation]:
         if name in usual | named and ("." not in name or name.partition(".")[0] in classes)
     ]
     seed, exact = probe.problem.seed, probe.design.outcomes[probe.tightest_scenario].metrics
-    found = [_compared(model, {name: exact[name] for name in names}, customers, seed, 1.0)]
+    exact = {name: exact[name] for name in names}
+    found = [_compared(model, exact, customers, seed, 1.0, _splitting(probe, model, exact, customers))]
     rare = [each.name for each in found[0].comparisons if each.result == "too rare"]
     if rare and budget.exact_cost(model) * len(_HEAVIER) < probe.scale:
         found += _under_heavier_traffic(model, rare, customers // 2, seed)
     return found
+
+
+def _is_rare(model: Model, name: str, value: float, customers: int) -> bool:
+    probability = model.catalogue[name].quantity == "probability"
+    return probability and 0 < value * customers * share(model, name) < FEWEST_EVENTS
+
+
+def _splitting(probe: Probe, model: Model, exact: dict[str, float], customers: int) -> Resolution | None:
+    """For the few losses nearest to their limits, of those that plain simulation would not show."""
+    ranked = [name for verdict in probe.design.ranked for name in verdict.requirement.names]
+    matters = {
+        name: (exact[name] / 100, 1.0)
+        for name in dict.fromkeys([*ranked, *exact])
+        if name in exact and name.partition(".")[2] in LOSSES and exact[name] > _RAREST_SPLIT
+        if _is_rare(model, name, exact[name], customers)
+    }
+    events = budget.splitting_events(_SPLIT_SECONDS * probe.scale)
+    if not (matters and events and model.profile().splittable):
+        return None
+    return Resolution(_SPLIT_PRECISION, events, dict(list(matters.items())[:_MOST_SPLIT]))
 
 
 def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed: int) -> list[Simulation]:
@@ -79,25 +103,31 @@ def _under_heavier_traffic(model: Model, names: list[str], customers: int, seed:
     return [_compared(best[0], best[1], customers, seed, best[2])] if best else []
 
 
-def _compared(model: Model, exact: dict[str, float], customers: int, seed: int, traffic: float) -> Simulation:
-    estimates = simulate(model, customers, seed, exact.keys())
+def _compared(
+    model: Model,
+    exact: dict[str, float],
+    customers: int,
+    seed: int,
+    traffic: float,
+    resolution: Resolution | None = None,
+) -> Simulation:
+    estimates = simulate(model, customers, seed, exact.keys(), resolution=resolution)
 
     def comparisons() -> Iterator[CrossCheck]:
         for name, value in exact.items():
-            if name not in estimates.intervals or not math.isfinite(value):
+            low, high = interval = estimates.intervals.get(name, UNKNOWN)
+            if interval == UNKNOWN or not math.isfinite(value):
                 continue
-            low, high = interval = estimates.intervals[name]
             simulated = estimates.metrics[name]
-            if model.catalogue[name].quantity == "probability" and (
-                0 < value * customers * share(model, name) < FEWEST_EVENTS
-            ):
+            resolved = estimates.split and estimates.precision(name) <= 1
+            if _is_rare(model, name, value, customers) and not resolved:
                 yield CrossCheck(name, value, simulated, interval, "too rare")
             else:
                 inside = low * (1 - 1e-9) <= value <= high * (1 + 1e-9)
                 yield CrossCheck(name, value, simulated, interval, "inside" if inside else "outside")
 
-    unsettled = [str(each) for each in estimates.warnings if each.code == NOT_SETTLED]
-    return Simulation(customers, traffic, list(comparisons()), unsettled)
+    doubts = [str(each) for each in estimates.warnings if each.code in (NOT_SETTLED, FEW_BURSTS)]
+    return Simulation(customers, traffic, list(comparisons()), doubts, tuple(estimates.split))
 
 
 @dataclass(frozen=True)
@@ -127,7 +157,7 @@ def windows(probe: Probe, model: Model) -> Windows | None:
     counts = np.zeros((len(names), _WINDOWS, 2))
     for index in range(replays):
         for place, span in enumerate(spans):
-            tally = model.replicate(_Part(0, seed, index, (), True, span))
+            tally = model.replicate(_Part(0, seed, index, (), True, window=span))
             counts[:, place] += [tally[f"{name}.loss"] for name in names]
     lost, arrived = counts[..., 0], counts[..., 1]
     losses = np.divide(lost, arrived, out=np.full_like(lost, np.nan), where=arrived > 0)

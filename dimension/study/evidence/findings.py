@@ -111,6 +111,8 @@ class Simulation(NamedTuple):
     """The factor on all traffic. Above 1, it makes losses that are too rare to simulate common enough."""
     comparisons: list[CrossCheck]
     warnings: list[str]
+    split: tuple[str, ...] = ()
+    """The losses that rare-event simulation gave."""
 
 
 class Windows(NamedTuple):

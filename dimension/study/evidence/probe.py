@@ -11,10 +11,11 @@ from typing import Any
 
 from dimension.errors import InputError
 from dimension.models.base import Model
-from dimension.models.evaluation import measure, needs_simulation
+from dimension.models.evaluation import needs_simulation
 from dimension.models.paths import assign
 from dimension.search.problem import Problem
-from dimension.search.trials import Sampling
+from dimension.search.rare_targets import resolution_for
+from dimension.search.trials import Sampling, outcome_of
 from dimension.study.evidence import budget
 from dimension.study.plan import Design
 
@@ -36,7 +37,7 @@ class Probe:
 
     @classmethod
     def of(cls, problem: Problem, design: Design, scale: float) -> Probe:
-        simulated = any(needs_simulation(model, problem.metrics) for model in design.models)
+        simulated = problem.forced or any(needs_simulation(model, problem.metrics) for model in design.models)
         customers = min(design.sampling.customers or _CUSTOMERS, _CUSTOMERS)
         return cls(problem, design, customers if simulated else None, scale)
 
@@ -87,6 +88,7 @@ class Probe:
             return math.inf
         cost = 0.0 if self.sample.unsupported else budget.exact_cost(model)
         cost += budget.simulation_cost(model, self.customers) if self.customers else 0
+        cost += budget.splitting_cost(resolution_for(self.problem, model, self.customers))
         return max(cost, 1e-4) * len(self.problem.scenarios) + 2e-5 * len(self.design.verdicts)
 
     def affords(self, seconds: float, least: int = 1, values: Mapping[str, Any] | None = None) -> int:
@@ -113,9 +115,9 @@ class Probe:
         models = list(map(change, models)) if change else models
         if self.customers is None and any(needs_simulation(each, problem.metrics) for each in models):
             raise InputError("would need a simulation.")
-        on, wanted = Sampling(self.customers, self.design.sampling.seed), problem.metrics | set(also)
+        on = Sampling(self.customers, self.design.sampling.seed)
         outcomes = [
-            measure(each, wanted, self._slow_to_solve(each), on.customers, on.seed) for each in models
+            outcome_of(problem, each, on, also=also, simulated=self._slow_to_solve(each)) for each in models
         ]
         return Design.judged(problem, values, models, outcomes, on)
 

@@ -116,8 +116,15 @@ def test_curves_and_occupancy_follow_the_closed_form(evidence):
     assert evidence.occupancy["calls"].tolist() == close((weights / weights.sum()).tolist())
 
 
-def test_a_rare_loss_is_checked_under_heavier_traffic():
-    usual, heavier = checks.simulations(probe_of(single(0.7, ["loss <= 1e-9"]), 0.2))
+def test_a_rare_loss_is_checked_by_splitting():
+    (run,) = checks.simulations(probe_of(single(0.7, ["loss <= 1e-9"]), 0.5))
+    (rare,) = (each for each in run.comparisons if each.name == "calls.loss")
+    assert (run.split, rare.result) == (("calls.loss",), "inside")
+    assert rare.exact / 3 < rare.interval[0] < rare.interval[1] < 3 * rare.exact < 1e-4
+
+
+def test_a_rare_loss_is_checked_under_heavier_traffic_where_splitting_would_take_too_long():
+    usual, heavier = checks.simulations(probe_of(single(0.7, ["loss <= 1e-9"]), 0.1))
     assert {each.name: each.result for each in usual.comparisons}["loss"] == "too rare"
     for each in heavier.comparisons:
         assert each.simulated == pytest.approx(each.exact, rel=0.3)

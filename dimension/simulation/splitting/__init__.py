@@ -1,0 +1,1 @@
+"""Rare losses, by multilevel splitting on the engine. docs/simulation.md describes the method."""
