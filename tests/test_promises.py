@@ -23,6 +23,7 @@ SIGNATURES = {
     "OnlineEstimator": "watched_buffer service_probability=1 * loss_target=None half_life=None",
     "estimate": "observations watched_buffer service_probability=1 * loss_target=None half_life=None",
     "evaluate": "model method=None customers=None seed=None * workers=None scheduler=None",
+    "export": "model to * device=None",
     "fit": "trace * options",
     "load_model": "model",
     "load_study": "study",
@@ -36,6 +37,7 @@ COMMANDS = {
     "fit": "trace --time --unit --values --where --start --end --size --dates --decimal --sheet "
     "--speedup --out --json",
     "estimate": "observations --watched-buffer --service-probability --loss-target --half-life --json",
+    "export": "model --to --device",
     "new": "kind path --out",
 }
 RESULTS = {

@@ -10,9 +10,9 @@ from functools import partial
 
 from dimension.errors import InputError, shown
 from dimension.exporters.selection import Network, Rule, Value, network
-from dimension.traces.capture import _ALIASES, _PROTOCOLS, CODE_POINTS
-from dimension.traces.headers import _WITH_PORTS
-from dimension.traces.labels import _meaning
+from dimension.traces.capture import ALIASES, CODE_POINTS, PROTOCOLS
+from dimension.traces.headers import WITH_PORTS
+from dimension.traces.labels import meaning_of
 from dimension.traces.names import words
 
 PORTS = {"source_port", "destination_port"}
@@ -25,7 +25,7 @@ _MOST_FILTERS = 2047
 
 
 def _number(most: int, spellings: Mapping[str, int], cell: str | float) -> int:
-    meant = _meaning(str(cell), ".")
+    meant = meaning_of(str(cell), ".")
     if isinstance(meant, Decimal) and 0 <= meant <= most and meant % 1 == 0:
         return int(meant)
     if isinstance(meant, str) and meant in spellings:
@@ -35,7 +35,7 @@ def _number(most: int, spellings: Mapping[str, int], cell: str | float) -> int:
 
 def _protocol(cell: str | float) -> int:
     """IP's own number, or for a packet that is not IP its EtherType, as in a capture."""
-    number = _number(0xFFFF, {name: number for number, name in _PROTOCOLS.items()}, cell)
+    number = _number(0xFFFF, {name: number for number, name in PROTOCOLS.items()}, cell)
     return number if number >= _LEAST_ETHERTYPE else _number(0xFF, {}, number)
 
 
@@ -47,7 +47,7 @@ _FIELDS: dict[str, Callable[[str | float], Value]] = {
     "source_port": partial(_number, 0xFFFF, {}),
     "destination_port": partial(_number, 0xFFFF, {}),
 }
-_NAMES = _ALIASES | {field.replace("_", ""): field for field in _FIELDS}
+_NAMES = ALIASES | {field.replace("_", ""): field for field in _FIELDS}
 
 
 def read_field(column: str) -> tuple[str, Callable[[str | float], Value]]:
@@ -63,7 +63,7 @@ def read_field(column: str) -> tuple[str, Callable[[str | float], Value]]:
 def selectors(rule: Rule) -> dict[str, list[str]]:
     """The filters for each protocol of the link. A filter tests one value of each field."""
     if rule.keys() & PORTS and "protocol" not in rule:
-        rule = rule | {"protocol": _WITH_PORTS}
+        rule = rule | {"protocol": WITH_PORTS}
     if (count := math.prod(map(len, rule.values()))) > _MOST_FILTERS:
         raise InputError(f"needs {count:,} filters, and u32 holds {_MOST_FILTERS:,}. List fewer values.")
     found: dict[str, list[str]] = {}
@@ -82,7 +82,7 @@ def _filters(fields: Mapping[str, Value]) -> Iterator[tuple[str, str]]:
             yield f"{protocol:#06x}", "match u32 0 0"
         return
     ported = bool(fields.keys() & PORTS)
-    if ported and protocol not in _WITH_PORTS:
+    if ported and protocol not in WITH_PORTS:
         return
     for version, (family, header) in _FAMILIES.items():
         if all(value.version == version for value in fields.values() if isinstance(value, Network)):

@@ -25,12 +25,12 @@ from dimension.traces.wire import Segments, Splitter, seen_before, sightings_of
 _OF_THE_RECORD = ["time", "size", "interface"]
 _OF_THE_HEADERS = ["dscp", "protocol", "source", "destination", "source_port", "destination_port"]
 _OF_THE_HEADERS += ["vlan", "direction"]
-_ALIASES = {"timestamp": "time", "length": "size", "len": "size", "proto": "protocol"}
-_ALIASES |= {"src": "source", "srcport": "source_port", "sport": "source_port"}
-_ALIASES |= {"dst": "destination", "dstport": "destination_port", "dport": "destination_port"}
+ALIASES = {"timestamp": "time", "length": "size", "len": "size", "proto": "protocol"}
+ALIASES |= {"src": "source", "srcport": "source_port", "sport": "source_port"}
+ALIASES |= {"dst": "destination", "dstport": "destination_port", "dport": "destination_port"}
 
-_PROTOCOLS = {1: "icmp", 2: "igmp", 6: "tcp", 17: "udp", 33: "dccp", 47: "gre", 50: "esp", 51: "ah"}
-_PROTOCOLS |= {58: "icmpv6", 89: "ospf", 132: "sctp", ARP: "arp"}
+PROTOCOLS = {1: "icmp", 2: "igmp", 6: "tcp", 17: "udp", 33: "dccp", 47: "gre", 50: "esp", 51: "ah"}
+PROTOCOLS |= {58: "icmpv6", 89: "ospf", 132: "sctp", ARP: "arp"}
 CODE_POINTS = {"be": 0, "df": 0, "le": 1, "va": 44, "ef": 46} | {f"cs{n}": 8 * n for n in range(8)}
 CODE_POINTS |= {f"af{n}{drop}": 8 * n + 2 * drop for n in range(1, 5) for drop in range(1, 4)}
 
@@ -53,12 +53,12 @@ class CaptureTable(TraceTable):
             self.sample[0] = [shown_date(own) for own in first.nanoseconds]
 
     def find(self, name: str, option: str = "") -> int:
-        return super().find(_ALIASES.get("".join(words(name)), name), option)
+        return super().find(ALIASES.get("".join(words(name)), name), option)
 
     def spelt(self, column: int, value: str | float) -> str | float:
         text = str(value).strip().lower().removesuffix(".0")
         if self.names[column] == "protocol":
-            return {str(number): name for number, name in _PROTOCOLS.items()}.get(text, value)
+            return {str(number): name for number, name in PROTOCOLS.items()}.get(text, value)
         return CODE_POINTS.get(text, value) if self.names[column] == "dscp" else value
 
     def echoes(self, rows: Flags) -> Flags | None:
@@ -114,7 +114,7 @@ def _labels(name: str, packets: Packets, headers: Headers) -> Labels:
     if name in ("source", "destination"):
         return _addresses(headers.addresses(source=name == "source"))
     values = packets.sizes if name == "size" else getattr(headers, name)
-    return _spelt(values, {"protocol": _PROTOCOLS, "direction": {0: "in", 1: "out"}}.get(name, {}))
+    return _spelt(values, {"protocol": PROTOCOLS, "direction": {0: "in", 1: "out"}}.get(name, {}))
 
 
 def _spelt(values: Integers, spellings: dict[int, str]) -> Labels:

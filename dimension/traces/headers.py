@@ -31,7 +31,7 @@ LINKS: dict[int, tuple[int | None, int]] = {
 }
 _FRAGMENT, _AUTHENTICATION = 44, 51
 _EXTENSIONS = (0, 43, 60, _FRAGMENT, _AUTHENTICATION)
-_WITH_PORTS = (6, 17, 33, 132, 136)
+WITH_PORTS = (6, 17, 33, 132, 136)
 _MOST_NESTED = 8
 _LARGEST_RECORD = 2**19
 """No host joins more segments than this holds, so a larger record is damaged."""
@@ -62,7 +62,7 @@ class Headers:
         )
         protocol, transport, whole = self._below_ip()
         self.protocol = np.select([self._v4 | self._v6, kind >= 0x0600], [protocol, kind], ABSENT)
-        ported = whole & np.isin(self.protocol, _WITH_PORTS)
+        ported = whole & np.isin(self.protocol, WITH_PORTS)
         self._transport, self._ported, self._tcp = transport, ported, ported & (self.protocol == _TCP)
         self.source_port = np.where(ported, self._short(transport), ABSENT)
         self.destination_port = np.where(ported, self._short(transport + 2), ABSENT)

@@ -45,12 +45,12 @@ class Labels:
 
     def among(self, wanted: Sequence[str | float], decimal: str) -> Flags:
         """The rows that hold one of these values, or an address in one of these networks."""
-        meanings = {_meaning(str(value), ".") for value in wanted}
+        meanings = {meaning_of(str(value), ".") for value in wanted}
         texts = {_tidy(value) for value in wanted if isinstance(value, str)}
         networks = [test for value in texts if (test := _network_test(value))]
         matches = [
             _tidy(value) in texts
-            or _meaning(value, decimal) in meanings
+            or meaning_of(value, decimal) in meanings
             or any(holds(value) for holds in networks)
             for value in self.values
         ]
@@ -102,7 +102,7 @@ def _tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", _UNSEEN.sub("", text)).casefold().split())
 
 
-def _meaning(text: str, decimal: str) -> str | Decimal:
+def meaning_of(text: str, decimal: str) -> str | Decimal:
     """A number as a number, so that 46, 46.0 and 0x2e are alike. Anything else as tidy text."""
     text = _tidy(text)
     number = text.translate(_SWAPPED_MARKS) if decimal == "," else text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -78,7 +79,7 @@ class MmppArrivals(_ModulatedArrivals):
 
     @property
     def process(self) -> MAP:
-        return MAP.of(self.switching, np.diag(self.rates))
+        return _process(self.switching.tobytes(), np.diag(self.rates).tobytes(), len(self.rates))
 
     def scaled(self, factor: float) -> MmppArrivals:
         return self.read(dict(self) | {"rates": self.rates * factor, "switching": self.switching * factor})
@@ -113,10 +114,16 @@ class MapArrivals(_ModulatedArrivals):
 
     @property
     def process(self) -> MAP:
-        return MAP.of(self.d0, self.d1)
+        return _process(self.d0.tobytes(), self.d1.tobytes(), len(self.d0))
 
     def scaled(self, factor: float) -> MapArrivals:
         return self.read(dict(self) | {"d0": self.d0 * factor, "d1": self.d1 * factor})
+
+
+@lru_cache(maxsize=64)
+def _process(d0: bytes, d1: bytes, phases: int) -> MAP:
+    """A search asks for the same process many times at each design."""
+    return MAP.of(*(np.frombuffer(rates).reshape(phases, phases) for rates in (d0, d1)))
 
 
 def _shape_mistakes(key: str, matrix: Floats, phases: int) -> Iterator[Mistake]:

@@ -159,7 +159,7 @@ def test_rare_losses_and_overload_keep_their_digits():
 
 
 def test_percentiles_of_a_starved_class_are_left_out_with_a_warning(monkeypatch):
-    monkeypatch.setattr(TaggedCustomer, "most_work", 1e6)
+    monkeypatch.setattr(TaggedCustomer, "most_work", 2e7)
     result = dimension.evaluate(station({"arrivals": 50, "buffer": 12}, {"arrivals": 1, "buffer": 2}))
     assert (result.metrics["b.wait_p99"], result.metrics["b.wait"] > 1e20) == (None, True)
     assert "Percentiles of b are left out" in result.warnings[0]
