@@ -87,4 +87,4 @@ def _cost(plan: PlanRecord, grown: Growth) -> str | None:
     if answer.found:
         limit = when(not answer.proved, "about " if problem.noisy else "at most ")
         return f"costs {limit}{extra(plan, plan.chosen, answer.found)}"
-    return "takes wider ranges" if answer.proved else None
+    return "takes wider ranges" if answer.proved else "seems to take wider ranges"

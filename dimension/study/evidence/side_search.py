@@ -6,6 +6,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from dimension.errors import InputError
@@ -20,6 +21,7 @@ from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion
 from dimension.search.trials import Sampling
 from dimension.study.evidence.amounts import sized
+from dimension.study.evidence.budget import if_affordable
 from dimension.study.evidence.findings import Answer
 from dimension.study.evidence.probe import Probe
 
@@ -54,11 +56,15 @@ def resize(probe: Probe, seconds: float, traffic: float = 1.0) -> Answer:
         values = _enlarged(probe, room, traffic * speed)
         if values.items() <= tried.items():
             continue
-        heaviest.affords(1, _FEWEST_TO_TRIM, tried := values)
+        heaviest.affords(4 if probe.customers else 2, _FEWEST_TO_TRIM, tried := values)
         if (found := heaviest.at(values)) and found.met:
-            seconds = max(seconds, min(_USUAL_TRIM * heaviest.cost(values), 1))
+            each = heaviest.cost(values)
+            seconds = max(seconds, min(_USUAL_TRIM * each, 1), (_FEWEST_TO_TRIM + 1) * each / probe.scale)
             return ask(probe, probe.problem, seconds, values)
-    return ask(probe, probe.problem, max(seconds, min(2 * _USUAL_TRIM * heaviest.cost(), 0.5)))
+    seconds = max(seconds, min(2 * _USUAL_TRIM * heaviest.cost(), 0.5))
+    if tried is probe.design.values:
+        return ask(probe, probe.problem, seconds)
+    return if_affordable(partial(ask, probe, probe.problem, seconds)) or Answer(None, False)
 
 
 def _enlarged(probe: Probe, room: float, speed: float) -> dict[str, Any]:
