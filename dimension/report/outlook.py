@@ -22,11 +22,12 @@ def sentences(plan: PlanRecord, evidence: Evidence) -> Iterator[str]:
     """For the terminal and the top of the page."""
     if room := next((each for each in evidence.headroom if each.name is None), None):
         yield _headroom(room, headroom_of(plan.study.problem.scenarios))
-    costs = [
-        f"{percent(each.share)} more traffic {cost}"
-        for each in evidence.growths
-        if (cost := _cost(plan, each))
-    ]
+    costs = []
+    for each in evidence.growths:
+        if cost := _cost(plan, each):
+            costs.append(f"{percent(each.share)} more traffic {cost}")
+        if each.answer and not each.answer.found:  # still more would say the same
+            break
     if costs:
         yield f"Planning for {', and for '.join(costs)}."
     if evidence.bursts and not evidence.bursts.result.met:
