@@ -41,7 +41,7 @@ class ContinuousModel(Model):
         return setup.servers * setup.ports
 
     def profile(self) -> Profile:
-        return Profile.of(self.setup(), self.streams)
+        return Profile(self.setup(), self.streams)
 
     def replicate(self, run: Run) -> Tally:
         from dimension.simulation.engine import Engine

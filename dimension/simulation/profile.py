@@ -32,25 +32,25 @@ class ClassTraffic(NamedTuple):
     """The squared coefficient of variation of the service, and of anything that `process` leaves out."""
     service: Distribution | None = None
 
+    @classmethod
+    def of(cls, stream: Stream) -> ClassTraffic:
+        """A replay counts as Poisson arrivals, since its bursts are the same in every replication."""
+        process, service = stream.arrivals.process or MAP.poisson(stream.arrivals.mean_rate), stream.service
+        mean = service.mean_time
+        return cls(process, mean, max(service.second_moment / mean**2 - 1, 0), service)
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
     setup: Setup
-    traffic: Sequence[ClassTraffic]
     streams: Sequence[Stream] = ()
     """Where the model runs on the engine."""
+    outline: Sequence[ClassTraffic] = ()
+    """Where it does not."""
 
-    @classmethod
-    def of(cls, setup: Setup, streams: Sequence[Stream]) -> Profile:
-        traffic = []
-        for stream in streams:
-            process, service = (
-                stream.arrivals.process or MAP.poisson(stream.arrivals.mean_rate),
-                stream.service,
-            )
-            mean = service.mean_time
-            traffic.append(ClassTraffic(process, mean, max(service.second_moment / mean**2 - 1, 0), service))
-        return cls(setup, traffic, streams)
+    @cached_property
+    def traffic(self) -> Sequence[ClassTraffic]:
+        return self.outline or list(map(ClassTraffic.of, self.streams))
 
     @property
     def splittable(self) -> bool:

@@ -93,8 +93,9 @@ def resolve(
         estimates.metrics[name] = min(float(found.values[list(LOSSES[key])].sum()), 1.0)
         estimates.intervals[name] = found.interval[0], min(found.interval[1], 1.0)
     if estimates.split:
-        estimates.warnings.append(BY_SPLITTING(names=tuple(estimates.split)))
         _add_up(estimates, names, profile)
+    if estimates.split and resolution.matters:  # and so nobody asked for it
+        estimates.warnings.append(BY_SPLITTING(names=tuple(estimates.split)))
 
 
 def _saturated(setup: Setup, unstable: Sequence[bool]) -> Setup:

@@ -13,7 +13,7 @@ import numpy as np
 
 from dimension.arrays import Floats
 from dimension.metrics import PERCENTILES, WAIT_PERCENTILES, Metric, Wanted
-from dimension.notices import Code
+from dimension.notices import Code, Notice
 from dimension.simulation.intervals import UNKNOWN, Interval, count_interval, half_width, mean_interval
 from dimension.simulation.percentiles import Histogram, Percentiles
 from dimension.simulation.profile import Profile, rivals_of
@@ -34,11 +34,13 @@ MOST_UNASKED = 20_000_000
 _MOST_FOR_PRECISION = 200_000_000
 ENOUGH_BURSTS, FEWEST_BURSTS = 30, 10
 _GROUPS = 40
+"""Into so many the histograms of the replications are pooled."""
+_SHARES = PERCENTILES | WAIT_PERCENTILES
 
 NO_LOSS_SEEN = Code(
     "no-loss-seen",
     "No losses were seen, so there is only an upper limit, which allows for bursts: {limits:, and }. "
-    "Ask for a precision to resolve rarer losses.",
+    "Evaluating with a precision resolves rarer ones.",
 )
 _BELOW = Code("below", "{name} is below {limit:2}")
 NOT_SETTLED = Code(
@@ -115,14 +117,17 @@ def simulate(
         estimates.warnings += [
             UNRESOLVED(name=n, precision=resolution.precision, reason=reason) for n in lacking
         ]
-    unseen = [
+    if not resolution and (limits := _unseen_losses(estimates)):
+        estimates.warnings.insert(0, NO_LOSS_SEEN(limits=limits))
+    return estimates
+
+
+def _unseen_losses(estimates: Estimates) -> tuple[Notice, ...]:
+    return tuple(
         _BELOW(name=name, limit=high)
         for name, (_, high) in estimates.intervals.items()
-        if name.endswith(".loss") and estimates.metrics[name] == 0 < high < 1 and name not in estimates.split
-    ]
-    if unseen and not resolution:
-        estimates.warnings.insert(0, NO_LOSS_SEEN(limits=tuple(unseen)))
-    return estimates
+        if name.endswith(".loss") and estimates.metrics[name] == 0 < high < 1
+    )
 
 
 @dataclass(frozen=True)
@@ -173,19 +178,16 @@ def _settled(
     longest = LONGEST_WARM_UP if free else min((3 if run.reuse else 10) * run.customers, LONGEST_WARM_UP)
     while True:
         sample, warm_up = _Sample.of(model, run, count, workers), run.warm_up * run.customers
-        needs = {}
-        for index, name in enumerate(model.names):
+        needed, biased = 0.0, []
+        for index in (index for index, name in enumerate(model.names) if name not in unstable):
             relaxation, drifts = Settling.of(sample.segments[index], run)
             # The phases start stationary, so their own persistence biases nothing.
-            slow = not run.reuse and 3 * relaxation > warm_up and relaxation > 4 * profile.memory()
-            if (drifts or slow) and name not in unstable:
-                needs[index] = (
-                    max(6 * relaxation, (4 if drifts else 2) * warm_up),
-                    drifts or 2 * relaxation > warm_up,
-                )
-        if not needs or warm_up >= 0.99 * longest:
-            return replace(sample, unsettled=tuple(index for index, (_, biased) in needs.items() if biased))
-        warm_up = min(max(needed for needed, _ in needs.values()), longest)
+            if drifts or (not run.reuse and 3 * relaxation > warm_up and relaxation > 4 * profile.memory()):
+                needed = max(needed, 6 * relaxation, (4 if drifts else 2) * warm_up)
+                biased += [index] * (drifts or 2 * relaxation > warm_up)
+        if not needed or warm_up >= 0.99 * longest:
+            return replace(sample, unsettled=tuple(biased))
+        warm_up = min(needed, longest)
         length = int(np.clip(warm_up, run.customers, LONGEST_REPLICATION)) if free else run.customers
         count = max(count * run.customers // length, REPLICATIONS // 2)
         run = replace(run, customers=length, warm_up=warm_up / length)
@@ -197,9 +199,8 @@ def _estimates(model: Simulated, profile: Profile, sample: _Sample) -> Estimates
     burst_size = cache(partial(profile.burst_size, customers=sample.customers))
     for name, metric in model.catalogue.items():
         own, key = name.rpartition(".")[::2]
-        if (share := (PERCENTILES | WAIT_PERCENTILES).get(key)) and (
-            times := percentiles.get(name.rpartition("_")[0])
-        ):
+        share, times = _SHARES.get(key), percentiles.get(name.rpartition("_")[0])
+        if share and times:
             found.metrics[name] = times.value(share)
             if not math.isnan(found.metrics[name]):
                 found.intervals[name] = times.interval(share)
@@ -214,10 +215,8 @@ def _estimates(model: Simulated, profile: Profile, sample: _Sample) -> Estimates
             found.metrics[name] = value = min(value, 1.0)  # work may begin inside the time, and end after it
             if name not in ("idle", "utilization") and sample.count > 1:
                 sizes = [burst_size(index) for index, each in enumerate(names) if own in ("", each)]
-                burst = (
-                    sum(max(each - 1, 0) for each in sizes) + (any(sizes) or key not in LOSSES)
-                ) / divisors.sum()
-                low, high = _share_interval(value, half_width(sums, divisors), burst)
+                burst = sum(max(each - 1, 0) for each in sizes) + (any(sizes) or key not in LOSSES)
+                low, high = _share_interval(value, half_width(sums, divisors), burst / divisors.sum())
             low, high = min(low, value), min(high, 1.0)
         found.intervals[name] = low, high
     if vague := [name for name, interval in found.intervals.items() if interval == UNKNOWN]:

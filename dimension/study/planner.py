@@ -85,7 +85,7 @@ def _answer(
     problem, stages = search.problem, sampling.stages(search.problem)
     with one_thread():
         result = search.run(starts, stages)
-        if result.closest and problem.noisy and problem.buffer_axes and not result.cut_short:
+        if result.closest and problem.noisy and search.method == "local-search" and not result.cut_short:
             # Under long bursts a small buffer is hardly better than a smaller, so noise may hide the way up.
             result = search.run(sampling.ladder(problem, result.closest.trial.point), stages)
     return _confirmed(search, result, workers)
@@ -93,7 +93,7 @@ def _answer(
 
 def _start(problem: Problem, result: SearchResult, design: Design) -> Point:
     """A search's best point, for one that may have to tune its policy."""
-    point = (result.chosen[0] if result.chosen else result.closest).trial.point  # type: ignore[union-attr]
+    point = next(each for each in (*result.chosen, result.closest) if each).trial.point
     return (*point, *knots.shares_of(design.model)) if problem.solves_policy else point
 
 

@@ -6,6 +6,7 @@ import pytest
 import dimension
 from dimension.errors import InputError
 from dimension.simulation.hazards import HazardCurve
+from dimension.simulation.intervals import UNKNOWN
 from dimension.simulation.splitting.estimator import TOO_LONG, Goal, estimate
 from dimension.simulation.state import ABANDONED, BLOCKED, DISPLACED
 from dimension.workers import Workers
@@ -93,6 +94,7 @@ def test_what_cannot_be_resolved_is_said():
     slow = dimension.evaluate(alone(mmpp(0.1, 0.5, 1e-9, 1e-9), 30), "simulation", 10_000, precision=0.1)
     assert any("voice.loss could not be found to within 10%: the phases" in each for each in slow.warnings)
     assert slow.intervals["voice.loss"][1] > 1e-9
+    assert split(alone(1.0, 5000), 0, Goal(0.1, 3e6)).interval == UNKNOWN
     assert split(alone(2.0, 100_000), 0, Goal(0.1, 1e7)).shortfall.code == TOO_LONG
 
 
@@ -110,6 +112,14 @@ def test_a_sweep_takes_a_precision():
     assert table["voice.loss"].tolist() == close([2.0**-17, 2.0**-27], 0.5)
     with pytest.raises(InputError, match="precision"):
         dimension.evaluate(alone(0.5, 2), precision=0)
+
+
+def test_a_plan_on_a_percentile_holds_its_limit():
+    """The delay of M/M/1 is exponential, so the true p99.9 is log(1000) / (rate - 0.9)."""
+    study = {"model": alone(0.9, 2000), "minimize": "service.rate", "require": "voice.delay_p999 <= 70"}
+    study["vary"] = {"service.rate": {"min": 0.98, "max": 1.1, "step": 0.01}}
+    plan = dimension.plan(study | {"search": {"method": "simulation", "customers": 100_000}})
+    assert 40 < np.log(1000) / (plan.objective - 0.9) <= 70
 
 
 def test_a_simulated_plan_under_rare_overloads_truly_holds():

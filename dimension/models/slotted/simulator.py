@@ -50,7 +50,7 @@ def profile(model: Slotted) -> Profile:
         process = MAP.of(chain.transitions, np.diag(means + max(each.feedback.means)))
         spread = chain.shares @ (chain.batches @ sizes**2 - means**2) / (process.rate or 1)
         classes.append(ClassTraffic(process, 1 / finishes, max(float(spread) - finishes, 0)))
-    return Profile(Setup([QueueSetup(capacity(each.buffer)) for each in model.classes]), classes)
+    return Profile(Setup([QueueSetup(capacity(each.buffer)) for each in model.classes]), outline=classes)
 
 
 def replicate(model: Slotted, run: Run) -> Tally:

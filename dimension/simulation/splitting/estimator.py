@@ -32,6 +32,7 @@ _OVERRUN = 50
 """A replication that takes this many times its events has met cells that the pilot runs misjudged."""
 
 SLOW_PHASES = Code("slow-phases", "the phases of the arrivals last too long for a run to see enough of them")
+UNSETTLED = Code("unsettled", "the queue takes too long to settle")
 TOO_LONG = Code("too-long", "the queue grows longer than splitting can follow")
 OUT_OF_REACH = Code("out-of-reach", "splitting did not reach it in {events:.2g} events")
 UNEVEN = Code(
@@ -103,7 +104,10 @@ def _replicate(
     planned, found = pilot.events, _unseen(UNKNOWN, 0)
     for number in range(1, 20):
         time = max(planned / pilot.event_rate, least_time) / REPLICATIONS
-        warm_up = min(max(20 * pilot.return_time, time / 20), 4 * max(time, 3000 / rate))
+        returning, filling = pilot.settling_times()
+        warm_up = max(min(20 * returning, 4 * max(time, 3000 / rate)), 4 * returning, 3 * filling, time / 20)
+        if 2 * REPLICATIONS * warm_up * rate > goal.most_events:
+            return _unseen(UNKNOWN, events + pilot.events, UNSETTLED())
         most = min(_OVERRUN * (time + warm_up) * pilot.event_rate, goal.most_events)
         job = partial(restart.run, pilot.experiment, pilot.importance, (warm_up, time), most)
         seeds = np.random.SeedSequence([*seed, number]).spawn(REPLICATIONS)

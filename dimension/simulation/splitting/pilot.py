@@ -115,10 +115,12 @@ class Pilot:
         trials = 2 ** self.importance.levels[self.chain.places].clip(0)
         return float(self.chain.shares @ (trials * self.chain.rate("events")))
 
-    @property
-    def return_time(self) -> float:
-        """The usual time to the likeliest cell, in which the queue forgets its past."""
-        return median(self.chain.to_come(np.ones(len(self.chain.places))), self.chain.shares)
+    def settling_times(self) -> tuple[float, float]:
+        """The mean times to the likeliest cell: from a usual one, and from an empty queue."""
+        chain = self.chain
+        times = chain.to_come(np.ones(len(chain.places)))
+        heights = self.experiment.cells.milestones_of(self.importance.keys[chain.places]).sum(axis=0)
+        return median(times, chain.shares), median(times, chain.cells["mass"] * (heights == heights.min()))
 
     def explore(self, negligible: float, most_events: float) -> bool:
         """Push each coordinate out, to its end or to a share of time that no longer matters."""
