@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 import random
 
 from dimension.errors import InputError
@@ -24,18 +25,33 @@ class Rivals:
     def exceed(self, effort: float) -> bool:
         """Whether examining them all would take more than this, by Knuth's estimate of the size of a tree.
 
-        A random descent ends at a leaf, which stands for the product of the numbers of choices on its way.
+        A random descent ends at a leaf, which stands for one over the probability of its path.
         """
         pick, total = random.Random(0), 0.0
         for _ in range(_DESCENTS):
-            boxes, count = [self.bounds.root or self.bounds.whole], 1
-            while boxes and not self.bounds.is_leaf(box := pick.choice(boxes)):
-                boxes = [half for half in self.bounds.split(box) if self._holds_one(half)]
-                count *= len(boxes)
+            box, count = self.bounds.root or self.bounds.whole, 1.0
+            while count and not self.bounds.is_leaf(box):
+                halves = [half for half in self.bounds.split(box) if self._holds_one(half)]
+                shares = self._shares(halves)
+                box, share = (
+                    pick.choices(list(zip(halves, shares, strict=True)), shares)[0]
+                    if halves
+                    else (box, math.inf)
+                )
+                count /= share
             total += count and count * self._weight(_point(box))
             if total > effort * _DESCENTS:
                 return True
         return False
+
+    def _shares(self, halves: list[Box]) -> list[float]:
+        """A guess at how the rivals divide: as simplices would, with the cost that each half has to spare."""
+        assert self.evaluator.incumbent
+        spare = [self.evaluator.incumbent.cost - self.bounds.design_costs(half)[0] for half in halves]
+        if not halves or max(spare) == math.inf:
+            return [1 / len(halves) for _ in halves]
+        volumes = [(each / max(spare)) ** (len(halves[0]) - 1) + 0.02 for each in spare]
+        return [each / sum(volumes) for each in volumes]
 
     def examine(self, effort: float) -> None:
         """From the dearest down, as the likeliest to fit, and then by their distance from the incumbent."""
@@ -52,7 +68,7 @@ class Rivals:
                 continue
             if bounds.is_leaf(box):
                 batch.append(_point(box))
-            for half in () if bounds.is_leaf(box) else bounds.split(box):
+            for half in () if bounds.is_leaf(box) else bounds.split(box, [self._steepest(box)]):
                 dearest = min(bounds.design_costs(half)[1], start.cost)
                 gaps = (
                     max(low - at, at - high, 0)
@@ -63,6 +79,17 @@ class Rivals:
                 evaluator.evaluate(batch)
                 batch = []
         evaluator.evaluate(batch)
+
+    def _steepest(self, box: Box) -> int:
+        """The axis that the cost depends on most, whose halves then come in the order of their costs."""
+
+        def without(place: int) -> float:
+            least, most = self.bounds.design_costs(
+                (*box[:place], (box[place][0], box[place][0]), *box[place + 1 :])
+            )
+            return most - least
+
+        return min((place for place, (low, high) in enumerate(box) if low < high), key=without)
 
     def _holds_one(self, box: Box, inequalities: bool = True) -> bool:
         assert self.evaluator.incumbent
