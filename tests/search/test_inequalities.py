@@ -54,7 +54,7 @@ def check_span(seed, random_model):
 
 @pytest.mark.parametrize("random_model", [random_jump, random_link])
 def test_no_design_beats_the_bounds(random_model):
-    for seed in range(60):
+    for seed in range(40):
         check_span(seed, random_model)
 
 

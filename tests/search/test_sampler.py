@@ -31,7 +31,7 @@ def test_a_continuous_range_is_polished_to_its_edge():
             "search": QUICK,
         }
     )
-    assert (plan.status, plan.method) == ("feasible", "optuna")
+    assert (plan.status, plan.method) == ("optimal", "optuna")
     assert plan.objective == close(least_rate(20, 1e-9), 1e-6)
 
 

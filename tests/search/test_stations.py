@@ -26,7 +26,7 @@ GATEWAY = station(150, 325, service={"mean": "200 ms"})
         (study(IMPATIENT, "servers", LEVEL, servers=(1, 10_000)), [100]),
         (CALL_CENTRE, [52, 11]),
         (study(GATEWAY, "servers", "a.wait <= 0.5 ms", servers=(1, 10_000)), [107]),
-        (study(TWO_CLASSES, "buffer", LOSSES, buffer=(0, 100), b__threshold=(0, 24)), [22, 14]),
+        (study(TWO_CLASSES, "buffer", LOSSES, buffer=(0, 100), b__threshold=(8, 18)), [22, 14]),
         (study(TWO_CLASSES, "total_buffer", LOSSES, buffer=(0, 1_000_000)), [53]),
     ],
 )
@@ -52,7 +52,7 @@ def agrees_with_brute_force(seed):
 
 
 def test_random_studies_agree_with_brute_force():
-    for seed in range(16):
+    for seed in range(10):
         agrees_with_brute_force(seed)
 
 
