@@ -62,7 +62,7 @@ def resize(probe: Probe, seconds: float, traffic: float = 1.0) -> Answer:
             seconds = max(seconds, min(_USUAL_TRIM * each, 1), (_FEWEST_TO_TRIM + 1) * each / probe.scale)
             return ask(probe, probe.problem, seconds, values)
     seconds = max(seconds, min(2 * _USUAL_TRIM * heaviest.cost(), 0.5))
-    if tried is probe.design.values:
+    if tried is probe.design.values or probe.problem.open_policy:  # a stretched policy's miss shows nothing
         return ask(probe, probe.problem, seconds)
     return if_affordable(partial(ask, probe, probe.problem, seconds)) or Answer(None, False)
 
