@@ -129,8 +129,9 @@ def test_floors_hold_for_smaller_buffers_and_other_policies(model):
             smaller = assign(
                 smaller, {"policy": {"kind": "matrix", "values": random.random(smaller.policy_shape).round()}}
             )
-        metrics = smaller.solver.solve().metrics
-        for floor in model.lower_bounds():
+        floors = list(model.lower_bounds())
+        metrics = smaller.solver.solve({name for floor in floors for name in floor.weights}).metrics
+        for floor in floors:
             assert sum(weight * metrics[name] for name, weight in floor.weights.items()) >= floor.least * (
                 1 - 1e-10
             )
