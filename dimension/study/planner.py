@@ -42,7 +42,7 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         search = Search(problem, workers, journal, stop)
         poisson, starts = _poisson_answer(problem, stop)
         result, designs, closest = _answer(search, starts, workers)
-        replays = replay_scenarios(problem, designs[0]) if designs else ()
+        replays = replay_scenarios(problem, designs[0].models) if designs else ()
         on_trace = [replayed(problem, each, replays, workers) for each in designs if replays]
         missed = next((each for each in on_trace if not each.met), None)
         if missed:

@@ -194,6 +194,7 @@ def test_a_fit_is_used_only_for_a_target_that_the_trace_cannot_show():
     assert [each.model["classes"][0]["arrivals"].get("fit") for each in (fine, rough)] == ["map", None]
     assert [bool(said(each, "a fit was used")) for each in (fine, rough)] == [True, False]
     assert 0 < fine.metrics["all.loss"] <= 1e-6
+    assert fine.replay["metrics"]["all.loss"] == 0
 
 
 def test_a_class_of_two_arrivals_is_not_fitted_at_their_rate():

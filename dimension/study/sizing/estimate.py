@@ -7,12 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
-from dimension.models.evaluation import measure
 from dimension.search.goals import MetricValues
 from dimension.search.problem import Problem
+from dimension.search.trials import outcome_of
+from dimension.study import sampling
+from dimension.study.replay import replay_scenarios
 from dimension.units import Bytes
 
 _NEGLIGIBLE = 1e-3
@@ -64,16 +67,21 @@ def least(holds: Callable[[int], bool], low: int, high: int, guess: int, toleran
 
 
 class Estimator:
-    def __init__(self, problem: Problem, rooms: list[Room], noisy: bool):
-        self.problem, self.rooms, self.noisy = problem, rooms, noisy
-        self._wanted = problem.metrics | {f"{room.name}.blocked" for room in rooms}
+    def __init__(self, problem: Problem, rooms: list[Room]):
+        """`problem` has finite buffers, which decide how it is evaluated."""
+        replays = replay_scenarios(problem, problem.models({}))  # a plan on a fit must hold on them too
+        self.problem, self.rooms = replace(problem, scenarios=problem.scenarios + replays), rooms
+        self.noisy, self._sampling = problem.noisy, sampling.stages(problem)[-1]
+        self._blocked = [f"{room.name}.blocked" for room in rooms]
         self._guesses = [8 * room.typical for room in rooms]
         self._measured = cache(self._measure)
 
     def design(self, fewest: int, most: int) -> FirstDesign:
         with_buffers = cache(self._with_buffers)
         unlimited = (math.inf,) * len(self.rooms)
-        enough = least(lambda servers: self._meets(servers, unlimited), fewest, most, fewest)
+        enough = least(
+            lambda servers: servers == most or self._meets(servers, unlimited), fewest, most, fewest
+        )
         # Refusing some customers shortens the waits of the others, so fewer servers may do.
         return with_buffers(least(lambda servers: with_buffers(servers).met, fewest, most, enough))
 
@@ -97,7 +105,9 @@ class Estimator:
             return (*sizes[:place], size, *sizes[place + 1 :])
 
         def worst(size: int, metric: str, pick: Callable[..., float] = max) -> float:
-            return pick(each.values[f"{room.name}.{metric}"] for each in self._measured(servers, at(size)))
+            return pick(
+                each.values[f"{room.name}.{metric}"] for each in self._measured(servers, at(size), room.name)
+            )
 
         def settled(size: int, metric: str) -> bool:
             met = self._meets(servers, at(size), f"{room.name}.{metric}")
@@ -114,22 +124,26 @@ class Estimator:
         return size
 
     def _meets(self, servers: int, sizes: tuple[float, ...], only: str | None = None) -> bool:
+        name = only.partition(".")[0] if only else None
         return all(
             requirement.check(measured).met
-            for measured in self._measured(servers, sizes)
+            for measured in self._measured(servers, sizes, name)
             for requirement in self.problem.requirements
             if only is None or only in requirement.names
         )
 
-    def _measure(self, servers: int, sizes: tuple[float, ...]) -> list[MetricValues]:
+    def _measure(self, servers: int, sizes: tuple[float, ...], name: str | None) -> list[MetricValues]:
+        """For the targets of one class or of all, since only a rare loss that is asked for is dear."""
         problem, found = self.problem, []
+        own = (each for each in problem.requirements if not name or each.names[0].startswith(f"{name}."))
+        problem = replace(problem, requirements=tuple(own))
         buffers = {
             f"{room.name}.buffer": room.amount(size) for room, size in zip(self.rooms, sizes, strict=True)
         }
         for model in problem.models({"servers": servers, **buffers}):
-            outcome = measure(model, self._wanted, customers=problem.customers, seed=problem.seed)
+            outcome = outcome_of(problem, model, self._sampling, also=self._blocked)
             measured = problem.metric_values(model, outcome)
-            blocked = {name: outcome.metrics.get(name, math.nan) for name in self._wanted}
+            blocked = {name: outcome.metrics.get(name, math.nan) for name in self._blocked}
             # Where no loss was seen, more servers or room could not narrow its interval.
             intervals = {name: ends for name, ends in measured.intervals.items() if measured.values[name]}
             found.append(MetricValues({**blocked, **measured.values}, intervals, measured.absent))

@@ -18,10 +18,12 @@ from dimension.models.paths import assign
 from dimension.notices import Code, Notice
 from dimension.schema import fields
 from dimension.search.problem import Problem
+from dimension.search.rare_targets import resolution_for
 from dimension.study import sampling
 from dimension.study.loader import load_study
 from dimension.study.plan import PlanRecord
 from dimension.study.planner import make_plan
+from dimension.study.replay import replay_scenarios
 from dimension.study.sizing.advice import advise
 from dimension.study.sizing.classes import SizedClass, split
 from dimension.study.sizing.draft import Draft
@@ -47,8 +49,12 @@ _EFFORT = 8e7
 """Customers to simulate in a search, which is some seconds."""
 _SET_UP = 20_000
 """What each class costs a design, beside its customers."""
+_SPLITTING = 2e7
+"""What a rare loss costs it."""
 _WIDENINGS = 4
 _MISSES_TO_SEE = 100
+_FEWEST_CUSTOMERS, _MOST_CUSTOMERS = 400_000, 1_000_000
+"""Of a simulation. What the most cannot resolve is left to splitting, which a replay does not allow."""
 
 
 @dataclass(frozen=True)
@@ -99,11 +105,13 @@ def _first_grid(
     """The ranges, and whether a design within them was seen to meet the targets."""
     problem = _problem(draft)
     rooms = [_room(each, problem, bool(draft.link)) for each in draft.classes if each.loss]
-    if noisy := _finite(problem, rooms).noisy:
+    noisy = _finite(problem, rooms).noisy
+    replays = [each.apply(problem.model) for each in replay_scenarios(problem, problem.models({}))]
+    if noisy or not all(each.deterministic for each in replays):
         draft.customers = _customers(problem, draft.classes)
         problem = _problem(draft)
     logging.getLogger("dimension").info("Estimating the ranges", extra={"passing": True, "milestone": True})
-    estimator = Estimator(problem, rooms, noisy)
+    estimator = Estimator(_finite(problem, rooms), rooms)
     if overloaded := load.overloads(servers[1]):
         # With the buffers that enough servers would need, so that a report's remedies can use them.
         enough = min(math.ceil(1.2 * load.fewest_servers), limits.SERVERS)
@@ -176,17 +184,17 @@ def _customers(problem: Problem, classes: Sequence[SizedClass]) -> int:
         own * sampling.share(model, each.name) for each in classes for own in each.allowed_misses if own
     ]
     needed = _MISSES_TO_SEE / min(shares, default=1.0)
-    rows = sum(len(each.trace.times) for each in classes) if model.replays else math.inf
-    return int(float(f"{min(max(needed, 400_000), 10_000_000, 100 * rows):.1g}"))
+    most = 100 * sum(len(each.trace.times) for each in classes) if model.replays else _MOST_CUSTOMERS
+    return int(float(f"{min(max(needed, _FEWEST_CUSTOMERS), most, 10 * _MOST_CUSTOMERS):.1g}"))
 
 
 def _affordable(problem: Problem, first: FirstDesign, rooms: list[Room]) -> int:
     """How many designs the search may have to examine."""
-    model = assign(_finite(problem, rooms, first.buffers).model, {"servers": first.servers})
-    rows = sum(len(each.data.times) for each in model.traces.values()) if model.replays else 0
-    customers = max(problem.customers or 0, rows * (1 if model.deterministic else 5))
-    if solver := model.applicable_solver:
-        customers = int(solver.cost().operations / 30)
-    elif not customers:
-        customers = 1_000_000
+    problem = _finite(problem, rooms, first.buffers)
+    model = assign(problem.model, {"servers": first.servers})
+    rows = sum(len(each.data.times) for each in model.traces.values())
+    customers = float(max(problem.customers or 0, rows * (1 if model.deterministic else 5)))
+    if not model.replays:
+        solver, rare = model.applicable_solver, resolution_for(problem, model, problem.customers)
+        customers += solver.cost().operations / 30 if solver else _SPLITTING if rare else 0
     return int(_EFFORT / (len(problem.scenarios) * (customers + _SET_UP * len(model.classes))))
