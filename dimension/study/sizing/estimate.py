@@ -21,6 +21,8 @@ from dimension.units import Bytes
 _NEGLIGIBLE = 1e-3
 """Once this share of the allowed loss is refused, a larger buffer cannot help."""
 _REPAIRS = 4
+REPLAYS = 100
+"""The most times that a trace is replayed for one design, where its service times are drawn."""
 
 
 class Room(NamedTuple):
@@ -141,7 +143,11 @@ class Estimator:
             f"{room.name}.buffer": room.amount(size) for room, size in zip(self.rooms, sizes, strict=True)
         }
         for model in problem.models({"servers": servers, **buffers}):
-            outcome = outcome_of(problem, model, self._sampling, also=self._blocked)
+            sample = self._sampling
+            if model.replays and sample.customers:
+                rows = sum(len(each.data.times) for each in model.traces.values())
+                sample = replace(sample, customers=min(sample.customers, REPLAYS * rows))
+            outcome = outcome_of(problem, model, sample, also=self._blocked)
             measured = problem.metric_values(model, outcome)
             blocked = {name: outcome.metrics.get(name, math.nan) for name in self._blocked}
             # Where no loss was seen, more servers or room could not narrow its interval.

@@ -27,7 +27,7 @@ from dimension.study.replay import replay_scenarios
 from dimension.study.sizing.advice import advise
 from dimension.study.sizing.classes import SizedClass, split
 from dimension.study.sizing.draft import Draft
-from dimension.study.sizing.estimate import Estimator, FirstDesign, Room
+from dimension.study.sizing.estimate import REPLAYS, Estimator, FirstDesign, Room
 from dimension.study.sizing.example import completed
 from dimension.study.sizing.grid import SizingGrid
 from dimension.study.sizing.load import NO_FEWER, OfferedLoad
@@ -108,7 +108,7 @@ def _first_grid(
     noisy = _finite(problem, rooms).noisy
     replays = [each.apply(problem.model) for each in replay_scenarios(problem, problem.models({}))]
     if noisy or not all(each.deterministic for each in replays):
-        draft.customers = _customers(problem, draft.classes)
+        draft.customers = _customers(problem, draft.classes, problem.model.replays or not noisy)
         problem = _problem(draft)
     logging.getLogger("dimension").info("Estimating the ranges", extra={"passing": True, "milestone": True})
     estimator = Estimator(_finite(problem, rooms), rooms)
@@ -177,14 +177,16 @@ def _finite(problem: Problem, rooms: list[Room], buffers: tuple[int, ...] = ()) 
     return replace(problem, model=assign(problem.model, values))
 
 
-def _customers(problem: Problem, classes: Sequence[SizedClass]) -> int:
+def _customers(problem: Problem, classes: Sequence[SizedClass], replays_only: bool) -> int:
     """Enough to see the rarest miss that a target allows many times."""
     model = problem.model
     shares = [
         own * sampling.share(model, each.name) for each in classes for own in each.allowed_misses if own
     ]
     needed = _MISSES_TO_SEE / min(shares, default=1.0)
-    most = 100 * sum(len(each.trace.times) for each in classes) if model.replays else _MOST_CUSTOMERS
+    most = REPLAYS * sum(len(each.trace.times) for each in classes) if replays_only else _MOST_CUSTOMERS
+    # A check on a fit's replay need not see what the fit is there to show.
+    needed = needed if model.replays or not replays_only else 0
     return int(float(f"{min(max(needed, _FEWEST_CUSTOMERS), most, 10 * _MOST_CUSTOMERS):.1g}"))
 
 
