@@ -28,6 +28,7 @@ SIGNATURES = {
     "load_model": "model",
     "load_study": "study",
     "plan": "study * out=None report=True seed=None workers=None scheduler=None resume=False",
+    "size": "trace * rate=None service=None duration=None by=None loss=None wait=None service_level=None",
     "sweep": "model vary * method=None customers=None seed=None workers=None scheduler=None",
 }
 COMMANDS = {
@@ -38,6 +39,8 @@ COMMANDS = {
     "--speedup --out --json",
     "estimate": "observations --watched-buffer --service-probability --loss-target --half-life --json",
     "export": "model --to --device",
+    "size": "trace --rate --service --duration --by --servers --loss --wait --service-level --timeout "
+    "--patience --headroom --out --json --no-report",
     "new": "kind path --out",
 }
 RESULTS = {

@@ -13,8 +13,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import dimension
-from dimension.report.figures.canvas import logarithmic, whole_numbers
-from dimension.report.style import COLOURS, DASHES, styled, to_svg
+from dimension.report.style import COLOURS, DASHES, logarithmic, styled, to_svg, whole_numbers
 from dimension.units import format_number
 
 MODELS = Path(__file__).parents[2] / "models"
