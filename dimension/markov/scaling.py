@@ -44,7 +44,9 @@ def rescale(weights: Floats) -> int:
 @kernel
 def common_scale(exponents: Integers) -> Floats:
     """The factors 2**(exponent - the largest exponent), which put mantissas on one scale."""
-    factors, top = np.empty(len(exponents)), exponents.max()
+    factors, top = np.empty(len(exponents)), exponents[0]
+    for exponent in exponents:  # `.max()` takes five times as long to compile as the rest
+        top = max(top, exponent)
     for level in range(len(exponents)):
         factors[level] = math.ldexp(1.0, max(exponents[level] - top, -1100))
     return factors
