@@ -157,7 +157,7 @@ class _ProgressLine:
         now = time.monotonic()
         if now - self.shown < 0.2:
             return
-        line = f"{examined:,} designs examined"
+        line = f"{examined:,} design{'s' * (examined != 1)} examined"
         if not (incumbent and incumbent.met):
             line += ", none that fits yet"
         elif len(self.objectives) == 1:

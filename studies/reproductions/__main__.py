@@ -4,9 +4,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from traces import make
-
 import dimension
+from models.traces import make
 
 ROOT = Path(__file__).parents[2]
 PAPERS = ("melikov", "brandt", "choi-lee", "ishizaki", "zaryadov")
@@ -20,7 +19,9 @@ def rebuild(name: str, reports: Path = ROOT / "reports") -> Path:
         return folder
     file = reports / "papers" / f"{name}.html"
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(import_module(f"reproductions.{name.replace('-', '_')}").page().to_html().encode())
+    file.write_bytes(
+        import_module(f"studies.reproductions.{name.replace('-', '_')}").page().to_html().encode()
+    )
     return file
 
 
