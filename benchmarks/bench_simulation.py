@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 
 from benchmarks.harness import MODELS, Row, Target, measure, relative_error
 from dimension.models.registry import KINDS
+from tests.support.coverage import RARE
 
 CUSTOMERS, CIW_CUSTOMERS = 4_000_000, 100_000
 
@@ -20,6 +22,18 @@ def by_dimension(kind: str, customers: int) -> Callable[[], float]:
     return lambda: relative_error(
         dimension.evaluate(model, "simulation", customers).metrics[name] or 0.0, right
     )
+
+
+def by_splitting() -> Callable[[], float]:
+    """The relative half-width for a loss of 1e-9 under MMPP arrivals, or infinity on a miss."""
+    case = RARE["MMPP bursts"]
+    truth = case.truth()
+
+    def job() -> float:
+        low, high = case.interval(0)
+        return (high - low) / (high + low) if low <= truth <= high else math.inf
+
+    return job
 
 
 def by_ciw() -> Callable[[], float]:
@@ -63,3 +77,9 @@ def run() -> Iterator[Row | Target]:
     yield Row(f"jump-priority, {10 * CUSTOMERS:,} customers", longer, longer.value, 0.02)
     yield Target("time at ten times the length", longer.seconds / usual.seconds, at_most=13)
     yield Target("memory at ten times the length", longer.megabytes / usual.megabytes, at_most=2)
+    rare = measure(by_splitting, repeats=1)
+    yield Row("a loss of 1e-9 under MMPP arrivals, by splitting", rare, rare.value, 0.25)
+    yield Target(
+        "time over Ciw's for a million", rare.seconds / peer.seconds * CIW_CUSTOMERS / 1e6, at_most=1
+    )
+    yield Target("megabytes", rare.megabytes, at_most=500)
