@@ -234,9 +234,9 @@ class _Port:
             return
         free, queued = _one_queue(*self._quickest, min(self._open_places[0], _MOST_PLACES // 10))
         in_turn = not any(each.keys.quantum for each in self.demands)
-        last = in_turn and (
-            demand is self.demands[-1] or (self.model.policy == "fifo" and not span.any_policy)
-        )
+        # Push-out may evict those before it, unless its own class is the first to go.
+        in_order = self.model.policy == "fifo" and not (span.any_policy or self.model.push_out)
+        last = in_turn and (demand is self.demands[-1] or in_order)
         ahead = np.arange(len(queued)) * last
         rates, own = servers * speed + np.arange(len(queued)) * abandons, _patience(demand)
 
@@ -281,4 +281,4 @@ def _one_queue(
     present = np.arange(1.0, servers + reach(arrival, servers * speed, abandons, 700.0, places) + 1)
     deaths = np.minimum(present, servers) * speed + np.maximum(present - servers, 0) * abandons
     shares = birth_death(np.full(len(present), arrival), deaths)
-    return float(shares[:servers].sum()), shares[servers:]
+    return float(shares[:servers].sum()), shares[servers:].copy()

@@ -58,6 +58,17 @@ def test_the_bounds_of_one_class_are_attained(patience):
     assert 0 < least["a.service_level"] - metrics["a.service_level"] < metrics["a.blocked"]
 
 
+def test_an_arrival_need_not_wait_for_those_who_are_evicted():
+    model = load_model(
+        station({"arrivals": 0.8, "target_wait": 4}, 20, policy="fifo", push_out=True, buffer=6)
+    )
+    metrics = measure(model, None, customers=100_000).metrics
+    assert metrics["a.service_level"] > 0.2  # behind six who all stay, it would be 0.12
+    levels = [each for each in model.lower_bounds(Span({}, False)) if "a.service_level" in each.weights]
+    assert len(levels) == 2
+    assert all(holds(each, metrics) for each in levels)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_no_replay_beats_the_fluid_bounds(seed, tmp_path):
     draw, classes = np.random.default_rng(seed), []
