@@ -213,7 +213,13 @@ class Problem:
         if model.replays and self.model.traces and not self.model.replays:
             # As a check on a fit, a replay that loses nobody has done all that a trace can.
             intervals |= {name: (0.0, 0.0) for name in intervals if values[name] == 0}
-        return MetricValues(values | self.paths_in(model), intervals, self.absent_in(model))
+        absent = self.absent_in(model)
+        if outcome.method == "simulation" and not model.deterministic:
+            # A run that saw nobody to measure has not shown that the metric has no value.
+            unseen = [name for name in values if math.isnan(values[name]) and name not in absent]
+            if unseen and (model.replays or not model.unstable_classes()):
+                intervals |= dict.fromkeys(unseen, (0.0, math.inf))
+        return MetricValues(values | self.paths_in(model), intervals, absent)
 
     def weight(self, model: Model) -> float:
         """How many designs this one counts as, by the solver's estimate of its cost."""

@@ -34,9 +34,9 @@ def lower_bound(
 
 def is_exact(problem: Problem, trial: Trial) -> bool:
     """Whether a proof may rest on it. A design that outgrew the solvers may show no spread, and is not."""
-    if problem.simulated:
-        return not (problem.noisy or trial.sampled)
-    return not any(each.intervals for each in trial.measurements)
+    scenarios = zip(trial.measurements, problem.samples, strict=False)
+    outgrown = any(measured.intervals and not model.replays for measured, model in scenarios)
+    return not (problem.noisy or trial.sampled or outgrown)
 
 
 def _at(bounds: Bounds, scored: ScoredTrial) -> tuple[float, bool]:

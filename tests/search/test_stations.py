@@ -72,6 +72,14 @@ def test_a_design_that_was_simulated_proves_nothing():
     assert (plan.status, plan.design) == ("feasible", {"buffer": 500})
 
 
+def test_a_class_that_a_simulation_never_saw_rules_nothing_out(tmp_path):
+    asked = study(station(*[1] * 5, 1e-9, servers=9), "-buffer", "f.wait <= 1") | {
+        "vary": {"buffer": [1, 500]}
+    }
+    plan = dimension.plan(asked | {"search": {"customers": 2000}}, out=tmp_path, report=False)
+    assert (plan.status, plan.bound) == ("feasible", -500)
+
+
 def test_bytes_stay_bytes(tmp_path):
     ranges = {"buffer": {"min": 0, "max": "40 kB", "step": "500 B"}, "b.threshold": ["2 kB", "7 kB"]}
     asked = {"model": PACKETS, "minimize": "total_buffer", "vary": ranges}
