@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 from dimension.expressions import tree
@@ -28,8 +28,8 @@ _STEPS = 256
 class Bounds:
     """The bounding step of branch and bound, which local search uses too."""
 
-    def __init__(self, problem: Problem):
-        self.problem, self.inequalities = problem, Inequalities(problem)
+    def __init__(self, problem: Problem, overdue: Callable[[], bool] | None = None):
+        self.problem, self.inequalities = problem, Inequalities(problem, overdue)
         self.whole: Box = tuple((0, end_of(axis)) for axis in problem.axes)
         self.continuous = {p for p, axis in enumerate(problem.axes) if isinstance(axis, Continuum)}
         self._enclosures = [Enclosures(problem, scenario) for scenario in problem.scenarios]

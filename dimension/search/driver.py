@@ -63,8 +63,10 @@ class Search:
         side_effort: Effort | None = None,
     ):
         """A side question is given an effort of its own, and logs nothing."""
-        self.problem, self.bounds, self.effort = problem, Bounds(problem), side_effort or effort(problem)
+        self.problem, self.effort = problem, side_effort or effort(problem)
+        self.bounds = Bounds(problem, self._bounds_are_overdue)
         self.stop, quiet = stop or StopCriterion(problem.time_limit), side_effort is not None
+        self._opening = StopCriterion(self.stop.limit)
         self.evaluator = Evaluator(problem, self.stop, workers or Workers(), journal or Journal(), quiet)
         self.method, self.reason = choose_method(problem, self.bounds, self.effort.enumerated)
         self._is_side_question, self._relaxed_bound = quiet, -math.inf
@@ -86,6 +88,7 @@ class Search:
         self.evaluator.use(stages[-1] if self.method == "enumeration" or self.problem.is_front else stages[0])
         try:
             relaxed = self._solve_exact_part()
+            self._opening.start()
             self._explore(self._all_starts(starts or relaxed))
             for sampling in stages[1:]:
                 self._refine(sampling)
@@ -113,6 +116,10 @@ class Search:
         except Stopped:
             self._cut_short = True
         return self._result()
+
+    def _bounds_are_overdue(self) -> bool:
+        """The time limit runs from the first result. Domain reduction comes before, and may take as long."""
+        return self.stop.overdue() or (not self.evaluator.examined and self._opening.overdue())
 
     def _all_starts(self, starts: Sequence[Point]) -> list[Point]:
         count = len(self.problem.axes)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from itertools import tee
 
 from dimension.errors import InputError
 from dimension.expressions.intervals import Interval
+from dimension.interruption import Stopped, stopping_when
 from dimension.metrics import is_percentile
 from dimension.models.base import LowerBound, Model, Span
 from dimension.models.classes import is_buffer
@@ -29,8 +30,8 @@ _LESS_IS_MORE = ("mean", "reserved")
 class Inequalities:
     """They come from the box's corner with the most capacity, which is told how far the ranges reach."""
 
-    def __init__(self, problem: Problem):
-        self.problem = problem
+    def __init__(self, problem: Problem, overdue: Callable[[], bool] | None = None):
+        self.problem, self._overdue = problem, overdue
         axes = dict(enumerate(problem.axes))
         self._policy = [p for p, axis in axes.items() if axis.path.split(".")[0] == "policy"]
         self._speeds = [p for p, axis in axes.items() if self._is_speed(axis)]
@@ -100,7 +101,7 @@ class Inequalities:
                 solver = models[0].applicable_solver if self._shares else None
                 seconds = solver.cost().seconds if solver else math.inf
                 spans = (self._span(box, overridden) for overridden in self._overridden)
-                valid = [_OnDemand(model, span) for model, span in zip(models, spans, strict=True)]
+                valid = [_OnDemand(*pair, self._overdue) for pair in zip(models, spans, strict=True)]
                 self._known[box] = valid, seconds
             except InputError:  # the corner itself may be past a limit, while points inside are not
                 self._known[box] = self.none, math.inf
@@ -119,12 +120,22 @@ class Inequalities:
 
 
 class _OnDemand:
-    """Each inequality is worked out once, and only if those before it have not ruled the box out."""
+    """Each inequality is worked out once, and only if those before it have not ruled the box out.
 
-    def __init__(self, model: Model, span: Span):
+    Once the search is overdue a solve is abandoned. Those found until then still hold.
+    """
+
+    def __init__(self, model: Model, span: Span, overdue: Callable[[], bool] | None):
         def found() -> Iterator[LowerBound]:
-            with suppress(InputError):  # a design that has this fault reports it
-                yield from model.lower_bounds(span)
+            with suppress(InputError, Stopped):  # a design that has this fault reports it
+                with stopping_when(overdue):
+                    valid = iter(model.lower_bounds(span))
+                while True:
+                    with stopping_when(overdue):  # which must not reach past a yield
+                        bound = next(valid, None)
+                    if bound is None:
+                        return
+                    yield bound
 
         self._first = tee(found(), 1)[0]
 

@@ -9,9 +9,11 @@ import pytest
 import dimension
 from dimension.models.base import Span
 from dimension.models.loader import load_model
+from dimension.search.driver import Search
+from dimension.search.stop_criterion import StopCriterion
 from tests.search import harder_studies
 from tests.search.harder_studies import EVEN, least_total, mmpp
-from tests.support.models import SCHEMA_1, jump, scheduled
+from tests.support.models import SCHEMA_1, both_buffers, jump, scheduled
 from tests.support.reference import close
 
 
@@ -96,3 +98,12 @@ def test_the_exact_requirements_bound_a_simulated_percentile():
     exact = dimension.plan(least_total(model, 1e-6))
     plan = dimension.plan(least_total(model, 1e-6, "data.delay_p99 <= 60") | search)
     assert (plan.status, plan.objective, plan.bound) == ("feasible", exact.objective, exact.objective)
+
+
+def test_an_overdue_search_abandons_the_solves_of_its_bounds():
+    model = scheduled(rates=(mmpp(0.137, 0.7, 0.1), 0.411))
+    study = {"model": model, "minimize": "total_buffer", "require": "loss <= 1e-9", "vary": both_buffers(9)}
+    problem, stop = dimension.load_study(study).problem, StopCriterion()
+    stop.interrupted = True
+    assert Search(problem, stop=stop).bounds.root is not None
+    assert Search(problem).bounds.root is None
