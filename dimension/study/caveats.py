@@ -21,6 +21,7 @@ GAVE_UP = Code(
     'time_limit or method = "enumeration".',
 )
 UNSOLVED = Code("unsolved", "{designs:,} designs were too large to solve, and are not ruled out.")
+TUNED = Code("tuned", "The best policy is too large to solve for, so one was tuned on a simulation.")
 TRIAL_NOTE = Code("trial-note", "{note}")
 PLACED = Code("placed", "{place}: {notice}")
 WAIVED = Code(

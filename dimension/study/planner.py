@@ -23,7 +23,7 @@ from dimension.search.problem import Problem
 from dimension.search.stop_criterion import StopCriterion
 from dimension.search.trials import LARGEST, Sampling, ScoredTrial
 from dimension.study import sampling
-from dimension.study.caveats import of_plan
+from dimension.study.caveats import TUNED, of_plan
 from dimension.study.plan import Design, PlanRecord
 from dimension.study.replay import replay_scenarios, replayed
 from dimension.study.study import Study
@@ -41,7 +41,13 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
     with located(file=study.file or ""), stop.hearing_interrupts():
         search = Search(problem, workers, journal, stop)
         poisson, starts = _poisson_answer(problem, stop)
-        result, designs, closest = _answer(search, starts, workers)
+        result = _searched(search, starts)
+        if tuned := _must_be_tuned(problem, result):
+            problem, examined = replace(problem, forced=True), result.examined
+            study, search = replace(study, problem=problem), Search(problem, workers, None, stop)
+            result = _searched(search, [])
+            result = replace(result, examined=examined + result.examined)
+        result, designs, closest = _confirmed(search, result, workers)
         replays = replay_scenarios(problem, designs[0].models) if designs else ()
         on_trace = [replayed(problem, each, replays, workers) for each in designs if replays]
         missed = next((each for each in on_trace if not each.met), None)
@@ -49,7 +55,7 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
             starts, examined = [_start(problem, result, designs[0])], result.examined
             problem = replace(problem, scenarios=problem.scenarios + replays)
             study, search = replace(study, problem=problem), Search(problem, workers, None, stop)
-            result, designs, closest = _answer(search, starts, workers)
+            result, designs, closest = _confirmed(search, _searched(search, starts), workers)
             result = replace(result, examined=examined + result.examined)
         chosen = _balanced(problem, designs) if designs else None
         replay = replayed(problem, chosen, replays[:1], workers) if chosen and replays else None
@@ -75,20 +81,28 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         poisson=poisson,
         replay=replay,
     )
-    notices = [*of_plan(plan, result, stop.interrupted, missed), *(journal.warnings if journal else ())]
+    notices = [TUNED()] if tuned else []
+    notices += [*of_plan(plan, result, stop.interrupted, missed), *(journal.warnings if journal else ())]
     return replace(plan, warnings=list(dict.fromkeys(map(str, notices))))
 
 
-def _answer(
-    search: Search, starts: list[Point], workers: Workers | None
-) -> tuple[SearchResult, list[Design], Design | None]:
+def _searched(search: Search, starts: list[Point]) -> SearchResult:
     problem, stages = search.problem, sampling.stages(search.problem)
     with one_thread():
         result = search.run(starts, stages)
         if result.closest and problem.noisy and search.method == "local-search" and not result.cut_short:
             # Under long bursts a small buffer is hardly better than a smaller, so noise may hide the way up.
             result = search.run(sampling.ladder(problem, result.closest.trial.point), stages)
-    return _confirmed(search, result, workers)
+    return result
+
+
+def _must_be_tuned(problem: Problem, result: SearchResult) -> bool:
+    """Whether only a decision process's size stood in the way, for a model that is simulated when large."""
+    if not (problem.solves_policy and result.too_large and result.closest):
+        return False
+    unsettled = result.bound < math.inf and not result.cut_short
+    gives_way = any(each.unsupported or each.solver.gives_way for each in problem.samples)
+    return gives_way and (unsettled or not result.closest.trial.measurements)
 
 
 def _start(problem: Problem, result: SearchResult, design: Design) -> Point:

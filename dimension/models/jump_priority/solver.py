@@ -129,6 +129,8 @@ class JumpPrioritySolver(_JumpSolver):
 class ModulatedJumpSolver(_JumpSolver):
     """MMPP and MAP arrivals, which include fitted traces."""
 
+    gives_way = True
+
     def unsupported(self) -> str | None:
         streams = arriving(self.model.streams)
         for stream in streams:

@@ -75,6 +75,21 @@ def test_thresholds_are_still_tuned_where_the_decision_process_is_too_large(monk
     assert found.metrics["voice.loss"] <= 0.1
 
 
+@pytest.mark.parametrize("kind", ["jump-priority", "scheduled"])
+def test_any_policy_is_tuned_on_a_simulation_where_it_is_too_large(kind, monkeypatch):
+    model = jump((6, 5), None, (MMPP, BURSTS))
+    if kind == "scheduled":
+        classes = [model["classes"][0] | {"service": {"rate": 5}}, model["classes"][1]]
+        model = {"kind": kind, "service": model["service"], "classes": classes}
+    monkeypatch.setattr(limits, "SOLVER_BYTES", dimension.load_model(model).solver.cost().bytes)
+    study = {"model": model, "minimize": "data.loss", "require": "voice.loss <= 0.1"}
+    found = dimension.plan(study | {"vary": {"policy": "any"}, "search": {"customers": 8000, "trials": 4}})
+    monkeypatch.undo()
+    assert found.status == "feasible"
+    assert "tuned on a simulation" in found.warnings[0]
+    assert dimension.evaluate(model | found.design).metrics["voice.loss"] <= 0.1
+
+
 def test_the_many_thresholds_of_a_long_buffer_move_together():
     study = {
         "model": jump((20, 150), None, (1.5, 1.5)),
