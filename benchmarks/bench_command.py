@@ -1,4 +1,4 @@
-"""Whole commands with their kernels cached: start-up beside `import pandas`, and two workers beside one."""
+"""Whole commands: start-up and a first plan beside `import pandas`, and two workers beside one."""
 
 from __future__ import annotations
 
@@ -36,6 +36,26 @@ def timed(*words: str, repeats: int = 7) -> Timing:
     return replace(timing, value=timing.value[0], megabytes=timing.value[1])
 
 
+def starter(kind: str, pandas: Timing) -> Iterator[Row | Target]:
+    """With its report: the first time, which compiles the kernels, and after that."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = f"{folder}/{kind}.toml"
+        subprocess.run([DIMENSION, "new", kind, study], check=True, capture_output=True)
+        plan = (
+            "env",
+            f"NUMBA_CACHE_DIR={folder}/kernels",
+            DIMENSION,
+            "plan",
+            study,
+            "--out",
+            f"{folder}/out",
+        )
+        for label, repeats, limit in ("the first time", 1, 30), ("after that", 3, 8):
+            ours = timed(*plan, repeats=repeats)
+            yield Row(f"dimension plan, the {kind} starter, {label}", ours)
+            yield Target("times importing pandas", ours.seconds / pandas.seconds, at_most=limit)
+
+
 def run() -> Iterator[Row | Target]:
     pandas, helped = timed(sys.executable, "-c", "import pandas"), timed(DIMENSION, "--help")
     yield Row('python -c "import pandas"', pandas)
@@ -45,6 +65,8 @@ def run() -> Iterator[Row | Target]:
         ours = timed(DIMENSION, "evaluate", str(MODELS / f"{kind}.toml"))
         yield Row(f"dimension evaluate models/{kind}.toml", ours)
         yield Target("times importing pandas", ours.seconds / pandas.seconds, at_most=3)
+    for kind in "scheduled", "station":
+        yield from starter(kind, pandas)
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.json")
         study.write_text(json.dumps(LONG_SEARCH))

@@ -4,7 +4,7 @@ import gc
 import logging
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import SimpleNamespace
@@ -57,6 +57,23 @@ def kernel_checkpoint() -> None:
 
 
 overload(kernel_checkpoint)(lambda: lambda: None)
+
+
+def on_first_compilation(action: Callable[[], None]) -> AbstractContextManager[Any]:
+    """Within this block, act once if a kernel is missing from a cache that can be written to."""
+    return cast(AbstractContextManager[Any], event.install_listener("numba:compile", _FirstMiss(action)))
+
+
+class _FirstMiss(event.Listener):
+    def __init__(self, action: Callable[[], None]):
+        self._pending = [action]
+
+    def on_start(self, started: Any) -> None:
+        if self._pending and isinstance(started.data["dispatcher"]._cache, _PackageCache):
+            self._pending.pop()()
+
+    def on_end(self, _: Any) -> None:
+        pass
 
 
 class _Kernel(registry.CPUDispatcher):

@@ -6,6 +6,7 @@ import html
 import logging
 import os
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +21,7 @@ from dimension.report.sheets import csv_files
 from dimension.schema.source import Source
 from dimension.search.journal import Journal
 from dimension.study import loader, planner
+from dimension.study.evidence.precompilation import simulator_precompiled
 from dimension.study.plan import PlanRecord
 from dimension.study.study import Study
 from dimension.traces.frames import detached
@@ -301,12 +303,14 @@ def plan(
         check_outputs(folder, names, loaded.inputs)
     elif resume:
         raise InputError("needs the folder of the earlier search. Give it as `out`.", "resume")
-    with (
-        Workers(workers, cluster_address(cluster, scheduler)) as pool,
-        Journal(folder, loaded.digests() if folder else None, resume) as journal,
-    ):
-        record = planner.make_plan(loaded, pool, journal)
-    result = Plan(record, **{key: value for key, value in record.to_dict().items() if key != "format"})
-    if folder:
-        result.save(folder, report=report)
+    address = cluster_address(cluster, scheduler)
+    with simulator_precompiled() if folder and report and not (workers or address) else nullcontext():
+        with (
+            Workers(workers, address) as pool,
+            Journal(folder, loaded.digests() if folder else None, resume) as journal,
+        ):
+            record = planner.make_plan(loaded, pool, journal)
+        result = Plan(record, **{key: value for key, value in record.to_dict().items() if key != "format"})
+        if folder:
+            result.save(folder, report=report)
     return result
