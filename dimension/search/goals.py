@@ -42,8 +42,10 @@ class MetricValues(NamedTuple):
         """The values that it takes over the intervals of its metrics, each widened by this factor."""
         known = {name: (value, value) for name, value in self.values.items()}
         for name, (low, high) in self.intervals.items():
-            more = (back_off - 1) * (self.values[name] - low), (back_off - 1) * (high - self.values[name])
-            known[name] = (low - more[0], high + more[1]) if back_off > 1 and low < high else (low, high)
+            known[name] = low, high
+            if back_off > 1 and low < high:
+                value, more = self.values[name], back_off - 1
+                known[name] = low - more * (value - low), high + more * (high - value)
         rest = remainder(expression, self.absent)
         return enclose(rest, known) if rest else (math.nan, math.nan)
 

@@ -80,6 +80,14 @@ def test_a_class_that_a_simulation_never_saw_rules_nothing_out(tmp_path):
     assert (plan.status, plan.bound) == ("feasible", -500)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_queue_that_grows_unproved_is_neither_accepted_nor_ruled_out():
+    model = station({"arrivals": 1.5, "buffer": 5}, 1.0)
+    asked = study(model, "servers", "b.loss <= 0.01", servers=(1, 4)) | {"search": {"customers": 50_000}}
+    plan = dimension.plan(asked)
+    assert (plan.status, plan.design, plan.bound) == ("feasible", {"servers": 3}, 2)
+
+
 def test_bytes_stay_bytes(tmp_path):
     ranges = {"buffer": {"min": 0, "max": "40 kB", "step": "500 B"}, "b.threshold": ["2 kB", "7 kB"]}
     asked = {"model": PACKETS, "minimize": "total_buffer", "vary": ranges}
