@@ -44,7 +44,9 @@ def make_plan(study: Study, workers: Workers | None = None, journal: Journal | N
         result = _searched(search, starts)
         if tuned := _must_be_tuned(problem, result):
             problem, examined = replace(problem, forced=True), result.examined
-            study, search = replace(study, problem=problem), Search(problem, workers, None, stop)
+            # A journal can hold the points of both searches, but Optuna's trials of only one.
+            kept = None if search.method == "optuna" else journal
+            study, search = replace(study, problem=problem), Search(problem, workers, kept, stop)
             result = _searched(search, [])
             result = replace(result, examined=examined + result.examined)
         result, designs, closest = _confirmed(search, result, workers)
