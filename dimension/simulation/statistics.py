@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from dimension.arrays import Floats, Integers
+from dimension.arrays import Floats, Integers, sums_by
 from dimension.compiled import kernel
 from dimension.metrics import PERCENTILES, WAIT_PERCENTILES
 from dimension.simulation import state
@@ -44,6 +44,10 @@ def tally(
         leaves = (load.classes == index) & (fates["outcome"] == FINISHED)
         leaves &= (fates["left"] >= load.start) & (fates["left"] <= load.end)
         exits[index], served[index] = leaves.sum(), load.work[leaves].sum()
+    present, queued = total["stay"], in_queue[:, _STAY if setup.counts_in_service else _WAIT]
+    if not load.replay:
+        extra = _across_the_ends(load, fates, first, last, setup)
+        present, queued = np.maximum(present + extra[0], 0), np.maximum(queued + extra[1], 0)
     shares = {
         "loss": arrived - finished,
         "blocked": of["count"][:, state.BLOCKED],
@@ -59,9 +63,9 @@ def tally(
     } | {key: total[key] for key in ("first_wait", "interrupted", "interruptions")}
     ratios = {key: (values, arrived) for key, values in shares.items()} | {
         "throughput": (exits, spans),
-        "occupancy": (total["stay"], spans),
+        "occupancy": (present, spans),
         "busy_servers": (served, spans),
-        "buffer_occupancy": (in_queue[:, _STAY if setup.counts_in_service else _WAIT], spans),
+        "buffer_occupancy": (queued, spans),
         "delay": (of["stay"][:, FINISHED], finished),
         "wait": (of["wait"][:, FINISHED], finished),
         "displaced_time": (of["stay"][:, state.DISPLACED], shares["displaced"]),
@@ -88,6 +92,21 @@ def tally(
                 found.times[f"{name}.{key}"] = Histogram.of(own, run.alone)
     if PRESENT in (run.wanted or ()):
         found |= _present(names, load, fates["left"], span)
+    return found
+
+
+def _across_the_ends(load: Workload, fates: Records, first: int, last: int, setup: Setup) -> Floats:
+    """What turns the measured customers' times, present and in a buffer, into those within the measured time.
+
+    A starved class may hold its places from the warm-up to the end, and let no measured customer in.
+    """
+    found = np.zeros((2, len(setup.queues)))
+    for count, moment, sign in (first, load.start, 1), (last, load.end, -1):
+        who = np.flatnonzero(fates["left"][:count] > moment)
+        left = fates["left"][who]
+        until = left if setup.counts_in_service else load.times[who] + fates["wait"][who]
+        found[0] += sign * sums_by(load.classes[who], left - moment, found.shape[1])
+        found[1] += sign * sums_by(fates["queue"][who], np.maximum(until - moment, 0), found.shape[1])
     return found
 
 

@@ -127,3 +127,9 @@ def test_round_robin_shares_an_overload_by_its_quanta():
     classes = [{"arrivals": rate, "quantum": quantum, "buffer": 100} for rate, quantum in shares]
     found = simulated(*classes, service={"kind": "deterministic", "mean": 1}, customers=2_000_000)
     assert [found[f"{name}.loss"] for name in "abcdef"] == close([0.1127] * 4 + [0.049, 0], 0.08)
+
+
+def test_a_starved_class_that_filled_its_buffer_in_the_warm_up_is_still_counted():
+    model = station({"arrivals": 6, "buffer": 12}, {"arrivals": 2, "buffer": 3})
+    found = dimension.evaluate(model, "simulation", 50_000).metrics
+    assert [found["b.occupancy"], found["b.buffer_occupancy"]] == close([3, 3], 1e-3)
