@@ -1,21 +1,23 @@
 """How numerical kernels are compiled."""
 
-import gc
 import logging
 from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, codegen, compiler, event, registry, serialize
-from numba.extending import overload
+from numba.core import caching, event, serialize
+from numba.extending import overload, register_jitable
 
 from dimension.interruption import checkpoint
 from dimension.version import digest
+
+_LEAN = numba.__version__.startswith("0.68.")
+if _LEAN:
+    from dimension import callees
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,7 +29,11 @@ def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use, and cache the machine code on disk."""
     if numba.config.DISABLE_JIT:
         return function
-    dispatcher = _Kernel(function, {}, _OPTIONS | options)
+    dispatcher = (
+        callees.LeanDispatcher(function, {}, _OPTIONS | options)
+        if _LEAN
+        else numba.jit(**_OPTIONS, **options)(function)
+    )
     with suppress(RuntimeError):  # a read-only install, and no writable cache folder either
         dispatcher._cache = _PackageCache(function)
     return cast(Function, dispatcher)
@@ -40,7 +46,9 @@ def bare_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A part of a kernel that allocates nothing. It is compiled into its caller, and cached with it."""
-    callee = _Callee(function, _OPTIONS | {"forceinline": True, "_nrt": False}, {})
+    if not _LEAN:
+        return cast(Function, register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function))
+    callee = callees.Callee(function, _OPTIONS | {"forceinline": True, "_nrt": False}, {})
     # Python still calls it as it is. The type's reference to the callee is weak.
     vars(function).update(_numba_type_=callee._numba_type_, _callee=callee)
     return function
@@ -74,69 +82,6 @@ class _FirstMiss(event.Listener):
 
     def on_end(self, _: Any) -> None:
         pass
-
-
-class _Kernel(registry.CPUDispatcher):
-    """What Python calls. Other kernels see its `_Callee`."""
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self._callee._numba_type_
-
-    @cached_property
-    def _callee(self) -> Any:
-        return _Callee(self.py_func, self.targetoptions, self.overloads)
-
-    def compile(self, signature: Any) -> Any:
-        usual = gc.get_threshold()
-        gc.set_threshold(usual[0] and max(usual[0], 200_000))  # the compiler makes millions of objects
-        try:
-            return super().compile(signature)
-        finally:
-            gc.set_threshold(*usual)
-
-
-class _Callee(registry.CPUDispatcher):
-    """A function as kernels call it. It needs no wrapper for Python, and no machine code of its own."""
-
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any], at_hand: dict[Any, Any]):
-        super().__init__(function, {}, options | {"no_cpython_wrapper": True}, _CalleeCompiler)
-        self._at_hand = at_hand
-
-    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        if self.targetoptions.get("forceinline"):  # constants reach it anyway, so one version serves all
-            arguments = tuple(map(numba.types.unliteral, arguments))
-        return super().get_call_template(arguments, keywords)
-
-    def compile(self, signature: Any) -> Any:
-        if signature in self._at_hand and signature not in self.overloads:
-            self.add_overload(self._at_hand[signature])
-        return super().compile(signature)
-
-
-class _CalleeCompiler(compiler.Compiler):
-    def __init__(self, *arguments: Any):
-        super().__init__(*arguments)
-        library = _InlinedLibrary if self.state.flags.forceinline else _CalleeLibrary
-        self.state.library = library(self.state.targetctx.codegen(), "callee")
-
-
-class _CalleeLibrary(codegen.JITCodeLibrary):
-    """Stops at LLVM's IR. Each caller links in a copy of that, and turns the whole into machine code."""
-
-    codegen = SimpleNamespace(set_env=lambda *_: None)  # only machine code has an environment to set
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    def get_pointer_to_function(self, _: str) -> int:
-        self._ensure_finalized()
-        return 0
-
-
-class _InlinedLibrary(_CalleeLibrary):
-    def _optimize_final_module(self) -> None:
-        """Left to the kernel, so that it is not repeated at every depth of the calls."""
 
 
 class _PackageCache(caching.FunctionCache):

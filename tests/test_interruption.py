@@ -14,6 +14,7 @@ from dimension import interruption
 from dimension.errors import located
 from dimension.interruption import SLICE, Stopped, checkpoint, slices, stopping_when
 from dimension.models.scheduled import tables
+from dimension.models.scheduled.model import Scheduled
 from dimension.models.scheduled.solver import ScheduledSolver
 from dimension.models.slotted import cache
 from dimension.models.solver import TooLarge
@@ -59,6 +60,7 @@ def test_a_search_abandons_every_solve_but_its_first_and_the_final_one(monkeypat
         return solve(self, wanted)
 
     monkeypatch.setattr(ScheduledSolver, "solve", slow_after_the_first)
+    monkeypatch.setattr(Scheduled, "lower_bounds", lambda *_: [])  # which solve other queues
     study = {
         "model": scheduled((0.4, 0.4), (3, 3), policy="longest-queue"),
         "vary": {"data.buffer": {"min": 1, "max": 9}},

@@ -22,7 +22,6 @@ GAVE_UP = Code(
 )
 UNSOLVED = Code("unsolved", "{designs:,} designs were too large to solve, and are not ruled out.")
 TUNED = Code("tuned", "The best policy is too large to solve for, so one was tuned on a simulation.")
-TRIAL_NOTE = Code("trial-note", "{note}")
 PLACED = Code("placed", "{place}: {notice}")
 WAIVED = Code(
     "waived",
@@ -55,8 +54,6 @@ def of_plan(
         yield GAVE_UP(designs=result.examined)
     if result.too_large:
         yield UNSOLVED(designs=result.too_large)
-    if not result.optimal:
-        yield from (TRIAL_NOTE(note=each.trial.note) for each in result.chosen[:1] if each.trial.note)
     if plan.shown:
         yield from _of_scenarios(problem, plan.shown)
     for objective, value in zip(

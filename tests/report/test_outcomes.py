@@ -105,7 +105,12 @@ def test_a_telling_bound_is_given_and_a_trivial_one_is_not():
     assert "of a proved limit of 7.326e-4" in sentences({"model": jump((10, 10)), **thresholds})
     local = sentences({"model": jump(), **SMALLEST, "search": {"method": "local-search"}})
     assert "not proved optimal" in local
-    assert "proved limit" not in local
+    assert "of a proved limit of 22" in local
+    # No inequality keeps two losses apart, so this bound is 0.
+    fair = {"minimize": "abs(voice.loss - data.loss)", "require": LOSSES, "vary": both_buffers(30)}
+    trivial = sentences({"model": jump(), **fair, "search": {"method": "local-search"}})
+    assert "not proved optimal" in trivial
+    assert "proved limit" not in trivial
 
 
 @pytest.mark.parametrize(

@@ -47,12 +47,12 @@ def lower_bounds(model: JumpPriority, span: Span) -> Iterator[LowerBound]:
         return
     services = [each.service for each in arriving(model.streams)]
     if all(each.exponential and each.mean_time == services[0].mean_time for each in services):
-        for weights, least in _Comparisons(model, span, services[0].mean_time).lower_bounds():
+        for weights, least in _JumpComparisons(model, span, services[0].mean_time).lower_bounds():
             if least > 0:  # and not NaN, as for a class with no arrivals
                 yield LowerBound(weights, least * _MARGIN)
 
 
-class _Comparisons:
+class _JumpComparisons:
     def __init__(self, model: JumpPriority, span: Span, mean_time: float):
         self.model, self.span, self.mean_time = model, span, mean_time
         self.traffic, self.rates = SameStreams.of(model.streams), model.arrival_rates

@@ -35,11 +35,11 @@ _RARE = 1e-6
 def lower_bounds(model: Scheduled, span: Span) -> Iterator[LowerBound]:
     """The cheapest come first, since the search stops at one that rules its box out."""
     if not model.replays and any(model.arrival_rates):
-        for weights, least in _Comparisons(model, span).lower_bounds():
+        for weights, least in _ScheduledComparisons(model, span).lower_bounds():
             yield LowerBound(weights, least - _MARGIN * abs(least))
 
 
-class _Comparisons:
+class _ScheduledComparisons:
     def __init__(self, model: Scheduled, span: Span):
         self.span, self.streams = span, [each for each in model.streams if each.load]
         favourite = None if span.any_policy else ScheduledSolver(model).favourite

@@ -201,9 +201,10 @@ def test_a_huge_model_is_not_solved_hundreds_of_times():
 
 
 def test_a_part_that_fails_leaves_the_others(plan, monkeypatch):
+    usual = collection.gather(plan).left_out
     monkeypatch.setattr(neighbours, "steps", lambda *_: 1 / 0)
     evidence = collection.gather(replace(plan, warnings=["--resume goes on from there."]))
-    assert evidence.left_out == {"one step more or less": "it failed (ZeroDivisionError)"}
+    assert evidence.left_out == usual | {"one step more or less": "it failed (ZeroDivisionError)"}
     assert evidence.curves
 
 
