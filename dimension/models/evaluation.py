@@ -26,6 +26,7 @@ DEFAULT_SEED = 0
 
 READING = Code("reading", "{sentence}")
 SIMULATED = Code("simulated", "The model is simulated, because {reason}.")
+REPLAYED = Code("replayed", SIMULATED.template + " Nothing in it is random, so it is exact for that trace.")
 PARTLY_SIMULATED = Code(
     "partly-simulated", "{metrics} needs simulation. Every metric with no interval is exact."
 )
@@ -128,7 +129,7 @@ def evaluate(
             workers=workers,
         )
     if obstacle:
-        warnings.append(SIMULATED(reason=obstacle))
+        warnings.append((REPLAYED if model.deterministic else SIMULATED)(reason=obstacle))
     warnings += [*outcome.warnings, *_unbounded_warnings(model, outcome)]
     metrics = {name: outcome.metrics.get(name, math.nan) for name in model.catalogue}
     return Outcome(outcome.method, metrics, outcome.intervals, tuple(dict.fromkeys(warnings)))
