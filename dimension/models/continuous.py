@@ -47,7 +47,9 @@ class ContinuousModel(Model):
         from dimension.simulation.engine import Engine
         from dimension.simulation.statistics import tally
 
-        setup, load = self.setup(), run.workload(self.streams)
+        setup = self.setup()
+        tosses = bool(setup.policy or setup.drop_probability)
+        load = run.workload([replace(stream, tosses_coins=tosses) for stream in self.streams])
         fates = Engine.start(setup, len(load.times)).run(load).fates
         run = replace(run, wanted=self.catalogue) if run.wanted is None else run
         return tally(setup, self.names, load, fates, run, () if load.replay else self.unstable_classes())

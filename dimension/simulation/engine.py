@@ -70,4 +70,4 @@ def _run(
             return False
         size, limit = sizes[n] if len(sizes) else 1.0, patience[n] if len(patience) else np.inf
         own: Any = np.int64(classes[n])
-        arrive(state, times[n], own, work[n], coins[n], size, limit, log)
+        arrive(state, times[n], own, work[n], coins[n] if len(coins) else 0.0, size, limit, log)

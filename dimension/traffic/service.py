@@ -131,7 +131,7 @@ class Exponential(_Scalable):
         return 2 * self.mean_time**2
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
-        return random.exponential(self.mean_time, count)
+        return random.standard_exponential(count) * self.mean_time
 
 
 class Deterministic(_Scalable):

@@ -33,6 +33,8 @@ class Stream:
     patience: Distribution | None = None
     counts_bytes: bool = False
     """Whether the queue looks at each customer's size."""
+    tosses_coins: bool = True
+    """Whether the queue makes random decisions of its own."""
 
     @classmethod
     def of(cls, name: str, arrivals: Arrivals, service: Distribution | None, divisor: float) -> Stream:
@@ -46,7 +48,7 @@ class Stream:
 
     def identity(self) -> Hashable:
         tables = (self.arrivals, self.stated, self.patience)
-        return (*(each and each.identity() for each in tables), self.counts_bytes)
+        return (*(each and each.identity() for each in tables), self.counts_bytes, self.tosses_coins)
 
     @property
     def replayed(self) -> bool:

@@ -30,7 +30,7 @@ class Workload:
     """One uniform number for each customer, for a random decision of the queue's own."""
     sizes: Floats
     patience: Floats
-    """Sizes and patience are empty where no class has them."""
+    """Coins, sizes and patience are empty where no class needs them."""
     start: float
     end: float
     """Those who arrive from start to end are measured. A replay measures all."""
@@ -63,7 +63,7 @@ def draw(
         if stream.patience:
             patience = stream.patience.sample(len(times), waiting)
         parts.append((times, np.full(len(times), index, np.int8)))
-        columns.append((work, tossing.random(len(times)), sizes, patience))
+        columns.append((work, tossing.random(len(times) * stream.tosses_coins), sizes, patience))
     starts = np.cumsum([0, *(len(times) for times, _ in parts)])
     while len(parts) > 1:  # in pairs, so that many classes cost only their logarithm
         pairs = zip(parts[::2], parts[1::2], strict=False)
